@@ -6,7 +6,7 @@ u_tt + beta u_t - alpha Δu - sigma Δu_t = -phi sin u + forcing + noise
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
@@ -27,6 +27,10 @@ class Expression(Protocol):
     @property
     def uses(self) -> frozenset[str]:
         """Which of "x", "y" and "t" the value may depend on."""
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it uses none of x, y and t."""
 
     def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
         """The value at fixed points, as a function of t.
@@ -151,6 +155,10 @@ class Case:
     """What the user should hear once, such as an end that was moved to the next step."""
     source: Mapping[str, Any]
     """The tables as given, with overrides applied, keys in lower case and paths made absolute."""
+    origin: str = field(default="case", compare=False)
+    """What messages call the case: its file, or its example."""
+    parameter_uses: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False)
+    """For each dotted key, the parameters that it uses, directly or through others."""
 
     @property
     def end(self) -> float:

@@ -1,0 +1,51 @@
+"""What to solve: reading, checking and writing cases. Nothing here starts MPI."""
+
+from sgmpi.case.arrays import read_block
+from sgmpi.case.catalog import example_names, example_text
+from sgmpi.case.compare import differences, used_parameters
+from sgmpi.case.load import case_from_toml, load_case
+from sgmpi.case.model import (
+    Array,
+    ArrayFile,
+    Axis,
+    Case,
+    Equation,
+    Exact,
+    Expression,
+    Field,
+    Initial,
+    Output,
+    Side,
+    SideName,
+    Solver,
+)
+from sgmpi.case.overrides import parse_setting
+from sgmpi.case.resample import resample_block
+from sgmpi.case.write import case_to_toml, has_callables
+
+__all__ = [
+    "Array",
+    "ArrayFile",
+    "Axis",
+    "Case",
+    "Equation",
+    "Exact",
+    "Expression",
+    "Field",
+    "Initial",
+    "Output",
+    "Side",
+    "SideName",
+    "Solver",
+    "case_from_toml",
+    "case_to_toml",
+    "differences",
+    "example_names",
+    "example_text",
+    "has_callables",
+    "load_case",
+    "parse_setting",
+    "read_block",
+    "resample_block",
+    "used_parameters",
+]

@@ -1,0 +1,128 @@
+"""What a case depends on, and how two cases differ in meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sgmpi.case.formula import Formula
+from sgmpi.case.messages import show
+from sgmpi.case.model import ArrayFile, Case, Side
+from sgmpi.case.parameters import Parameters
+from sgmpi.case.program import same_value
+from sgmpi.case.schema import AXIS_SIDES
+
+
+class _Setting(NamedTuple):
+    value: Any
+    parameters: frozenset[str]
+
+
+class _Word(NamedTuple):
+    """A setting that is described rather than quoted."""
+
+    text: str
+
+
+def used_parameters(case: Case) -> frozenset[str]:
+    """The parameters that some key uses, directly or through other parameters."""
+    return frozenset().union(*case.parameter_uses.values())
+
+
+def differences(stored: Case, new: Case) -> list[str]:
+    """One line for each change to the solution or to the layout of the results.
+
+    The contents of array files and of `initial.from` are not compared.
+    """
+    before, after = dict(_settings(stored)), dict(_settings(new))
+    lines = []
+    affected: dict[str, list[str]] = {}
+    edited = _edited_parameters(stored, new)
+    for key, old in before.items():
+        if key not in after or _same(old.value, after[key].value):
+            continue
+        causes = sorted(old.parameters & after[key].parameters & edited)
+        for name in causes:
+            affected.setdefault(name, []).append(key)
+        texts = _describe(old.value), _describe(after[key].value)
+        if texts[0] != texts[1]:
+            lines.append(f"{key}: {texts[0]} -> {texts[1]}")
+        elif not causes:
+            lines.append(f"{key}: {texts[0]} is not the same as before")
+    for name, keys in affected.items():
+        old_text, new_text = (_given(case.source["parameters"][name]) for case in (stored, new))
+        lines.append(f"parameters.{name}: {old_text} -> {new_text} (changes {', '.join(keys)})")
+    return lines
+
+
+def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
+    def setting(key: str, value: Any, *sources: str) -> tuple[str, _Setting]:
+        uses = (case.parameter_uses.get(source, frozenset()) for source in (key, *sources))
+        return key, _Setting(value, frozenset().union(*uses))
+
+    axes = {"x": case.x, "y": case.y} if case.dimensions == 2 else {"x": case.x}
+    yield setting("domain.x", [case.x.start, case.x.stop])
+    yield setting("domain.y", [case.y.start, case.y.stop] if "y" in axes else None)
+    yield setting("domain.cells", [axis.cells for axis in axes.values()], "domain.h")
+    yield setting("time.dt", case.dt)
+    for name, value in vars(case.equation).items():
+        yield setting(f"equation.{name}", value)
+    for name, axis in axes.items():
+        for side in AXIS_SIDES[name]:
+            if axis.periodic:
+                jumps = (f"boundary.{place}.periodic_jump" for place in (side, name, "all"))
+                text = f"{{periodic_jump = {show(axis.jump)}}}" if axis.jump else "periodic"
+                yield setting(f"boundary.{side}", _Word(text), *jumps)
+            else:
+                yield setting(f"boundary.{side}", case.sides[side], case.sides[side].value.key)
+    yield setting("initial.from", _Word("an earlier run") if case.initial.earlier else None)
+    if not case.initial.earlier:
+        yield setting("initial.u", case.initial.u)
+        yield setting("initial.v", case.initial.v)
+    yield setting("exact.u", case.exact.u if case.exact else None)
+    yield setting("exact.v", case.exact.v if case.exact else None)
+    yield setting("output.probes", [point[: case.dimensions] for point in case.output.probes])
+    for name in ("fields", "stride", "dtype"):
+        yield setting(f"output.{name}", getattr(case.output, name))
+
+
+def _edited_parameters(stored: Case, new: Case) -> set[str]:
+    """Parameters whose own definition changed, unlike those that only use such a one."""
+    old, now = (Parameters(c.source.get("parameters", {}), c.dimensions, "") for c in (stored, new))
+    return {
+        name
+        for name in used_parameters(stored) & used_parameters(new)
+        if (old.terms[name] != now.terms[name] or not old.terms[name])
+        and not same_value(old.program(name), now.program(name))
+    }
+
+
+def _same(old: Any, new: Any, negated: bool = False) -> bool:
+    if isinstance(old, Side) and isinstance(new, Side):
+        return old.kind == new.kind and _same(old.value, new.value, old.sign != new.sign)
+    if isinstance(old, Formula) and isinstance(new, Formula):
+        return same_value(old.program, new.program, negated)
+    if isinstance(old, ArrayFile) and isinstance(new, ArrayFile):
+        return _dataset(old) == _dataset(new) or None in (old.dataset, new.dataset)
+    return bool(old == new)
+
+
+def _dataset(array: ArrayFile) -> str:
+    return (array.dataset or "").strip("/")
+
+
+def _given(value: Any) -> str:
+    """In full, since a long formula may differ only near its end."""
+    return f'"{" ".join(value.split())}"' if isinstance(value, str) else show(value)
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, Side):
+        return f"{{{value.value.key.rpartition('.')[2]} = {_describe(value.value)}}}"
+    if isinstance(value, Formula):
+        return _given(value.given)
+    if isinstance(value, ArrayFile):
+        return f"dataset {value.dataset} of a file" if value.dataset else "an array file"
+    if isinstance(value, _Word):
+        return value.text
+    return "none" if value is None else show(value)

@@ -1,0 +1,109 @@
+"""Changing single keys of a case, as `--set` does."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sgmpi.case.arrays import HDF5_SUFFIXES
+from sgmpi.case.messages import shorten, show, suggest
+from sgmpi.case.schema import AXIS_SIDES, SECTIONS, Keys, Tables, plain, plain_key
+from sgmpi.errors import CaseError
+
+_DISPLACES: dict[Keys, Keys] = {
+    ("domain", "h"): ("cells",),
+    ("domain", "cells"): ("h",),
+    ("output", "every"): ("times",),
+    ("output", "times"): ("every",),
+    ("initial", "from"): ("u", "v"),
+    ("initial", "u"): ("from",),
+    ("initial", "v"): ("from",),
+    ("boundary", "all"): ("x", "y", "left", "right", "bottom", "top"),
+    ("boundary", "x"): AXIS_SIDES["x"],
+    ("boundary", "y"): AXIS_SIDES["y"],
+}
+_TEXT_KEYS = ("title", "initial.from", ".file", ".dataset")
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The key and the value of one `KEY=VALUE`. The value is TOML, or else a string."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals or (not value and key.lower() != "title"):
+        raise CaseError(f"--set {show(text)}: give KEY=VALUE, as in --set time.dt=0.05.")
+    try:
+        document = tomllib.loads(f"value = {value}")
+    except (ValueError, RecursionError):
+        return key, value
+    is_text = key.lower().endswith(_TEXT_KEYS) and not key.lower().startswith("parameters.")
+    # A date is no value of any key, but 2000-10-10 is a formula.
+    types = (str,) if is_text else (str, int, float, list, dict)
+    parsed = document["value"]
+    return key, parsed if len(document) == 1 and isinstance(parsed, types) else value
+
+
+def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Changes `tables` in place. None removes a key, and a whole section is merged key by key."""
+    if not isinstance(overrides, Mapping):
+        raise CaseError('overrides must be a dict, such as {"time.end": 6}.')
+    declared = list(tables.get("parameters", {}))
+    changes = list(_changes(overrides, (), declared))
+    for keys, value in sorted(changes, key=lambda change: _narrowness(change[0])):
+        if value is None:
+            _remove(tables, keys)
+        else:
+            _set(tables, keys, plain(value, Path(), keys))
+
+
+def _changes(
+    overrides: Mapping[str, Any], parent: Keys, declared: list[str]
+) -> Iterator[tuple[Keys, Any]]:
+    for dotted, value in overrides.items():
+        keys = parent
+        if not parent and dotted in declared and dotted not in ("title", *SECTIONS):
+            raise CaseError(f"{dotted}: unknown key. Did you mean parameters.{dotted}?")
+        for part in dotted.split(".") if isinstance(dotted, str) else [dotted]:
+            keys = (*keys, plain_key(keys, part))
+        if keys[0] == "parameters" and len(keys) > 1 and keys[1] not in declared:
+            cure = suggest(keys[1], declared) if declared else "It has no [parameters]."
+            raise CaseError(
+                f"parameters.{shorten(keys[1])}: the case does not declare this parameter. {cure}"
+            )
+        if len(keys) == 1 and keys[0] in SECTIONS and isinstance(value, Mapping):
+            yield from _changes(value, keys, declared)
+        else:
+            yield keys, value
+
+
+def _narrowness(keys: Keys) -> int:
+    """Among overrides too a side wins over its axis, and an axis over `all`, in any order."""
+    if keys[0] != "boundary" or len(keys) == 1:
+        return 0
+    return {"all": 1, "x": 2, "y": 2}.get(keys[1], 3)
+
+
+def _remove(tables: Tables, keys: Keys) -> None:
+    table: Any = tables
+    for key in keys[:-1]:
+        table = table.get(key) if isinstance(table, dict) else None
+    if isinstance(table, dict):
+        table.pop(keys[-1], None)
+
+
+def _set(tables: Tables, keys: Keys, value: Any) -> None:
+    if len(keys) == 1:
+        tables[keys[0]] = value
+        return
+    section = tables.setdefault(keys[0], {})
+    for displaced in _DISPLACES.get(keys[:2], ()):
+        section.pop(displaced, None)
+    if len(keys) == 2:
+        section[keys[1]] = value
+        return
+    # A side has one condition, whereas the options of an array add up.
+    old = section.get(keys[1])
+    kept = old if isinstance(old, dict) and keys[0] != "boundary" else {}
+    if keys[2] == "file" and Path(value).suffix.lower() not in HDF5_SUFFIXES:
+        kept.pop("dataset", None)
+    section[keys[1]] = {**kept, keys[2]: value}

@@ -1,0 +1,141 @@
+"""Reading single values of a case: numbers, words, lists, formulas and arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sgmpi.case.arrays import HDF5_SUFFIXES, SUFFIXES
+from sgmpi.case.formula import Formula
+from sgmpi.case.messages import listing, located, show, suggest
+from sgmpi.case.model import ArrayFile, Field
+from sgmpi.case.parameters import Parameters
+from sgmpi.case.program import VARIABLES, Program, at_time_zero
+from sgmpi.errors import CaseError
+
+# The scheme takes norms of terms like alpha u/h² and u/dt², which stay finite within these.
+SMALLEST, LARGEST = 1e-30, 1e30
+
+Word = TypeVar("Word", bound=str)
+
+
+class Values:
+    """Reads values that may use a case's parameters, and notes which each key uses."""
+
+    def __init__(self, parameters: Parameters, origin: str) -> None:
+        self._parameters = parameters
+        self._origin = origin
+        self.uses: dict[str, frozenset[str]] = {}
+
+    def _compile(self, key: str, given: Any, forbidden: Sequence[str] = ()) -> Program:
+        with located(key):
+            program, names = self._parameters.compile(key, given)
+        used = frozenset(name for name in names if name in self._parameters.terms)
+        self.uses[key] = self.uses.get(key, frozenset()) | used
+        if found := [name for name in forbidden if name in names]:
+            allowed = " and ".join(name for name in VARIABLES if name not in forbidden)
+            raise CaseError(
+                f"{key}: {show(given)} depends on {listing(found)}. "
+                + (f"Give a formula of {allowed} only." if allowed else "Give a constant.")
+            )
+        return program
+
+    def number(
+        self, key: str, given: Any, least: float = -math.inf, most: float = math.inf
+    ) -> float:
+        result = self._compile(key, given, forbidden=VARIABLES)[-1]
+        if result.uses:
+            raise CaseError(f"{key}: a Python function cannot stand here. Give a constant.")
+        if not least <= result.number <= most:
+            bound = f"at least {least:g}" if result.number < least else f"at most {most:g}"
+            raise CaseError(f"{key}: {_with_value(given, result.number)} must be {bound}.")
+        return result.number + 0.0
+
+    def positive(self, key: str, given: Any, most: float = LARGEST) -> float:
+        if (value := self.number(key, given)) <= 0:
+            raise CaseError(f"{key}: {_with_value(given, value)} must be positive.")
+        return self.number(key, given, SMALLEST, most)
+
+    def integer(self, key: str, given: Any, least: int, most: int) -> int:
+        number = self.number(key, given)
+        # A float would lose the last digits of a large seed.
+        exact = isinstance(given, int) or (isinstance(given, str) and _is_integer_literal(given))
+        value = int(given) if exact else round(number)
+        whole = exact or abs(number - value) <= min(1e-12 * abs(number), 1e-3)
+        if not whole or not least <= value <= most:
+            raise CaseError(
+                f"{key}: {_with_value(given, number)} must be a whole number "
+                f"from {least} to {most}."
+            )
+        if not exact and value >= 2**53:
+            raise CaseError(f"{key}: a float this large has lost digits. Write the integer out.")
+        return value
+
+    def expression(self, key: str, given: Any) -> Formula:
+        """A value of x, y and t."""
+        return Formula(key, given, self._compile(key, given), self._origin)
+
+    def field(self, key: str, given: Any) -> Field:
+        """An array, or a value of x, y and t."""
+        return _array_file(key, given) if _is_array(key, given) else self.expression(key, given)
+
+    def fixed_field(self, key: str, given: Any, t_is_zero: bool = False) -> Field:
+        """An array, or a value of x and y. A formula may use t only if `t_is_zero`."""
+        if _is_array(key, given):
+            return _array_file(key, given)
+        program = at_time_zero(self._compile(key, given, forbidden=() if t_is_zero else ("t",)))
+        if not math.isfinite(program[-1].number):
+            raise CaseError(f"{key}: {show(given)} is not finite at t = 0. Give a finite value.")
+        return Formula(key, given, program, self._origin)
+
+
+def _is_integer_literal(text: str) -> bool:
+    return text.strip().isdecimal() and len(text) < 100
+
+
+def _with_value(given: Any, value: float) -> str:
+    return f"{show(given)}, which is {show(value)}," if isinstance(given, str) else show(given)
+
+
+def required(table: Mapping[str, Any], key: str, example: str) -> Any:
+    section, _, name = key.partition(".")
+    if name not in table:
+        raise CaseError(f"{key}: missing. Under [{section}], add a line like {name} = {example}.")
+    return table[name]
+
+
+def word(key: str, given: Any, choices: Sequence[Word]) -> Word:
+    """One of `choices`, in any letter case."""
+    spelling = given.strip().lower().replace("_", "-") if isinstance(given, str) else show(given)
+    for choice in choices:
+        if spelling == choice:
+            return choice
+    raise CaseError(f"{key}: {show(given)} is not known. {suggest(spelling, choices)}")
+
+
+def items(key: str, given: Any, example: str, length: int | None = None) -> list[Any]:
+    if not isinstance(given, list) or length not in (None, len(given)):
+        raise CaseError(f"{key}: {show(given)} is not a list like {example}. Give it in that form.")
+    return given
+
+
+def _is_array(key: str, given: Any) -> bool:
+    if isinstance(given, str) and given.lower().endswith(SUFFIXES):
+        raise CaseError(f"{key}: this is a file's name. Write {{file = {show(given)}}}.")
+    return isinstance(given, dict)
+
+
+def _array_file(key: str, table: Mapping[str, Any]) -> ArrayFile:
+    if "file" not in table:
+        raise CaseError(f'{key}.file: missing. Give an array as {{file = "a.npy"}}.')
+    path, dataset = Path(table["file"]), table.get("dataset")
+    if path.suffix.lower() not in SUFFIXES:
+        raise CaseError(f"{key}.file: the format of {path} is not known. Use {listing(SUFFIXES)}.")
+    if dataset is not None and path.suffix.lower() not in HDF5_SUFFIXES:
+        raise CaseError(f"{key}.dataset: only an HDF5 file has datasets. Remove this key.")
+    if dataset is not None and not (isinstance(dataset, str) and dataset):
+        raise CaseError(f"{key}.dataset: {show(dataset)} is not a name. Give one in quotes.")
+    resample = word(f"{key}.resample", table.get("resample", False), ("true", "false"))
+    return ArrayFile(key, path, dataset, resample == "true")
