@@ -39,7 +39,7 @@ class Formula:
         x, y = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
         values: list[Any] = [{"x": x, "y": y}.get(step.op, step.number) for step in self.program]
         fixed, timed, mixed = _split(self.program)
-        _run(_schedule(self.program, fixed, needed_later=mixed), values)
+        _run(_schedule(self.program, fixed, needed_later=timed + mixed), values)
         if "t" not in self.uses:
             result = self._finite(values[-1], x, y, None)
             return lambda t: result

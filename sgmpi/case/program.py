@@ -49,7 +49,7 @@ class Graph:
 
     def call(self, function: UserFunction, arguments: Sequence[int]) -> int:
         step = Step("call", tuple(arguments), self._uses(arguments), function=function)
-        return self._add((id(function.function), *arguments), step)
+        return self._add((id(function.function), function.place, *arguments), step)
 
     def apply(self, op: str, arguments: Sequence[int]) -> int:
         operands = [self.steps[i] for i in arguments]

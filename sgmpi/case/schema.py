@@ -78,6 +78,8 @@ def _unknown_key(parent: Keys, key: str) -> str:
 
 def plain(given: Any, folder: Path, keys: Keys = ()) -> Any:
     """A copy of the value at `keys` in TOML's types, with paths resolved against `folder`."""
+    if keys == ("initial", "from") or keys[2:] == ("file",):
+        return _absolute(given, folder, ".".join(keys))
     if isinstance(given, Mapping):
         if len(keys) > 1 and list(given) == [PLACEHOLDER_KEY]:
             return LostFunction(str(given[PLACEHOLDER_KEY]))
@@ -85,8 +87,6 @@ def plain(given: Any, folder: Path, keys: Keys = ()) -> Any:
     value = _plain_value(given, ".".join(keys), depth=0)
     if len(keys) == 1 and keys[0] in SECTIONS:
         raise CaseError(f"{keys[0]}: {show(value)} is not a table. Put keys under [{keys[0]}].")
-    if keys == ("initial", "from") or keys[2:] == ("file",):
-        return _absolute(value, folder, ".".join(keys))
     return value
 
 
@@ -136,7 +136,8 @@ def _text(text: str, key: str) -> str:
     return text
 
 
-def _absolute(value: Any, folder: Path, key: str) -> str:
+def _absolute(given: Any, folder: Path, key: str) -> str:
+    value = _plain_value(given, key, depth=0)
     if not isinstance(value, str) or not value.strip():
         raise CaseError(f"{key}: {show(value)} is not a path. Give a file's name in quotes.")
     path = Path(os.path.expanduser(value))
