@@ -1,0 +1,28 @@
+name: sgmpi
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - mpich
+  - mpi4py
+  - petsc=*=real*
+  - petsc4py
+  - h5py=*=mpi_mpich*  # the default build, like PyPI's, cannot write in parallel
+  - numpy>=1.24
+  - numba>=0.59
+  - matplotlib-base>=3.6
+  - pillow
+  - tomli-w>=1.0
+  - tqdm>=4.64
+  # To install the checkout without a download
+  - pip
+  - setuptools>=70.1
+  # Tests
+  - pytest>=7
+  - pytest-mpi
+  - pytest-timeout
+  - pytest-xdist
+  - hypothesis
+  - xarray
+  - h5netcdf

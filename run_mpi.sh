@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# Sets up an environment if there is none yet, then starts sgmpi or its tests in it.
+set -euo pipefail
+
+usage() {
+    cat >&2 <<'EOF'
+usage: run_mpi.sh                   the ring soliton, on up to 2 ranks
+       run_mpi.sh [-n P] ARGS...    mpiexec -n P python -m sgmpi ARGS...
+       run_mpi.sh test [ARGS...]    python -m pytest ARGS..., in the checkout
+The environment is $SGMPI_ENV, or else .venv in the checkout.
+
+EOF
+}
+
+# Whether the arguments ask for a computation, as opposed to a listing, a picture or help.
+computes() {
+    local argument
+    for argument in "$@"; do
+        case $argument in
+            --) break ;;
+            -h | --help | --version) return 1 ;;
+        esac
+    done
+    [[ ${1-run} =~ ^(run|verify|converge|scale|sweep)$ ]]
+}
+
+default_ranks() {
+    local cores
+    # nproc respects a job's CPU mask, but would report OpenMP's thread count if that were set.
+    cores=$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc 2>/dev/null ||
+        getconf _NPROCESSORS_ONLN)
+    echo $((cores < 2 ? 1 : 2))
+}
+
+checkout=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+# shellcheck source=scripts/environment.sh
+source "$checkout/scripts/environment.sh"
+
+ranks=
+if [[ ${1-} == -n ]]; then
+    [[ ${2-} =~ ^[1-9][0-9]*$ ]] || refuse "-n needs a positive number of ranks, not '${2-}'"
+    [[ ${3-} != test ]] || refuse "the tests choose their own rank counts: leave out -n"
+    ranks=$2
+    shift 2
+elif computes "$@"; then
+    ranks=$(default_ranks)
+fi
+
+use_environment "$checkout"
+
+case ${1-} in
+    test)
+        shift
+        cd "$checkout"
+        # Open MPI would pin every small job to the same cores, and let waiting ranks spin.
+        export OMPI_MCA_hwloc_base_binding_policy=${OMPI_MCA_hwloc_base_binding_policy-none}
+        export PRTE_MCA_hwloc_default_binding_policy=${PRTE_MCA_hwloc_default_binding_policy-none}
+        export OMPI_MCA_mpi_yield_when_idle=${OMPI_MCA_mpi_yield_when_idle-1}
+        exec "$env_dir/bin/python" -m pytest "$@"
+        ;;
+    -h | --help) usage ;;
+esac
+
+if [[ -z $ranks ]]; then
+    exec "$env_dir/bin/python" -m sgmpi "$@"
+fi
+command -v mpiexec >/dev/null ||
+    refuse "no mpiexec on PATH: load your MPI's module, or use: srun $env_dir/bin/python -m sgmpi"
+exec mpiexec -n "$ranks" "$env_dir/bin/python" -m sgmpi "$@"
