@@ -1,0 +1,35 @@
+"""`sgmpi run --dry-run`, which starts no MPI, and so works on a login node."""
+
+from __future__ import annotations
+
+import logging
+
+from ..output.files import format_bytes
+from ..parallel import launcher_size
+from ..preview import preview
+from . import options
+from .options import Args
+from .outcome import Outcome, labelled
+
+
+def execute(args: Args) -> Outcome:
+    case = options.read_case(args, None)
+    options.output_target(args, case, ".h5")
+    plan = preview(case, args.ranks or launcher_size())
+    for warning in plan["warnings"]:
+        logging.getLogger("sgmpi").warning(warning)
+    results, checkpoint = (format_bytes(plan[f"{n}_mb"] * 1e6) for n in ("results", "checkpoint"))
+    lines = [
+        ("case", f"{case.name}: {case.title}" if case.title else case.name),
+        ("grid", "{} x {} nodes, h = {:.6g} x {:.6g}".format(*plan["nodes"], *plan["h"])),
+        (
+            "partition",
+            "{} x {} ranks, up to {} x {} nodes each".format(*plan["partition"], *plan["block"]),
+        ),
+        ("steps", f"{case.steps} of dt = {case.dt:.6g}, to t = {case.end:.10g}"),
+        ("solver", plan["solver"]),
+        ("memory", f"about {format_bytes(plan['memory_per_rank_mb'] * 1e6)} per rank"),
+        ("results", f"{results}: {plan['frames']} frames, {plan['rows']} rows"),
+        ("checkpoint", f"{checkpoint}, and as much again while it is replaced"),
+    ]
+    return Outcome(plan, labelled(lines))

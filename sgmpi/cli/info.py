@@ -1,0 +1,91 @@
+"""`sgmpi info`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError
+from .options import Args, add_command
+from .outcome import Outcome, labelled
+
+
+def add_parser(commands: Any) -> None:
+    summary = "say what a results file holds, and whether its run is complete"
+    parser = add_command(commands, "info", summary, "sgmpi info ring.h5", execute, False)
+    parser.add_argument("file", type=Path, metavar="FILE", help="a results file")
+
+
+def execute(args: Args) -> Outcome:
+    from ..output.budget import Budget
+    from ..output.results import StoredRun
+
+    with StoredRun(args.file) as run:
+        case, attributes, rows = run.case, run.attributes, len(run.saved.rows)
+        energy = None
+        if rows:
+            budget = Budget()
+            budget.add(run.series)
+            energy = budget.summary(run.series["energy"][-1])
+        data = {
+            "status": "complete" if run.complete else "incomplete",
+            "complete": run.complete,
+            "name": case.name,
+            "title": case.title,
+            "nodes": [case.x.nodes, case.y.nodes],
+            "dt": case.dt,
+            "end": case.end,
+            "time": float(run.time[-1]) if len(run.time) else None,
+            "frames": len(run.time),
+            "frames_planned": len(run.planned.frames),
+            "frame_nodes": [run.x.size, run.y.size],
+            "fields": list(case.output.fields),
+            "dtype": case.output.dtype,
+            "rows": rows,
+            "series": list(run.series),
+            "energy": energy,
+            "checkpoint": _checkpoint(run, args.file),
+            "ranks": int(attributes["ranks"]),
+            "command": attributes["command"],
+            "versions": {n: attributes[f"{n}_version"] for n in ("sgmpi", "petsc", "mpi", "hdf5")},
+        }
+    return Outcome(data, _describe(data))
+
+
+def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
+    from ..inputs import checkpoint_of
+    from ..output.files import checkpoint_path
+
+    if not checkpoint_path(path).exists():
+        return None
+    try:
+        checkpoint = checkpoint_of(run, path)
+    except CaseError as error:
+        return {"time": None, "problem": str(error)}
+    checkpoint.close()
+    return {"time": checkpoint.header.step * run.case.dt, "problem": None}
+
+
+def _describe(data: dict[str, Any]) -> str:
+    reached = "no frame yet" if data["time"] is None else f"t = {data['time']:.10g}"
+    frames = "{frames} of {frames_planned}: {0}, {1} x {2} nodes, {dtype}"
+    lines = [
+        ("case", "{name}: {title}".format(**data) if data["title"] else data["name"]),
+        ("status", f"{data['status']}, {reached} of {data['end']:.10g}"),
+        ("grid", "{} x {} nodes, dt = {:.6g}".format(*data["nodes"], data["dt"])),
+        ("frames", frames.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)),
+        ("series", f"{data['rows']} rows: {', '.join(data['series'])}"),
+    ]
+    if data["energy"]:
+        energy = "{initial:.13g} -> {final:.13g}, budget error {budget_error:.1e}"
+        lines.append(("energy", energy.format(**data["energy"])))
+    checkpoint = data["checkpoint"] or {"problem": "none"}
+    lines += [
+        ("checkpoint", checkpoint["problem"] or f"t = {checkpoint['time']:.10g}"),
+        (
+            "made with",
+            "sgmpi {sgmpi}, PETSc {petsc}, {mpi}, HDF5 {hdf5}".format(**data["versions"]),
+        ),
+        ("command", f"{data['command']} (ranks: {data['ranks']})"),
+    ]
+    return labelled(lines)

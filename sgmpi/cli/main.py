@@ -1,0 +1,113 @@
+"""Running a command, and reporting its outcome or its error once for the whole job."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from typing import Any, TextIO
+
+from ..errors import SgmpiError
+from ..parallel import abort, launcher_rank, prepare_environment
+from ..stopping import Stop
+from .outcome import Outcome
+from .parser import parse
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    began = time.monotonic()
+    prepare_environment()
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    _start_log()
+    as_json = "--json" in arguments[: [*arguments, "--"].index("--")]
+    stdout = _reserve_stdout() if as_json else sys.stdout
+    try:
+        args = parse(arguments)
+        args.stop = Stop(getattr(args, "walltime", None), began)
+        if not args.is_parallel(args) and launcher_rank() > 0:
+            return 0
+        outcome = args.execute(args)
+    except SgmpiError as error:
+        outcome = _failure(str(error), error.exit_code)
+    except KeyboardInterrupt as error:
+        if _job_size() > 1:
+            abort(error, lambda *_: print("sgmpi: interrupted", file=sys.stderr))
+        outcome = _failure("interrupted", 1)
+    except Exception as error:
+
+        def report(kind: type, error: BaseException, trace: Any) -> None:
+            traceback.print_exception(error)
+            if as_json:
+                _print(stdout, json.dumps({"status": "failed", "message": repr(error)}))
+
+        if _job_size() > 1:
+            abort(error, report)
+        report(type(error), error, None)
+        return 1
+    if _rank() == 0:
+        _print(stdout, json.dumps(_plain(outcome.data)) if as_json else outcome.text)
+    elif outcome.exit_code and _job_size() <= 1:
+        time.sleep(1)  # A launcher may end the job at the first failure, before rank 0 has spoken.
+    return outcome.exit_code
+
+
+def _failure(message: str, code: int) -> Outcome:
+    if _rank() == 0:
+        logging.getLogger("sgmpi").error(message)
+    return Outcome({"status": "failed", "message": message}, "", code)
+
+
+def _job_size() -> int:
+    """0 while MPI has not been started."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD.size if mpi and mpi.Is_initialized() else 0
+
+
+def _rank() -> int:
+    return sys.modules["mpi4py.MPI"].COMM_WORLD.rank if _job_size() > 1 else launcher_rank()
+
+
+def _reserve_stdout() -> TextIO:
+    """Send whatever else is printed, by PETSc too, to stderr."""
+    sys.stdout.flush()
+    reserved = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return reserved
+
+
+def _print(stdout: TextIO, text: str) -> None:
+    try:
+        if text:
+            encoding = stdout.encoding or "utf-8"
+            print(
+                text.encode(encoding, "backslashreplace").decode(encoding), file=stdout, flush=True
+            )
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity: they become null."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and value - value != 0 else value
+
+
+class _Format(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        kind = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        return f"sgmpi: {kind}{record.getMessage()}"
+
+
+def _start_log() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Format())
+    log = logging.getLogger("sgmpi")
+    log.handlers = [handler]
+    log.setLevel(logging.INFO)

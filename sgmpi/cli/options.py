@@ -1,0 +1,148 @@
+"""Options that several commands share, and what they stand for."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..errors import CaseError
+from ..parallel import Comm, start_petsc, together, world
+from ..stopping import parse_duration
+
+if TYPE_CHECKING:
+    from ..case import Case
+    from ..output.claim import Target
+
+T = TypeVar("T")
+Args = argparse.Namespace
+Parser = argparse.ArgumentParser
+
+
+def add_command(
+    commands: Any,
+    name: str,
+    summary: str,
+    example: str,
+    execute: Callable[[Args], object],
+    parallel: bool,
+) -> Parser:
+    """A command with --json. One that is not `parallel` runs on rank 0 alone, without MPI."""
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object, and no more")
+    parser.set_defaults(execute=execute, is_parallel=lambda args: parallel)
+    return parser
+
+
+def add_case(parser: Parser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a TOML file, or the name of an example")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a case key, such as time.dt=0.05; repeats",
+    )
+    add_solver(parser)
+
+
+def add_solver(parser: Parser) -> None:
+    parser.add_argument(
+        "--solver",
+        choices=("cg-amg", "matrix-free", "auto"),
+        help="short for --set solver.method=...; options after -- go to PETSc",
+    )
+
+
+def add_output(parser: Parser, suffix: str, resumable: bool = False) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help=f"default: NAME{suffix}, NAME-2{suffix}, ...",
+    )
+    where.add_argument("--no-output", action="store_true", help="write no file")
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
+    parser.set_defaults(resume=False, walltime=None)
+    if resumable:
+        how.add_argument(
+            "--resume", action="store_true", help="start, continue or do nothing, as -o requires"
+        )
+        parser.add_argument(
+            "--walltime",
+            type=checked(parse_duration),
+            metavar="TIME",
+            help="save and stop (exit 75) before this has passed: 90s, 15min, 3:50:00",
+        )
+
+
+def checked(convert: Callable[[str], T]) -> Callable[[str], T]:
+    """An argparse `type` that keeps the message of a CaseError."""
+
+    def converted(text: str) -> T:
+        try:
+            return convert(text)
+        except CaseError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return converted
+
+
+def count(text: str) -> int:
+    """An argparse `type`: a whole number above 0."""
+    if not (text.strip().isdecimal() and len(text) < 10 and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 999999999")
+    return int(text)
+
+
+def start_job(args: Args, catch_signals: bool = False) -> Comm:
+    """Start MPI and PETSc. With `catch_signals`, `args.stop` notes them from now on."""
+    if catch_signals:
+        args.stop.listen()
+    start_petsc(args.petsc)
+    if catch_signals:
+        args.stop.listen()
+    return world()
+
+
+def read_case(args: Args, comm: Comm | None) -> Case:
+    """Collective, unless `comm` is None."""
+    from ..case import load_case, parse_setting
+
+    def read() -> Case:
+        overrides = dict(map(parse_setting, args.set))
+        return load_case(
+            args.case, overrides | ({"solver.method": args.solver} if args.solver else {})
+        )
+
+    if comm is None:
+        return read()
+    with together(comm):
+        case = read()
+    return case
+
+
+def output_target(args: Args, case: Case, suffix: str) -> Target | None:
+    from ..output.claim import Target
+
+    if args.resume and args.output is None:
+        raise CaseError("--resume needs -o, to know which run to continue")
+    if args.no_output:
+        if args.walltime:
+            raise CaseError("--walltime stops in order to save, so it excludes --no-output")
+        return None
+    path = args.output or Path(f"{case.name}{suffix}")
+    if path.resolve() == Path(args.case).resolve() and path.suffix == ".toml":
+        raise CaseError(f"{path} is the case file. Choose another -o")
+    return Target(path, bool(args.output or args.overwrite), args.overwrite, args.resume)

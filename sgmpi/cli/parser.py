@@ -1,0 +1,54 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from ..errors import CaseError
+from ..parallel import launcher_rank
+from . import examples, info, run
+from .options import Args
+from .outcome import Outcome, labelled
+
+_COMMANDS = (run, examples, info)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CaseError(f"{message} (see {self.prog} --help)")
+
+    def print_help(self, file: Any = None) -> None:
+        if launcher_rank() == 0:
+            super().print_help(file)
+
+
+def parse(arguments: list[str]) -> Args:
+    """`petsc` holds what follows `--`."""
+    split = [*arguments, "--"].index("--")
+    parser = _Parser(
+        prog="sgmpi",
+        description="Solve the 2D sine-Gordon equation. Without arguments: run ring.",
+        epilog="example:\n  mpiexec -n 4 python -m sgmpi run ring -o ring.h5",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="name the libraries in use")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_parser(commands)
+    args = parser.parse_args(arguments[:split] or ["run", "ring"])
+    args.petsc = arguments[split + 1 :]
+    if args.version:
+        args.execute, args.is_parallel = _version, lambda args: True
+    return args
+
+
+def _version(args: Args) -> Outcome:
+    from ..parallel import start_petsc
+    from ..stack import versions
+
+    start_petsc()
+    found = versions()
+    names = {"mpi": "MPI", "petsc": "PETSc", "hdf5": "HDF5"}
+    return Outcome(found, labelled([(names.get(key, key), value) for key, value in found.items()]))

@@ -1,0 +1,67 @@
+"""`sgmpi run`"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..errors import CaseError
+from ..stopping import CHECKPOINT_EVERY, parse_duration
+from . import options
+from .options import Args
+from .outcome import STOPPED, Outcome, labelled
+
+
+def add_parser(commands: Any) -> None:
+    example = "mpiexec -n 4 python -m sgmpi run ring --set time.end=10 -o ring.h5"
+    parser = options.add_command(commands, "run", "run one simulation", example, execute, True)
+    options.add_case(parser)
+    options.add_output(parser, ".h5", resumable=True)
+    parser.add_argument(
+        "--checkpoint-every",
+        type=options.checked(parse_duration),
+        default=CHECKPOINT_EVERY,
+        metavar="TIME",
+        help="in wall time (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="check the case, and print what it would need"
+    )
+    parser.add_argument("--ranks", type=options.count, metavar="P", help="for --dry-run")
+    parser.set_defaults(is_parallel=lambda args: not args.dry_run)
+
+
+def execute(args: Args) -> Outcome:
+    if args.dry_run:
+        from . import dry_run
+
+        return dry_run.execute(args)
+    if args.ranks:
+        raise CaseError(f"--ranks goes with --dry-run. To run, use mpiexec -n {args.ranks}")
+    comm = options.start_job(args, catch_signals=True)
+    case = options.read_case(args, comm)
+    target = options.output_target(args, case, ".h5")
+    from ..runner import run_case
+
+    summary = run_case(case, comm, target, args.stop, args.checkpoint_every)
+    return Outcome(summary, _describe(summary), STOPPED * (summary["status"] == "stopped"))
+
+
+def _describe(summary: dict[str, Any]) -> str:
+    energy, iterations, seconds = summary["energy"], summary["iterations"], summary["seconds"]
+    lines = [
+        (summary["status"], f"t = {summary['time']:.10g} after {summary['steps']} steps"),
+        ("energy", f"{energy['initial']:.13g} -> {energy['final']:.13g}"),
+        ("budget error", f"{energy['budget_error']:.1e} (relative drift, net of work and losses)"),
+    ]
+    if "error" in summary:
+        norms = (f"{name} = {value:.6e}" for name, value in summary["error"].items())
+        lines.append(("error", ", ".join(norms)))
+    if seconds["stepping"]:
+        parts = ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items())
+        lines += [
+            ("iterations", "{outer:.1f} outer and {inner:.1f} inner per step".format(**iterations)),
+            ("cost", f"{summary['ns_per_node_step']:.1f} ns per node and step ({parts})"),
+        ]
+    if summary["output"]:
+        lines.append(("output", summary["output"]))
+    return labelled(lines)

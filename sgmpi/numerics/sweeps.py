@@ -1,0 +1,146 @@
+"""Several Chebyshev sweeps in one pass over memory.
+
+The block is cut into strips of columns. Within a strip the sweeps advance together as a wavefront,
+each one row behind the one before, so the rows in flight stay in the cache. Every sweep spoils one
+more layer at the rim, which the halo pays for.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..case import Array
+from .compiled import inline, kernel
+
+Reals = NDArray[Any]
+
+_WIDEST_STRIP = 640
+# Rows are padded to whole vectors, so that no loop has a scalar remainder.
+_VECTOR = 32
+_PAD = 16
+# Smaller values, relative to ‖r‖, would decay into subnormal numbers, which are slow.
+_NEGLIGIBLE = 1e-20
+
+
+def workspace(columns: int, depth: int, gy: int, dtype: type) -> Reals:
+    """Four rings of rows, aligned to cache lines: eₖ for even and for odd k, D⁻¹ r, and D⁻¹."""
+    inner = columns - 2 * depth
+    strips = -(-inner // (_WIDEST_STRIP - 2 * depth))
+    width = -(-(-(-inner // strips) + 2 * depth) // _VECTOR) * _VECTOR
+    shape = (4, (depth + 1) * gy + 1, width + 2 * _PAD)
+    size = shape[0] * shape[1] * shape[2]
+    memory: Reals = np.zeros(size + 16, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start : start + size].reshape(shape)
+
+
+@inline
+def _copy(source: Reals, target: Reals, n: int) -> None:
+    for i in range(n):
+        target[i] = source[i]
+
+
+@inline
+def _scale_residual(r: Array, factor: float, inverse: Reals, out: Reals, n: int) -> None:
+    kind = out.dtype.type
+    for i in range(n):
+        value = kind(factor * r[i])
+        out[i] = inverse[i] * value if abs(value) > kind(_NEGLIGIBLE) else kind(0)
+
+
+@inline
+def _relax(
+    e: Reals, south: Reals, middle: Reals, north: Reals, z: Reals, inverse: Reals, c: Any, n: int
+) -> None:
+    """Overwrite eₖ₋₁ with eₖ₊₁. Opposite neighbours are added first, so that a mirrored or
+    wrapped ghost gets exactly the value that its owner computes."""
+    cx, cy, omega = c
+    for i in range(_PAD, _PAD + n):
+        around = cx * (middle[i - 1] + middle[i + 1]) + cy * (south[i] + north[i])
+        e[i] += omega * (inverse[i] * around + (z[i] - e[i]))
+
+
+@kernel
+def sweep(
+    inverse: Reals,
+    row_is_free: NDArray[np.bool_],
+    cx: Any,
+    cy: Any,
+    margin: tuple[int, int],
+    rings: Reals,
+    r: Array,
+    d: Array,
+    old: Reals,
+    new: Reals,
+    omega: Reals,
+    done: int,
+    upto: int,
+    total: int,
+    scale: float,
+    unscale: float,
+) -> None:
+    """Sweeps done + 1 to `upto`, of `total`, for the right-hand side r times `scale`.
+
+    The first pass starts from e₁ and later ones from `old`. The last adds e times `unscale` to d,
+    ghosts included, and earlier ones leave their state in `new`.
+    """
+    gy = min(margin[0], 1)
+    sweeps, slots, width = upto - done, rings.shape[1], rings.shape[2] - 2 * _PAD
+    z, inverses = rings[2], rings[3]
+    varies = inverse.shape[0] > 1
+    last = (sweeps + 1) % 2  # The ring that ends up with the newest e.
+    # The pass gives rows j0 to j1 and columns i0 to i1 of r's frame: those of d.
+    j0, j1 = margin[0] - gy, r.shape[0] - margin[0] + gy
+    i0, i1 = margin[1] - 1, r.shape[1] - margin[1] + 1
+    for left in range(i0, i1, width - 2 * sweeps):
+        count = min(width - 2 * sweeps, i1 - left)
+        start, n = left - sweeps, count + 2 * sweeps
+        padded = -(-n // _VECTOR) * _VECTOR
+        rings[:, :, _PAD + n :] = 0
+        _copy(inverse[0, start:], inverses[0, _PAD:], n)
+        slot = 0
+        for j in range(j0 - gy * sweeps, j1 + gy * sweeps):
+            slot = slot + 1 if slot + 1 < slots else 0
+            here = inverses[slot if varies else 0, _PAD:]
+            if varies:
+                _copy(inverse[j, start:], here, n)
+            _scale_residual(r[j, start:], scale, here, z[slot, _PAD:], n)
+            if done == 0:
+                rings[0, slot, :] = 0
+                _copy(z[slot, _PAD:], rings[1, slot, _PAD:], n)
+            else:
+                _copy(old[0, j, start:], rings[0, slot, _PAD:], n)
+                _copy(old[1, j, start:], rings[1, slot, _PAD:], n)
+
+            at = slot
+            for k in range(1, sweeps + 1):
+                row, above = j - gy * k, at
+                at = at - 1 if at > 0 else slots - 1
+                below = at - 1 if at > 0 else slots - 1
+                if row >= j0 - gy * (sweeps - k) and row_is_free[row]:
+                    before = rings[k % 2]
+                    _relax(
+                        rings[1 - k % 2, at],
+                        before[below],
+                        before[at],
+                        before[above],
+                        z[at],
+                        inverses[at if varies else 0],
+                        (cx, cy, omega[done + k - 1]),
+                        padded,
+                    )
+
+            row = j - gy * sweeps
+            if row < j0:
+                continue
+            e = rings[last, at, _PAD + sweeps :]
+            if upto == total:
+                target = d[row - j0, left - i0 :]
+                for i in range(count):
+                    target[i] += unscale * e[i]
+            else:
+                _copy(rings[1 - last, at, _PAD + sweeps :], new[0, row, left:], count)
+                _copy(e, new[1, row, left:], count)

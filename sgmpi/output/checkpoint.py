@@ -1,0 +1,133 @@
+"""The checkpoint, format version 1: all that the next step depends on, with checksums."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import h5py
+
+from ..case import Array, Case, case_from_toml, case_to_toml
+from ..errors import CaseError, OutputError
+from ..parallel import Comm, band, on_root, together
+from .digest import combine, partial_digest
+from .files import aside, failing_as, publish, reserve
+from .hdf5 import SharedFile, allocate, open_to_read, read_text, write_text
+from .layout import Identity
+
+FORMAT, VERSION = "sgmpi-checkpoint", 1
+FIELDS = ("u", "v", "d")
+"""d is the first guess for the next step's u⁺ - u, which holds the solver's history."""
+
+
+@dataclass(frozen=True)
+class Header:
+    run_id: str
+    input_digests: Mapping[str, str]
+    case: str
+    step: int
+    budgets: list[tuple[float, float]]
+    """Work and dissipation, by rank: adding them up here would change their rounding."""
+    field_digests: Mapping[str, str]
+
+
+def checkpoint_size(case: Case) -> int:
+    return 8 * len(FIELDS) * case.x.nodes * case.y.nodes + 10_000
+
+
+def write_checkpoint(
+    path: Path,
+    comm: Comm,
+    case: Case,
+    identity: Identity,
+    step: int,
+    budget: tuple[float, float],
+    fields: Mapping[str, Array],
+    corner: tuple[int, int],
+) -> None:
+    """Write aside, sync and rename, so that the one before stays good until then. Collective."""
+    digests = combine(comm.allgather({n: partial_digest(fields[n], *corner) for n in FIELDS}))
+    budgets = comm.allgather(budget)
+
+    def create() -> None:
+        header = Header(
+            identity.run_id, identity.input_digests, case_to_toml(case), step, budgets, digests
+        )
+        text = json.dumps(asdict(header))
+        # From HDF5 1.8 on, the file's own structure has checksums too.
+        with h5py.File(aside(path), "w", libver=("v108", "v108"), locking=False) as file:
+            file.attrs.update(format=FORMAT, format_version=VERSION, header_sha256=_sha256(text))
+            write_text(file, "header", text)
+            for name in FIELDS:
+                allocate(file, name, (case.y.nodes, case.x.nodes), "float64")
+        reserve(aside(path))
+
+    try:
+        on_root(comm, failing_as(OutputError, path)(create))
+        shared = SharedFile(aside(path), comm)
+        try:
+            for name in FIELDS:
+                shared.write_block(name, corner, fields[name])
+            shared.sync()
+        except OutputError:
+            shared.close()
+            raise
+        shared.close()
+        on_root(comm, failing_as(OutputError, path)(lambda: publish(path)))
+    except OutputError:
+        if comm.rank == 0:
+            aside(path).unlink(missing_ok=True)
+        raise
+
+
+class Checkpoint:
+    """Opened by one rank for itself. The header is checked now, and the fields by `verify`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._damage_reported():
+            self._file = open_to_read(path, {FORMAT: VERSION})
+            text = read_text(self._file, "header")
+            if _sha256(text) != self._file.attrs["header_sha256"]:
+                raise CaseError("its header does not match its checksum")
+            self.header = Header(**json.loads(text))
+            self.case = case_from_toml(self.header.case, path.stem)
+            self.fields = {name: self._file[name] for name in FIELDS}
+
+    def read(self, name: str, block: tuple[slice, slice]) -> Array:
+        with self._damage_reported():
+            return self.fields[name][block]
+
+    def verify(self, comm: Comm) -> None:
+        """Check the fields against their checksums. Collective."""
+        block = band((self.case.y.nodes, self.case.x.nodes), comm)
+        corner = (block[0].start, block[1].start)
+        with together(comm):
+            shares = {name: partial_digest(self.read(name, block), *corner) for name in FIELDS}
+        digests = combine(comm.allgather(shares))
+        with self._damage_reported():
+            for name in FIELDS:
+                if digests[name] != self.header.field_digests[name]:
+                    raise CaseError(f"its {name} does not match its checksum")
+
+    def close(self) -> None:
+        self._file.close()
+
+    @contextmanager
+    def _damage_reported(self) -> Iterator[None]:
+        try:
+            with failing_as(CaseError, self.path, "read"):
+                yield
+        except (CaseError, TypeError) as error:
+            raise CaseError(
+                f"the checkpoint {self.path} is damaged or unusable: {error}. Restore a copy, or "
+                "delete it: --resume then steps again from t = 0, and keeps the saved frames"
+            ) from None
+
+
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

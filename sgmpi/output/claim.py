@@ -1,0 +1,100 @@
+"""Taking an output path for one job: naming it, and locking it against a second job."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import itertools
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import CaseError
+from ..parallel import Comm, on_root
+from .files import checkpoint_path, failing_as
+
+_log = logging.getLogger("sgmpi")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where output goes. Unless the user named the path, an existing one is numbered on."""
+
+    path: Path
+    named: bool = True
+    overwrite: bool = False
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        if self.overwrite and self.resume:
+            raise CaseError("--resume and --overwrite exclude each other")
+
+
+class _Lock:
+    """A kernel lock on a file beside the output, which ends with its process however that ends."""
+
+    def __init__(self, output: Path) -> None:
+        self._path = output.with_name(f"{output.name}.lock")
+        self._descriptor: int | None = None
+
+    def take(self) -> bool:
+        while True:
+            descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    os.close(descriptor)
+                    return False
+                _log.warning("this file system has no locks: do not start a second job here")
+            # The last holder may have removed the file between our opening and locking it.
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), os.stat(self._path)):
+                    self._descriptor = descriptor
+                    return True
+            os.close(descriptor)
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            with suppress(OSError):
+                self._path.unlink()
+            os.close(self._descriptor)
+
+
+@contextmanager
+def claim(target: Target, comm: Comm) -> Iterator[Path]:
+    """The path to write to, locked while the block runs. Entering is collective."""
+    locks: list[_Lock] = []
+    try:
+        yield on_root(comm, lambda: _take(target, locks))
+    finally:
+        for lock in locks:
+            lock.release()
+
+
+def _take(target: Target, locks: list[_Lock]) -> Path:
+    first = target.path
+    with failing_as(CaseError, first):
+        if not first.parent.is_dir():
+            raise CaseError(f"cannot write {first}: there is no folder {first.parent}")
+        if target.named and first.exists() and not first.is_file():
+            raise CaseError(f"cannot write {first}: it is not a file. Give -o a file name")
+        if target.named and first.is_symlink():
+            first = first.resolve()  # Renaming onto the link would move the data off its disk.
+        for number in itertools.count(1):
+            path = first if number == 1 else first.with_stem(f"{first.stem}-{number}")
+            locks.append(_Lock(path))
+            is_ours = locks[-1].take()
+            if target.named:
+                break
+            if is_ours and not (path.exists() or checkpoint_path(path).exists()):
+                break
+            locks.pop().release()
+    if not is_ours:
+        raise CaseError(f"another job is writing {path}. Wait for it, or choose another -o")
+    if path.exists() and not (target.overwrite or target.resume):
+        raise CaseError(f"{path} exists. Add --overwrite or --resume, or choose another -o")
+    return path

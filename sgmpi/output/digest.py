@@ -1,0 +1,37 @@
+"""A checksum of a distributed array that does not depend on how the array is split."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..case import Array
+
+_NODES_AT_ONCE = 1 << 15
+
+
+def partial_digest(block: Array, row: int, column: int) -> int:
+    """The share of a block whose first node is at (row, column) of the whole."""
+    height, width = block.shape
+    columns = np.arange(column, column + width, dtype=np.uint64)
+    total, step = 0, max(1, _NODES_AT_ONCE // max(1, width))
+    for j in range(0, height, step):
+        bits = np.array(block[j : j + step], np.float64).view(np.uint64)
+        rows = np.arange(row + j, row + j + len(bits), dtype=np.uint64)[:, None]
+        bits += ((rows << np.uint64(32)) + columns + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        # SplitMix64's finaliser: one to one, so a change to any single node changes the sum.
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits ^= bits >> np.uint64(shift)
+            bits *= np.uint64(factor)
+        total += int(bits.sum())
+    return total
+
+
+def combine(shares: Iterable[dict[str, int]]) -> dict[str, str]:
+    """The digests of named arrays, from every rank's shares of them."""
+    totals: dict[str, int] = {}
+    for share in shares:
+        for name, value in share.items():
+            totals[name] = totals.get(name, 0) + value
+    return {name: f"{total % 2**64:016x}" for name, total in totals.items()}

@@ -1,0 +1,88 @@
+"""Making files so that a kill, or a full disk, never leaves half of one under its final name."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import CaseError, OutputError, SgmpiError
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(f"{output.stem}.checkpoint{output.suffix}")
+
+
+def aside(path: Path) -> Path:
+    """Where a file is written before it takes its name."""
+    return path.with_name(f"{path.name}.partial")
+
+
+def publish(path: Path) -> None:
+    """Give the finished `aside(path)` its name, durably."""
+    _sync(aside(path))
+    os.replace(aside(path), path)
+    _sync(path.parent)
+
+
+def write_text(path: Path, text: str) -> None:
+    with failing_as(OutputError, path):
+        aside(path).write_text(text, encoding="utf-8", newline="")
+        publish(path)
+
+
+def reserve(path: Path) -> None:
+    """Claim the file's blocks now, so that a full disk shows before they are needed."""
+    if not hasattr(os, "posix_fallocate"):
+        return
+    with path.open("r+b") as file:
+        try:
+            os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+                raise
+
+
+def check_disk(output: Path, needed: int) -> None:
+    free = shutil.disk_usage(output.parent).free
+    if needed > free:
+        raise CaseError(
+            f"{output} and its checkpoints need {format_bytes(needed)}, but the disk has "
+            f"{format_bytes(free)} free. Save fewer or smaller frames (output.every, fields, "
+            "stride, dtype), or write elsewhere with -o"
+        )
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+@contextmanager
+def failing_as(kind: type[SgmpiError], path: Path, action: str = "write") -> Iterator[None]:
+    """Turn what the system and h5py raise into one line about `path`."""
+    try:
+        yield
+    except SgmpiError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError) as error:
+        code = getattr(error, "errno", None)
+        cause = os.strerror(code) if code else str(error).splitlines()[0]
+        raise kind(f"cannot {action} {path}: {cause}") from None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems cannot sync a directory.
+            raise
+    finally:
+        os.close(descriptor)

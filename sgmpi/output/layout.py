@@ -1,0 +1,108 @@
+"""The results file, format version 1. docs/results.md describes it for readers."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..case import Array, Case, case_to_toml
+from .files import reserve
+from .hdf5 import allocate, write_text
+from .schedule import Schedule
+
+FORMAT, VERSION = "sgmpi", 1
+
+_ENERGY = ("energy", "kinetic", "gradient", "potential", "work", "dissipated")
+_ALWAYS = ("time", *_ENERGY, "energy_scale", "mean_u", "mean_v")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What ties a results file to its checkpoint and to its input."""
+
+    run_id: str
+    input_digests: Mapping[str, str]
+
+
+def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
+    """The datasets in /series, with the shape of one row of each."""
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_ALWAYS, ())
+    if case.exact:
+        shapes |= {"error_u": (), "error_u_max": ()}
+        if case.exact.v is not None:
+            shapes["error_v"] = ()
+    if case.output.probes:
+        shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
+    return shapes
+
+
+def frame_shape(case: Case) -> tuple[int, int]:
+    return -(-case.y.nodes // case.output.stride), -(-case.x.nodes // case.output.stride)
+
+
+def results_size(case: Case, schedule: Schedule) -> int:
+    """In bytes, with an allowance for the file's structure."""
+    output = case.output
+    frame = math.prod(frame_shape(case)) * len(output.fields) * np.dtype(output.dtype).itemsize
+    row = 8 * sum(math.prod(shape) for shape in series_shapes(case).values())
+    frames, rows = len(schedule.frames), len(schedule.rows)
+    return frames * (frame + 16) + rows * (row + 8) + 8 * sum(frame_shape(case)) + 20_000
+
+
+def create(
+    path: Path, case: Case, schedule: Schedule, identity: Identity, about: Mapping[str, object]
+) -> None:
+    """A whole file in which no frame and no row counts yet. `about` becomes attributes."""
+    stride = case.output.stride
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(format=FORMAT, format_version=VERSION, **about)
+        file.attrs.update(name=_printable(case.name), run_id=identity.run_id)
+        file.attrs["input_digests"] = json.dumps(identity.input_digests)
+        write_text(file, "case", case_to_toml(case))
+        file["schedule/frames"], file["schedule/rows"] = schedule.frames, schedule.rows
+
+        time = _scale(file, "time", np.full(len(schedule.frames), np.nan))
+        y = _scale(file, "y", case.y.coordinates()[::stride])
+        x = _scale(file, "x", case.x.coordinates()[::stride])
+
+        series = file.create_group("series")
+        scales = [_scale(series, "time", np.full(len(schedule.rows), np.nan))]
+        if case.output.probes:
+            scales.append(_scale(series, "probe", np.arange(len(case.output.probes))))
+        for name, shape in series_shapes(case).items():
+            if name != "time":
+                _labelled(series, name, scales[: 1 + len(shape)], "float64")
+        for name in case.output.fields:
+            _labelled(file, name, [time, y, x], case.output.dtype)
+    reserve(path)
+
+
+def committed(times: h5py.Dataset) -> Array:
+    """The times of the frames or rows that count: those before the first NaN."""
+    values = times[...]
+    pending = np.isnan(values)
+    return values[: pending.argmax()] if pending.any() else values
+
+
+def _scale(group: h5py.Group, name: str, values: ArrayLike) -> h5py.Dataset:
+    dataset = group.create_dataset(name, data=values)
+    dataset.make_scale(name)
+    return dataset
+
+
+def _labelled(group: h5py.Group, name: str, scales: list[h5py.Dataset], dtype: str) -> None:
+    dataset = allocate(group, name, tuple(len(scale) for scale in scales), dtype)
+    for dimension, scale in zip(dataset.dims, scales, strict=True):
+        dimension.attach_scale(scale)
+
+
+def _printable(text: str) -> str:
+    """A file name may hold bytes that are not UTF-8."""
+    return text.encode("utf-8", "backslashreplace").decode()

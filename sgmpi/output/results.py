@@ -1,0 +1,128 @@
+"""Reading a results file, also while its run goes on."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..case import Array, case_from_toml
+from ..errors import CaseError
+from . import layout
+from .files import failing_as
+from .hdf5 import open_to_read, read_text
+from .schedule import Schedule
+
+
+class Frames:
+    """The saved frames of one field, indexed [time, y, x]. Only what is indexed is read."""
+
+    ndim = 3
+
+    def __init__(self, dataset: h5py.Dataset, count: int) -> None:
+        self._dataset = dataset
+        self.shape: tuple[int, int, int] = (count, *dataset.shape[1:])
+        self.dtype = dataset.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        first, *rest = index if isinstance(index, tuple) and index else (index,)
+        if first is Ellipsis:
+            first, rest = (rest[0], rest[1:]) if len(rest) == 3 else (slice(None), [..., *rest])
+        chosen = np.arange(len(self))[first]
+        if chosen.ndim == 0:
+            return self._frame(int(chosen), rest)
+        like = np.broadcast_to(np.zeros((), self.dtype), self.shape[1:])[tuple(rest)]
+        values = np.empty((len(chosen), *like.shape), self.dtype)
+        for place, number in enumerate(chosen):
+            values[place] = self._frame(number, rest)
+        return values
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
+
+    def __repr__(self) -> str:
+        return f"<frames of shape {self.shape}, {self.dtype}>"
+
+    def _frame(self, number: int, rest: list[Any]) -> Any:
+        if all(isinstance(i, int) or (isinstance(i, slice) and (i.step or 1) > 0) for i in rest):
+            return self._dataset[(number, *rest)]
+        return self._dataset[number][tuple(rest)]  # Indexing that only NumPy can do.
+
+
+class _Series(Mapping[str, Array]):
+    def __init__(self, group: h5py.Group, names: list[str]) -> None:
+        self._group, self._names = group, names
+        self._count = len(layout.committed(group["time"]))
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._group[name][: self._count]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+class Results:
+    """The frames and rows that were saved when the file was opened.
+
+    `u` or `v` is None if `output.fields` left it out.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._file = file = open_to_read(path, {layout.FORMAT: layout.VERSION})
+        with failing_as(CaseError, path, "read"):
+            self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]))
+            self.x: Array = file["x"][...]
+            self.y: Array = file["y"][...]
+            self.time = layout.committed(file["time"])
+            self.complete = len(self.time) == len(file["time"])
+            self.u = Frames(file["u"], len(self.time)) if "u" in file else None
+            self.v = Frames(file["v"], len(self.time)) if "v" in file else None
+            names = list(layout.series_shapes(self.case))
+            self.series: Mapping[str, Array] = _Series(file["series"], names)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class StoredRun(Results):
+    """Results with what sgmpi itself needs to describe, continue or extend them."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        file = self._file
+        with failing_as(CaseError, path, "read"):
+            self.attributes = dict(file.attrs)
+            digests = json.loads(file.attrs["input_digests"])
+            self.identity = layout.Identity(file.attrs["run_id"], digests)
+            self.planned = Schedule(file["schedule/frames"][...], file["schedule/rows"][...])
+        rows = len(self.series["time"])
+        self.saved = Schedule(self.planned.frames[: len(self.time)], self.planned.rows[:rows])
+
+    def dataset(self, name: str) -> h5py.Dataset:
+        """Whole, with the entries that do not count yet."""
+        return self._file[name]
+
+
+def open_results(path: str | os.PathLike[str]) -> Results:
+    """Open a results file. Reads lazily, and starts no MPI."""
+    return Results(Path(path))

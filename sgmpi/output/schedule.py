@@ -1,0 +1,64 @@
+"""The steps at which a run saves a frame or a row of the series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..case import Case
+from ..errors import CaseError
+
+Steps = NDArray[np.int64]
+
+_MOST = 20_000_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Ascending step numbers, from 0 to the last. Every frame has a row."""
+
+    frames: Steps
+    rows: Steps
+
+    @classmethod
+    def of(cls, case: Case) -> Schedule:
+        output = case.output
+        if output.every is None:
+            frames = _nearest(np.array(output.times), case)
+        else:
+            frames = _regular(output.every, "output.every", case)
+        rows = _regular(output.series_every, "output.series_every", case)
+        return cls(frames, np.union1d(rows, frames))
+
+    def has_frame(self, step: int) -> bool:
+        return bool(self.frames[self.frames.searchsorted(step)] == step)
+
+    def has_row(self, step: int) -> bool:
+        return bool(self.rows[self.rows.searchsorted(step)] == step)
+
+    def after(self, saved: Schedule) -> Schedule:
+        """What is already saved, followed by the rest of this schedule."""
+        frames = _continued(saved.frames, self.frames)
+        return Schedule(frames, _continued(saved.rows, self.rows))
+
+
+def _continued(saved: Steps, planned: Steps) -> Steps:
+    return np.concatenate([saved, planned[planned > saved.max(initial=-1)]])
+
+
+def _regular(interval: float, key: str, case: Case) -> Steps:
+    interval = max(interval, case.dt)
+    count = case.end / interval
+    if count > _MOST:
+        raise CaseError(
+            f"{key} asks for {count:.3g} entries, and the limit is {_MOST:,}. Make it longer"
+        )
+    return _nearest(np.arange(int(count) + 2, dtype=np.float64) * interval, case)
+
+
+def _nearest(times: NDArray[np.float64], case: Case) -> Steps:
+    # A time halfway between two steps goes to the later one, whichever way it was rounded.
+    steps = np.floor(times / case.dt * (1 + 1e-14) + 0.5)
+    return np.union1d(steps[steps <= case.steps].astype(np.int64), [0, case.steps])

@@ -1,0 +1,172 @@
+"""Starting MPI and PETSc, and agreeing on errors so that no rank is left waiting."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+from .errors import CaseError, SgmpiError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm as Comm
+else:
+    Comm = Any
+
+T = TypeVar("T")
+
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+def launcher_rank() -> int:
+    """This process's number as its launcher gave it, known without starting MPI."""
+    return _from_environment(_RANK_VARIABLES, 0)
+
+
+def launcher_size() -> int:
+    return _from_environment(_SIZE_VARIABLES, 1)
+
+
+def _from_environment(names: Sequence[str], default: int) -> int:
+    # The innermost launcher comes first: `mpiexec -n 1` may run inside a larger Slurm step.
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdecimal()), default)
+
+
+def prepare_environment() -> None:
+    """Settings that libraries read as they load, unless the user has made them."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Debian's h5py otherwise loads its serial build in a process that no launcher started.
+    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+
+
+def world() -> Comm:
+    """Start MPI if need be, and return COMM_WORLD."""
+    prepare_environment()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise CaseError(_missing("mpi4py", error)) from None
+    if MPI.COMM_WORLD.size == 1:
+        _refuse_foreign_launcher(MPI.get_vendor()[0])
+    elif not isinstance(sys.excepthook, _AbortingHook):
+        sys.excepthook = _AbortingHook(sys.excepthook)
+    return MPI.COMM_WORLD
+
+
+def start_petsc(options: Sequence[str] = ()) -> None:
+    """Start PETSc on COMM_WORLD if need be. The first call is collective."""
+    world()
+    try:
+        import petsc4py
+
+        # PETSc's own handlers would turn the signals that ask for a checkpoint into a crash.
+        petsc4py.init(["sgmpi", "-no_signal_handler", *options])
+        from petsc4py import PETSc
+    except ImportError as error:
+        raise CaseError(_missing("petsc4py", error)) from None
+    if PETSc.ScalarType.__name__ != "float64":
+        raise CaseError(
+            f"this PETSc computes in {PETSc.ScalarType.__name__}; "
+            "sgmpi needs a build with real, double-precision scalars"
+        )
+
+
+def _missing(package: str, error: Exception) -> str:
+    return (
+        f"{package} cannot be loaded ({error}). Load your site's MPI and PETSc modules, "
+        "or let run_mpi.sh set up an environment"
+    )
+
+
+def _refuse_foreign_launcher(library: str) -> None:
+    if launcher_size() > 1:
+        raise CaseError(
+            f"the launcher started {launcher_size()} processes, but each is alone in "
+            f"its MPI job: the launcher does not belong to the {library} that mpi4py uses. "
+            "Use the mpiexec of this environment (run_mpi.sh does), or srun with the right --mpi="
+        )
+
+
+def raise_first(comm: Comm, error: SgmpiError | None) -> None:
+    """Raise the error of the lowest rank that has one, on every rank. Collective."""
+    from mpi4py import MPI
+
+    first = comm.allreduce(comm.size if error is None else comm.rank, op=MPI.MIN)
+    if first == comm.size:
+        return
+    kind, message = comm.bcast((type(error), str(error)), root=first)
+    if comm.rank == first and error is not None:
+        raise error
+    raise kind(message)
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """If the block raises an SgmpiError on any rank, raise it on all. Collective.
+
+    The block must make no collective call after a statement that may fail.
+    """
+    error = None
+    try:
+        yield
+    except SgmpiError as caught:
+        error = caught
+    raise_first(comm, error)
+
+
+def on_root(comm: Comm, task: Callable[[], T]) -> T:
+    """Run `task` on rank 0, and give its result or its error to every rank. Collective."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = task()
+    return comm.bcast(result)
+
+
+def band(shape: tuple[int, ...], comm: Comm) -> tuple[slice, slice]:
+    """This rank's rows and columns of a 2D array, cut across its longer axis. May be empty."""
+    block = [slice(0, shape[0]), slice(0, shape[1])]
+    axis = int(shape[1] > shape[0])
+    block[axis] = slice(*(shape[axis] * k // comm.size for k in (comm.rank, comm.rank + 1)))
+    return block[0], block[1]
+
+
+def idle_barrier(comm: Comm) -> None:
+    """A barrier that sleeps where MPI's own would spin."""
+    request = comm.Ibarrier()
+    pause = 1e-5
+    while not request.Test():
+        time.sleep(pause)
+        pause = min(2 * pause, 0.02)
+
+
+def abort(error: BaseException, show: Callable[..., object]) -> NoReturn:
+    """End the whole job after an unexpected exception, which other ranks may not have met."""
+    from mpi4py import MPI
+
+    # If every rank has failed, rank 0 ends the job first, and the traceback appears once.
+    if MPI.COMM_WORLD.rank > 0:
+        time.sleep(2)
+    show(type(error), error, error.__traceback__)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(0.1)  # Abort can overtake the launcher's forwarding of that text.
+    code = error.exit_code if isinstance(error, SgmpiError) else 1
+    MPI.COMM_WORLD.Abort(code)
+    os._exit(code)  # MPICH's Abort can return.
+
+
+class _AbortingHook:
+    """A sys.excepthook, so that a script that dies on one rank does not hang the others."""
+
+    def __init__(self, show: Callable[..., object]) -> None:
+        self._show = show
+
+    def __call__(self, kind: type, error: BaseException, trace: TracebackType | None) -> None:
+        abort(error, self._show)

@@ -1,0 +1,205 @@
+"""A simulation taken to its end, or to a stop. Start PETSc before importing this."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from .case import Case
+from .errors import SgmpiError, SolverError
+from .output.budget import Budget
+from .output.checkpoint import checkpoint_size
+from .output.claim import Target, claim
+from .output.progress import Progress
+from .output.schedule import Schedule
+from .parallel import Comm
+from .resources import likely_method, peak_memory
+from .simulation import Evolution
+from .stopping import Stop
+from .storage import Storage
+
+_log = logging.getLogger("sgmpi")
+
+# A step sums the ranks' votes. Only rank 0 asks for a checkpoint, so the two cannot be confused.
+_CHECKPOINT, _STOP = 1, 2
+# Bytes a second, assumed until a checkpoint has been timed.
+_SLOW_DISK = 50e6
+_LONG_RUN = 30.0
+
+
+def run_case(
+    case: Case, comm: Comm, target: Target | None, stop: Stop, checkpoint_every: float
+) -> dict[str, Any]:
+    """Returns the summary that `run --json` prints, the same on every rank. Collective."""
+    with ExitStack() as stack:
+        storage = None
+        if target:
+            storage = Storage(case, stack.enter_context(claim(target, comm)), target, comm)
+            stack.callback(storage.release)
+            case = storage.case
+        run = _Run(case, comm, storage, stop)
+        if storage and storage.is_complete:
+            storage.check_inputs()
+            run.row = storage.last_row()
+            run.say(f"{storage.path} is already complete")
+        else:
+            run.execute(stack.enter_context(Evolution(case, comm)), checkpoint_every)
+        return run.summary()
+
+
+class _Run:
+    def __init__(self, case: Case, comm: Comm, storage: Storage | None, stop: Stop) -> None:
+        self._case, self._comm, self._storage, self._stop = case, comm, storage, stop
+        self._schedule = storage.schedule if storage else Schedule.of(case)
+        self._budget = storage.budget if storage else Budget()
+        self._method = likely_method(case)
+        self._step = case.steps
+        self._steps_taken = 0
+        self._counts = dict.fromkeys(("outer", "inner", "ghost_exchanges", "reductions"), 0)
+        self._stepping = self._output = 0.0
+        self.row: dict[str, Any] = {}
+
+    def say(self, message: str, level: int = logging.INFO) -> None:
+        if self._comm.rank == 0:
+            _log.log(level, message)
+
+    def execute(self, evolution: Evolution, checkpoint_every: float) -> None:
+        storage = self._storage
+        self._method = evolution.stepper.method
+        if storage:
+            storage.restore(evolution)
+        evolution.row()  # It may yet show that the case is bad, and nothing is written so far.
+        if storage:
+            storage.open(evolution)
+        self._announce(evolution)
+        try:
+            self._take_steps(evolution, checkpoint_every)
+        except SgmpiError as error:
+            if storage:
+                if isinstance(error, SolverError):
+                    storage.writer.flush()
+                storage.close()
+            raise
+        if storage:
+            storage.close()
+
+    def summary(self) -> dict[str, Any]:
+        case, comm, row = self._case, self._comm, self.row
+        steps = max(1, self._steps_taken)
+        per_step = {name: count / steps for name, count in self._counts.items()}
+        setup = time.monotonic() - self._stop.began - self._stepping - self._output
+        seconds = comm.bcast({"setup": setup, "stepping": self._stepping, "output": self._output})
+        norms = {"u_l2": "error_u", "v_l2": "error_v", "u_max": "error_u_max"}
+        error = {key: float(row[name]) for key, name in norms.items() if name in row}
+        return {
+            "status": "complete" if self._step == case.steps else "stopped",
+            "output": str(self._storage.path) if self._storage else None,
+            "ranks": comm.size,
+            "nodes": [case.x.nodes, case.y.nodes],
+            "solver": self._method,
+            "steps": self._step,
+            "time": self._step * case.dt,
+            "energy": self._budget.summary(row["energy"]),
+            **({"error": error} if error else {}),
+            "iterations": {name: per_step[name] for name in ("outer", "inner")},
+            "communication": {name: per_step[name] for name in ("ghost_exchanges", "reductions")},
+            "seconds": seconds,
+            "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.x.nodes * case.y.nodes),
+            "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
+        }
+
+    def _announce(self, evolution: Evolution) -> None:
+        case, ranks = self._case, self._comm.size
+        nodes = f"{case.x.nodes} x {case.y.nodes}" if case.dimensions == 2 else case.x.nodes
+        self.say(f"{case.name}: {case.title}" if case.title else case.name)
+        self.say(
+            f"{nodes} nodes on {ranks} rank{'s' * (ranks > 1)}, {case.steps} steps of "
+            f"dt = {case.dt:.6g} to t = {case.end:.10g}, solver {self._method}"
+        )
+        for warning in evolution.warnings:
+            self.say(warning, logging.WARNING)
+        if evolution.step:
+            self.say(f"resuming at t = {evolution.time:.10g}")
+
+    def _take_steps(self, evolution: Evolution, checkpoint_every: float) -> None:
+        case, storage, stop = self._case, self._storage, self._stop
+        stepper, costs, clock = evolution.stepper, evolution.grid.costs, time.monotonic
+        first, is_root = stepper.step, self._comm.rank == 0
+        progress = Progress(first, case.steps, "step", is_root)
+        next_checkpoint = clock() + checkpoint_every if storage and is_root else math.inf
+        saving = checkpoint_size(case) / _SLOW_DISK
+        hint = clock() + 2 if is_root and self._is_needlessly_slow(evolution) else math.inf
+        slowest = 0.0
+        counted = (costs.exchanges, costs.reductions)
+        rows = iter(self._schedule.rows[self._schedule.rows > first])
+        next_row = int(next(rows, -1))
+        try:
+            self._record(evolution)
+            now = clock()
+            while stepper.step < case.steps:
+                began = now
+                # Going on means this step and the next, a frame, and a checkpoint.
+                vote = _STOP * stop.is_due(2 * slowest + 3 * saving)
+                votes = stepper.advance(vote + _CHECKPOINT * (now >= next_checkpoint))
+                now = clock()
+                self._stepping += now - began
+                slowest = max(0.99 * slowest, now - began)
+                if stepper.step == next_row:
+                    next_row = int(next(rows, -1))
+                    self._record(evolution)
+                    now = clock()
+                if votes and stepper.step < case.steps:
+                    saving = self._checkpoint(evolution)
+                    if votes >= _STOP:
+                        self._note_stop(evolution)
+                        break
+                    now = clock()
+                    next_checkpoint = now + checkpoint_every if is_root else math.inf
+                progress.update(stepper.step)
+                if now >= hint:
+                    hint = math.inf
+                    if progress.seconds_left(stepper.step) > _LONG_RUN:
+                        progress.say("--solver auto would run this case several times faster")
+        finally:
+            progress.close()
+        self._step, self._steps_taken = stepper.step, stepper.step - first
+        self._counts.update(outer=stepper.outer, inner=stepper.inner)
+        self._counts["ghost_exchanges"] = costs.exchanges - counted[0]
+        self._counts["reductions"] = costs.reductions - counted[1]
+
+    def _is_needlessly_slow(self, evolution: Evolution) -> bool:
+        return self._method == "cg-amg" and evolution.stepper.system.favours_matrix_free
+
+    def _record(self, evolution: Evolution) -> None:
+        """The row and the frame of this step, if it has them."""
+        began, step, storage = time.monotonic(), evolution.step, self._storage
+        self.row = evolution.row()
+        if self._schedule.has_row(step):
+            self._budget.add(self.row)
+            if storage:
+                storage.writer.add_row(step, self.row)
+        # The last checkpoint goes before the last frame, so that a complete run always has it.
+        if storage and step == self._case.steps:
+            storage.checkpoint(evolution)
+        if storage and self._schedule.has_frame(step):
+            storage.writer.add_frame(step, evolution.fields())
+        self._output += time.monotonic() - began
+
+    def _checkpoint(self, evolution: Evolution) -> float:
+        """Returns the seconds that it took."""
+        began = time.monotonic()
+        if self._storage:
+            self._storage.checkpoint(evolution)
+        self._output += time.monotonic() - began
+        return time.monotonic() - began
+
+    def _note_stop(self, evolution: Evolution) -> None:
+        self.row = evolution.row()
+        signals = [name for name in self._comm.allgather(self._stop.reason()) if name]
+        cause = signals[0] if signals else "the walltime"
+        if self._storage is None:
+            raise SgmpiError(f"stopped by {cause} at t = {evolution.time:.10g}, with no output")
+        self.say(f"stopped by {cause} at t = {evolution.time:.10g}; --resume continues from there")

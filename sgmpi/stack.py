@@ -1,0 +1,45 @@
+"""The libraries in use: their versions, and how they were built."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from .version import __version__
+
+
+def versions() -> dict[str, str]:
+    """PETSc must have been started."""
+    import h5py
+    from mpi4py import MPI
+    from petsc4py import PETSc
+
+    vendor, numbers = MPI.get_vendor()
+    return {
+        "sgmpi": __version__,
+        "mpi": f"{vendor} {'.'.join(map(str, numbers))}",
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "hypre": _hypre_version() if PETSc.Sys.hasExternalPackage("hypre") else "none",
+        "hdf5": h5py.version.hdf5_version + ("" if h5py.get_config().mpi else " (serial)"),
+    }
+
+
+def index_limit() -> int:
+    """PETSc's largest index, found without starting it. 64 bits are assumed if that fails."""
+    configuration = _petsc_header("petscconf.h")
+    return 2 ** (31 if configuration and "USE_64BIT_INDICES" not in configuration else 63) - 1
+
+
+def _hypre_version() -> str:
+    pattern = r"PETSC_PKG_HYPRE_VERSION_(?:MAJOR|MINOR|SUBMINOR) +(\d+)"
+    return ".".join(re.findall(pattern, _petsc_header("petscpkg_version.h"))) or "present"
+
+
+def _petsc_header(name: str) -> str:
+    try:
+        import petsc4py
+
+        config = petsc4py.get_config()
+        return Path(config["PETSC_DIR"], config["PETSC_ARCH"], "include", name).read_text()
+    except (ImportError, OSError):
+        return ""
