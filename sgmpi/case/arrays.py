@@ -27,7 +27,7 @@ def read_block(array: ArrayFile, x: Axis, y: Axis, rows: slice, cols: slice) -> 
 
     Only that part of a binary file is read, so a bad value is found on some ranks only.
     """
-    with located(f"{array.key}: {array.path}"), _opened(array) as stored:
+    with located(f"{array.key}: {array.path}"), _opened(array, flat=y.nodes == 1) as stored:
         if stored.dtype.kind not in "biuf":
             kind = "complex" if stored.dtype.kind == "c" else f"of type {stored.dtype}"
             raise CaseError(f"the values are {kind}. Save an array of real numbers.")
@@ -41,7 +41,7 @@ def read_block(array: ArrayFile, x: Axis, y: Axis, rows: slice, cols: slice) -> 
 
 
 @contextmanager
-def _opened(array: ArrayFile) -> Iterator[Any]:
+def _opened(array: ArrayFile, flat: bool) -> Iterator[Any]:
     suffix = array.path.suffix.lower()
     try:
         if suffix in HDF5_SUFFIXES:
@@ -50,7 +50,7 @@ def _opened(array: ArrayFile) -> Iterator[Any]:
         elif suffix == ".npy":
             yield _open_npy(array.path)
         else:
-            yield read_table(array.path, any_shape=array.resample)
+            yield read_table(array.path, any_shape=array.resample, flat=flat)
     except OSError as error:
         raise unreadable(error) from None
 
@@ -108,7 +108,7 @@ class _Row:
 
 
 def _as_rows(stored: Any, x: Axis, y: Axis) -> Any:
-    shape = stored.shape or ()
+    shape: tuple[int, ...] = tuple(stored.shape or ())
     if y.nodes == 1 and shape and shape[0] > 0 and shape[1:] in ((), (1,)):
         return _Row(stored)
     if len(shape) == 2 and 0 not in shape and (y.nodes > 1 or shape[0] == 1):

@@ -13,6 +13,7 @@ _STRING_OR_COMMENT = r'''(?s:""".*?"""|\'\'\'.*?\'\'\')|"(?:[^"\\\n]|\\.)*"|'[^'
 _PASTED = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "−": "-"}
 _CURES = (
     (r"[“”‘’„]", 'Use straight quotes: "...".'),
+    (r"^```", "Remove this line of Markdown."),
     (r"^\s*(;|//|%|!)", "Start a comment with #."),
     (r"^\s*[^\s=\[]*[^\s\x00-\x7f][^\s=]*\s*=", 'Put a name with such letters in quotes: "γ" = 1.'),
     (r"^\s*\w+\s*:", "Write key = value."),

@@ -128,7 +128,7 @@ def _scalar_part(
     """A function that updates the values which depend on t alone, and returns the last value."""
     clock = next(i for i, step in enumerate(program) if step.op == "t")
     # Padded to three arguments, since unpacking a list would double the cost of a call.
-    tasks = [
+    tasks: list[Any] = [
         (i, OPERATIONS[program[i].op].scalar, *(*program[i].arguments, -1, -1)[:3])
         for i in positions
     ]

@@ -1,0 +1,24 @@
+import pytest
+
+from sgmpi.case import load_case
+
+
+@pytest.fixture
+def tables():
+    """A small 2D case of 7 × 5 nodes."""
+    return {
+        "domain": {"x": [-3, 3], "y": [0, 2], "cells": [6, 4]},
+        "boundary": {"all": {"du_dn": 0}},
+        "time": {"dt": 0.1, "end": 1},
+    }
+
+
+@pytest.fixture
+def formula(tables):
+    """Makes the Expression of a formula or a function, given its parameters."""
+
+    def make(given, /, **parameters):
+        case = load_case({**tables, "parameters": parameters}, {"equation.forcing": given})
+        return case.equation.forcing
+
+    return make

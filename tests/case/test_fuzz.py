@@ -1,0 +1,130 @@
+"""Seeded random input gives a value or a CaseError, and nothing else."""
+
+import random
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from sgmpi.case import (
+    case_from_toml,
+    case_to_toml,
+    differences,
+    example_names,
+    example_text,
+    has_callables,
+    load_case,
+)
+from sgmpi.case.operations import FUNCTIONS
+from sgmpi.case.schema import known_keys
+from sgmpi.case.tables import read_table
+from sgmpi.errors import CaseError
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+X, Y = np.linspace(-1, 1, 3)[None, :], np.linspace(0, 1, 2)[:, None]
+PIECES = [*"xyte()(),+-*/^<>=. 0129π²⁻−_'\"[\\\n#", "**", "1e308", "and", "not", "np.", "٣", "½"]
+VALUES = [0, -1, 1, 2.5, 1e-320, 1e308, 10**30, np.nan, True, "", "x", "t", "1/0", "periodic", "u"]
+VALUES += ["a.npy", "٣", [], [0], [0, 1], [[0, 0]], [[[0]]], [{}], {}, {"u": 0}, {"file": "a.npy"}]
+VALUES += [{"python": "f"}, {1: 2}, None, 1j, b"a", max, np.zeros(2), np.zeros((2, 2, 2)), "\0"]
+
+
+def outcome(function, *arguments):
+    try:
+        function(*arguments)
+    except CaseError as error:
+        assert "\n" not in str(error)
+        return "refused"
+    return "read"
+
+
+def mutated(rng, text, pieces):
+    for _ in range(rng.randint(0, 2)):
+        i = rng.randrange(len(text) + 1)
+        text = text[:i] + rng.choice(pieces) + text[i + rng.randint(0, 2) :]
+    return text
+
+
+def random_formula(rng, depth):
+    if depth == 0:
+        return rng.choice(["x", "y", "t", "0", "1", "2", "0.5", "1000", "pi"])
+    parts = [random_formula(rng, rng.randrange(depth)) for _ in range(3)]
+    if rng.random() < 0.6:
+        operator = rng.choice([*"+-*/^<", "==", " and ", " or ", "*-"])
+        return f"({parts[0]}{operator}{parts[1]})"
+    name = rng.choice(list(FUNCTIONS))
+    return f"{name}({', '.join(parts[: FUNCTIONS[name].arity])})"
+
+
+def test_formulas(formula):
+    def evaluate(text):
+        value = formula(text).bind(X, Y)(0.5)
+        assert np.isfinite(np.broadcast_to(value, (2, 3))).all()
+        assert np.asarray(value).dtype == np.float64
+
+    rng = random.Random(1)
+    texts = (mutated(rng, random_formula(rng, 4), PIECES) for _ in range(2000))
+    counts = Counter(outcome(evaluate, text) for text in texts)
+    assert min(counts["read"], counts["refused"]) > 300
+
+
+def test_folding_changes_no_value(formula):
+    """With t or with x in its place, a formula takes different paths to the same value."""
+    rng = random.Random(2)
+    compared = 0
+    for _ in range(400):
+        text = re.sub(r"\bx\b", "y", random_formula(rng, 3))
+        try:
+            split = formula(text).bind(X, Y)(0.5)
+        except CaseError:
+            continue
+        whole = formula(re.sub(r"\bt\b", "x", text)).bind(np.full((1, 1), 0.5), Y)(0)
+        np.testing.assert_allclose(split + 0 * Y, whole + 0 * Y, rtol=1e-9, atol=1e-12)
+        compared += 1
+    assert compared > 200
+
+
+def load_and_store(*arguments):
+    case = load_case(*arguments)
+    again = case_from_toml(case_to_toml(case), "again")
+    assert has_callables(case) or differences(again, case) == []
+
+
+def test_case_files(tmp_path):
+    rng = random.Random(3)
+    path = tmp_path / "case.toml"
+    counts = Counter()
+    for _ in range(800):
+        text = mutated(rng, example_text(rng.choice(example_names())), PIECES)
+        path.write_text(text, encoding="utf-8")
+        counts[outcome(load_and_store, path)] += 1
+    assert min(counts["read"], counts["refused"]) > 100
+
+
+def all_keys(parent=()):
+    for key in known_keys(parent):
+        yield ".".join((*parent, key))
+        yield from all_keys((*parent, key))
+
+
+def test_every_key_with_every_kind_of_value(tables):
+    tables["parameters"] = {"a": 1}
+    keys = [*all_keys(), "parameters.a"]
+    counts = Counter(outcome(load_and_store, tables, {k: v}) for k in keys for v in VALUES)
+    assert min(counts["read"], counts["refused"]) > 300
+
+
+def test_tables(tmp_path):
+    def read(any_shape, flat):
+        table = read_table(path, any_shape, flat)
+        assert table.ndim == 2 and table.size > 0 and np.isfinite(table).all()
+
+    rng = random.Random(4)
+    path = tmp_path / "table.csv"
+    samples = ["a,b\n1.5,2\n3,4e1\n", "1,5;2\n3;4\n", "1 2\n3 4\n", "0,5\n0,25\n1\n", '"1"\t2\n']
+    counts = Counter()
+    for _ in range(1500):
+        path.write_text(mutated(rng, rng.choice(samples), [*PIECES, *";\t|d%"]), encoding="utf-8")
+        counts[outcome(read, rng.random() < 0.5, rng.random() < 0.5)] += 1
+    assert min(counts["read"], counts["refused"]) > 300
