@@ -1,0 +1,95 @@
+"""An XDMF index, through which ParaView opens the frames of a results file as a time series."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import h5py
+
+from ..errors import CaseError
+from .files import write_text
+from .results import StoredRun
+
+
+def index_path(results_path: Path) -> Path:
+    """Only an HDF5 extension is replaced: runs named gamma=0.1 and gamma=0.2 must not share one."""
+    is_hdf5 = results_path.suffix.lower() in (".h5", ".hdf5")
+    return results_path.with_name(f"{results_path.stem if is_hdf5 else results_path.name}.xdmf")
+
+
+def write_index(results_path: Path, path: Path | None = None) -> Path:
+    """Index the frames saved so far, by default beside the results. Not collective.
+
+    Raises CaseError if there is no frame, or if XDMF cannot express the file's name.
+    """
+    path = path or index_path(results_path)
+    source = _source(results_path, path)
+    root = Element("Xdmf", Version="2.0")
+    series = SubElement(
+        SubElement(root, "Domain"),
+        "Grid",
+        Name="sgmpi",
+        GridType="Collection",
+        CollectionType="Temporal",
+    )
+    with StoredRun(results_path) as run:
+        if len(run.time) == 0:
+            raise CaseError(f"{results_path} has no frame yet, so there is nothing for ParaView")
+        fields = {name: run.dataset(name) for name in run.case.output.fields}
+        for frame in range(len(run.time)):
+            grid = _grid(series, run, frame)
+            for name, dataset in fields.items():
+                attribute = SubElement(grid, "Attribute", Name=name, Center="Node")
+                attribute.append(_frame(source, dataset, frame))
+    indent(root)
+    write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
+    return path
+
+
+def _source(results_path: Path, path: Path) -> str:
+    """The results as seen from the index, so that the two can be moved together."""
+    source = os.path.relpath(
+        results_path.parent.resolve() / results_path.name, path.parent.resolve()
+    )
+    # The readers split at : and |, and XML cannot hold control characters or stray bytes.
+    if found := re.search("[:|\0-\x1f\ud800-\udfff]", source):
+        raise CaseError(
+            f"ParaView cannot open a file with {found[0]!r} in its name, as in {source!r}. "
+            "Rename it, then index it with sgmpi plot FILE -o NAME.xdmf"
+        )
+    return f"./{source}"
+
+
+def _grid(series: Element, run: StoredRun, frame: int) -> Element:
+    """A 3D grid one node deep, in z, y, x order. Readers put a 2D one in the y-z plane."""
+    case, stride = run.case, run.case.output.stride
+    grid = SubElement(series, "Grid", Name="frame", GridType="Uniform")
+    SubElement(grid, "Time", Value=f"{run.time[frame]:.15g}")
+    shape = f"1 {run.y.size} {run.x.size}"
+    SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=shape)
+    geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
+    for vector in ((0, run.y[0], run.x[0]), (1, stride * case.y.h, stride * case.x.h)):
+        item = SubElement(geometry, "DataItem", Format="XML", Dimensions="3", Precision="8")
+        item.text = " ".join(repr(float(value)) for value in vector)
+    return grid
+
+
+def _frame(source: str, dataset: h5py.Dataset, frame: int) -> Element:
+    """One frame of a dataset, selected twice over, as no one form opens in all readers.
+
+    The XDMF 2 reader takes Type="HyperSlab" with the two children, and ignores the text. The
+    XDMF 3 readers, which know only the spelling ItemType, take the text and ignore the children.
+    Byte offsets would suit both, but XDMF 3 aborts on those above 4 GiB.
+    """
+    frames, ny, nx = dataset.shape
+    kind = {"NumberType": "Float", "Precision": str(dataset.dtype.itemsize), "Format": "HDF"}
+    start, step, count, whole = f"{frame} 0 0", "1 1 1", f"1 {ny} {nx}", f"{frames} {ny} {nx}"
+    item = Element("DataItem", kind, Type="HyperSlab", Dimensions=count)
+    item.text = f"{source}:{dataset.name}|{start}:{step}:{count}:{whole}"
+    selection = SubElement(item, "DataItem", Format="XML", Dimensions="3 3", NumberType="Int")
+    selection.text = f"{start} {step} {count}"
+    SubElement(item, "DataItem", kind, Dimensions=whole).text = f"{source}:{dataset.name}"
+    return item
