@@ -291,7 +291,8 @@ def test_environment_of_the_user_is_used_unchanged(machine):
 def test_declared_packages():
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    by_pip = {re.match(r"[\w-]+", spec)[0] for spec in project["dependencies"] + extras["test"]}
+    specs = project["dependencies"] + extras["test"]
+    by_pip = {re.match(r"[\w-]+", spec)[0] for spec in specs if "python_version" not in spec}
     assert not by_pip & {"mpi4py", "petsc4py", "h5py"}
 
     by_conda = re.findall(r"- ([\w-]+)", (REPOSITORY / "environment.yml").read_text())
