@@ -65,12 +65,15 @@ obeying_modes() {
 step "building and installing"
 mkdir export
 git -C "$checkout" archive HEAD | tar -x -C export
+# A new repository, since pip's partial clone of a shallow one makes git 2.39 fork without end.
+git init --quiet export
+git -C export add --all --force
+git -C export -c user.name=sgmpi -c user.email=sgmpi@localhost -c commit.gpgsign=false \
+    commit --quiet --message export
 python -m pip wheel --quiet --no-deps --wheel-dir dist ./export
-git init --quiet --bare source.git
-git -C source.git fetch --quiet --depth 1 "$checkout" HEAD:refs/heads/release
 install_into from-wheel dist/sgmpi-*.whl
-install_into from-git "git+file://${scratch// /%20}/source.git@release"
-rm -rf export source.git dist
+install_into from-git "git+file://${scratch// /%20}/export"
+rm -rf export dist
 
 # First, while numba has cached nothing in the installation.
 step "read-only installation and home"
