@@ -1,0 +1,1 @@
+"""Runs over parameter values, shared among the ranks and saved as they finish."""

@@ -1,0 +1,80 @@
+"""What a sweep has saved in the folder `OUT.csv.state`, format version 1.
+
+`journal.jsonl` has a header line and then an Entry on each line. `point-P-step-S.h5` is a
+checkpoint. A checkpoint is whole before an entry names it, and is removed only after a later entry
+is on the disk, so a kill at any moment leaves a state from which to go on.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ...errors import CaseError, OutputError
+from ...output.files import failing_as, write_text
+from ..table import Row
+
+FORMAT, VERSION = "sgmpi-sweep", 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A point that has ended, or, without `results`, one that was stopped on its way."""
+
+    point: int
+    results: Row | None = None
+    step: int | None = None
+    """That of its checkpoint, if it has one."""
+    mean_u: float | None = None
+    """At the start of the average, if a stopped point had come that far."""
+
+
+class Journal:
+    """Any rank may ask for a path. Only rank 0 reads and writes."""
+
+    def __init__(self, table: Path) -> None:
+        self.folder = table.with_name(f"{table.name}.state")
+        self.path = self.folder / "journal.jsonl"
+
+    def checkpoint(self, entry: Entry) -> Path:
+        return self.folder / f"point-{entry.point}-step-{entry.step}.h5"
+
+    def read(self) -> tuple[dict[str, Any], list[Entry]]:
+        with failing_as(CaseError, self.path, "read"):
+            # What follows the last newline is a line that a kill cut short.
+            lines = self.path.read_bytes().split(b"\n")[:-1]
+        try:
+            header = json.loads(lines[0])
+            if header["format"] != FORMAT:
+                raise self.damage()
+            if (version := header["format_version"]) <= VERSION:
+                return header, [Entry(**json.loads(line)) for line in lines[1:]]
+        except (LookupError, TypeError, ValueError):
+            raise self.damage() from None
+        raise CaseError(f"{self.path} has format version {version}, and needs a newer sgmpi")
+
+    def damage(self) -> CaseError:
+        return CaseError(f"{self.path} is damaged. Restore a copy, or start anew with --overwrite")
+
+    def start(self, header: dict[str, Any], entries: Iterable[Entry], kept: set[Path]) -> None:
+        """Replace the journal, and remove all checkpoints but those `kept`."""
+        lines = [{"format": FORMAT, "format_version": VERSION, **header}, *map(asdict, entries)]
+        with failing_as(CaseError, self.folder):
+            self.folder.mkdir(exist_ok=True)
+        write_text(self.path, "".join(f"{json.dumps(line)}\n" for line in lines))
+        self.remove(set(self.folder.glob("point-*-step-*.h5*")) - kept)
+
+    def append(self, entry: Entry) -> None:
+        with failing_as(OutputError, self.path), self.path.open("a", encoding="utf-8") as file:
+            file.write(f"{json.dumps(asdict(entry))}\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+    def remove(self, checkpoints: Iterable[Path]) -> None:
+        for path in checkpoints:
+            with failing_as(OutputError, path, "remove"):
+                path.unlink(missing_ok=True)

@@ -1,0 +1,99 @@
+"""Whether a saved sweep is this one, and how much of it can be used."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ...case import case_from_toml, case_to_toml, differences
+from ...errors import CaseError
+from ...output.checkpoint import Checkpoint
+from ...parallel import Comm, together
+from .journal import Entry, Journal
+from .plan import Plan
+from .survey import Survey
+
+_log = logging.getLogger("sgmpi")
+
+
+def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
+    """All that decides the table."""
+    return {
+        "case": case_to_toml(plan.case),
+        "options": {
+            "--vary": [[varied.key, list(varied.values)] for varied in plan.varied],
+            "--carry": plan.carry,
+            "--and-back": plan.and_back,
+            "--average-from": plan.average_from,
+        },
+        "input_digests": survey.digests,
+    }
+
+
+def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> list[Entry]:
+    """Those of an earlier job on the same sweep; none if there was no such job."""
+    if not journal.path.exists():
+        if table.exists():
+            raise CaseError(
+                f"cannot resume {table}, since {journal.path} is missing. "
+                "Put that back, or start anew with --overwrite"
+            )
+        return []
+    header, entries = journal.read()
+    try:
+        changes = list(_changes(header, plan, survey))
+    except (AttributeError, LookupError, TypeError):
+        raise journal.damage() from None
+    if changes:
+        raise CaseError(
+            f"cannot resume {table}, since the sweep has changed ({'; '.join(changes)}). "
+            "Undo that, or choose another -o"
+        )
+    if not all(_is_sound(entry, plan) for entry in entries):
+        raise journal.damage()
+    return entries
+
+
+def is_usable(path: Path, comm: Comm) -> bool:
+    """Whether a checkpoint is there and matches its checksums. Collective."""
+    try:
+        with together(comm):
+            checkpoint = Checkpoint(path)
+        with closing(checkpoint):
+            checkpoint.verify(comm)
+    except CaseError:
+        if comm.rank == 0:
+            _log.warning(f"{path} is missing or damaged, so the points that led to it run again")
+        return False
+    return True
+
+
+def _changes(stored: dict[str, Any], plan: Plan, survey: Survey) -> Iterator[str]:
+    old, new = case_from_toml(stored["case"], plan.case.name), plan.case
+    if lines := differences(old, new):
+        yield from lines
+    elif old.steps != new.steps:
+        yield f"time.end: {old.end:.10g} -> {new.end:.10g}"
+    else:
+        # A parameter may matter only at some points, through a varied formula or time.end.
+        before, after = (case.source.get("parameters", {}) for case in (old, new))
+        free = survey.parameters - {v.key.removeprefix("parameters.") for v in plan.varied}
+        yield from (f"parameters.{n}" for n in sorted(free) if before.get(n) != after.get(n))
+    for option, value in header_of(plan, survey)["options"].items():
+        if stored["options"][option] != value:
+            yield f"another {option}"
+    was = stored["input_digests"]
+    yield from (
+        f"{key}: other values" for key, now in survey.digests.items() if now != was.get(key)
+    )
+
+
+def _is_sound(entry: Entry, plan: Plan) -> bool:
+    if isinstance(entry.results, dict):
+        is_whole = entry.results.get("status") in ("complete", "failed")
+    else:
+        is_whole = entry.results is None and entry.step is not None
+    return is_whole and type(entry.point) is int and 0 <= entry.point < plan.points

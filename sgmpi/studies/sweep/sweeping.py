@@ -1,0 +1,145 @@
+"""A sweep taken to its end, or to a stop."""
+
+from __future__ import annotations
+
+import logging
+import math
+import socket
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ...case import Case
+from ...errors import CaseError, SgmpiError
+from ...output.claim import Target
+from ...output.files import format_bytes
+from ...output.hdf5 import require_parallel
+from ...output.progress import Progress
+from ...parallel import Comm, on_root
+from ...resources import host_memory, memory_needed
+from ...stopping import Stop
+from ..table import Row, claim_table
+from ..teams import GRAIN, Teams, useful_ranks
+from .chain import Chain
+from .dispatch import Dispatch
+from .journal import Entry, Journal
+from .ledger import Job, Ledger
+from .plan import Plan
+from .resuming import header_of, is_usable, saved_entries
+from .survey import survey
+
+_log = logging.getLogger("sgmpi")
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class Swept:
+    rows: list[Row]
+    """Of the points that have ended, in order."""
+    path: Path | None
+    stopped_by: str | None
+
+
+def sweep(plan: Plan, comm: Comm, target: Target | None, stop: Stop, grain: int = GRAIN) -> Swept:
+    """The same on every rank. Collective."""
+    found = survey(plan, comm)
+    least_team = _least_team(found.largest, comm)
+    with claim_table(target, found.inputs, comm) as path:
+        journal, entries = None, []
+        if target and path:
+            require_parallel()
+            journal = Journal(path)
+            if target.resume:
+                entries = on_root(comm, partial(saved_entries, journal, path, plan, found))
+        ledger = Ledger(plan, entries)
+        if journal and path:
+            for job in ledger.jobs():
+                if not all(is_usable(journal.checkpoint(e), comm) for e in job.checkpoints):
+                    ledger.forget(plan.chain_of(job.points[0]))
+            on_root(comm, partial(ledger.keep_in, path, journal, header_of(plan, found)))
+        cause = None
+        if jobs := ledger.jobs():
+            size = useful_ranks(found.largest, max(comm.size // len(jobs), least_team), grain)
+            cause = _Sweep(plan, journal, ledger, comm, grain).run(jobs, size, stop)
+        on_root(comm, partial(ledger.update_table, now=True))
+        rows = on_root(comm, ledger.rows)
+    return Swept(rows, path, cause if len(rows) < plan.points else None)
+
+
+class _Sweep:
+    """Teams of ranks take one chain after another, as they become free."""
+
+    def __init__(
+        self, plan: Plan, journal: Journal | None, ledger: Ledger, comm: Comm, grain: int
+    ) -> None:
+        self._plan, self._journal, self._ledger = plan, journal, ledger
+        self._comm, self._grain = comm, grain
+        self._done = len(ledger.rows())
+        self._warnings: set[str] = set()
+
+    def run(self, jobs: list[Job], size: int, stop: Stop) -> str | None:
+        """On teams of `size` ranks. Returns what stopped it, if anything did. Collective."""
+        comm, plan = self._comm, self._plan
+        count = min(comm.size // size, len(jobs))
+        if comm.rank == 0:
+            saved = f", {self._done} of them saved already" if self._done else ""
+            each = f"{size} ranks" if size > 1 else "1 rank"
+            _log.info(f"{plan.case.name}: {plan.points} points{saved}; {count} at a time on {each}")
+        self._progress = Progress(self._done, plan.points, "point", comm.rank == 0)
+        tend = self._ledger.update_table
+        self._dispatch = dispatch = Dispatch(comm, stop, jobs, count, self._receive, tend)
+        is_working = comm.rank < count * size
+        team: Any = comm.Split(comm.rank // size if is_working else MPI.UNDEFINED, comm.rank)
+        if is_working:
+            with Teams(team) as teams:
+                while job := on_root(team, dispatch.next_job):
+                    self._run_job(job, teams)
+            team.Free()
+        try:
+            return dispatch.finish()
+        finally:
+            self._progress.close()
+
+    def _run_job(self, job: Job, teams: Teams) -> None:
+        plan, journal, dispatch = self._plan, self._journal, self._dispatch
+        size = useful_ranks(plan.case_of(job.points[0]), teams.comm.size, self._grain)
+        try:
+            teams.run(size, lambda comm: Chain(plan, journal, dispatch, comm).run(job))
+        except SgmpiError as error:
+            if teams.comm.rank == 0:
+                dispatch.fail(error)
+
+    def _receive(self, news: Entry | str) -> None:
+        if isinstance(news, str):
+            if news not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+                self._warnings.add(news)
+                _log.warning(news)
+            return
+        self._ledger.add(news)
+        if news.results:
+            if news.results["status"] == "failed":
+                _log.warning(f"{self._plan.describe(news.point)}: {news.results['message']}")
+            self._done += 1
+            self._progress.update(self._done)
+
+
+def _least_team(case: Case, comm: Comm) -> int:
+    """The fewest ranks to a grid with which a host can hold all that its ranks run. Collective."""
+    nodes, hosts = case.x.nodes * case.y.nodes, comm.allgather(socket.gethostname())
+
+    def least() -> int:
+        ranks = hosts.count(hosts[0])
+        grid = ranks * (memory_needed(case, nodes) - memory_needed(case, 0))
+        spare = host_memory() - ranks * memory_needed(case, 0)
+        if nodes >= GRAIN and grid > spare * comm.size:
+            raise CaseError(
+                f"a grid of {case.x.nodes} x {case.y.nodes} nodes, split among all ranks, needs "
+                f"more than the {format_bytes(host_memory())} of memory on {hosts[0]}. "
+                "Use a coarser grid, or more hosts"
+            )
+        return min(comm.size, math.ceil(grid / max(spare, 1)))
+
+    return on_root(comm, least)
