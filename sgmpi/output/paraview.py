@@ -72,7 +72,9 @@ def _grid(series: Element, run: StoredRun, frame: int) -> Element:
     SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=shape)
     geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
     for vector in ((0, run.y[0], run.x[0]), (1, stride * case.y.h, stride * case.x.h)):
-        item = SubElement(geometry, "DataItem", Format="XML", Dimensions="3", Precision="8")
+        item = SubElement(
+            geometry, "DataItem", Format="XML", Dimensions="3", NumberType="Float", Precision="8"
+        )
         item.text = " ".join(repr(float(value)) for value in vector)
     return grid
 

@@ -1,0 +1,49 @@
+"""The chart of `converge`: errors against the step that was refined."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from ..case import Array
+from ..errors import CaseError
+from .frames import spread
+from .style import IDEAL, at_time, new_figure
+from .table import Table
+
+
+def convergence_figure(table: Table) -> Figure:
+    h, dt, time = (table.numbers(name, positive=True) for name in ("hx", "dt", "time"))
+    errors = {name: table.numbers(f"error_{name}") for name in "uv"}
+    errors = {name: values for name, values in errors.items() if (values > 0).any()}
+    if not errors:
+        raise CaseError("no error is above 0, so there is no slope to draw. Read the table itself")
+    refines_h, refines_dt = np.ptp(h) > 0, np.ptp(dt) > 0
+    steps, label = (dt, r"$\Delta t$") if refines_dt and not refines_h else (h, "$h$")
+    if refines_h and refines_dt:
+        label += rf" (with $\Delta t$ = {dt[0] / h[0]:.3g} $h$)" * np.allclose(dt / h, dt[0] / h[0])
+    figure = new_figure(3.8 * len(errors), 3.4)
+    for place, (name, values) in enumerate(errors.items(), start=1):
+        axes, known = figure.add_subplot(1, len(errors), place), values > 0
+        _draw(axes, steps[known], time[known], values[known])
+        axes.set(xlabel=label, ylabel=f"$l^2$ error of ${name}$")
+    return figure
+
+
+def _draw(axes: Any, steps: Array, time: Array, errors: Array) -> None:
+    times, levels = np.unique(time), np.unique(steps)
+    shown = times[spread(times.size, 5)]
+    for moment, marker in zip(shown, "os^vD", strict=False):
+        rows = np.flatnonzero(time == moment)
+        rows = rows[steps[rows].argsort()]
+        axes.loglog(steps[rows], errors[rows], marker=marker, label=at_time(moment))
+    if levels.size > 1:
+        # Just below the curves, where it hides none of them.
+        constant = 0.6 * (errors / steps**2)[np.isin(time, shown)].min()
+        axes.loglog(levels, constant * levels**2, label="second order", **IDEAL)
+    axes.set_xticks(levels, [f"{level:.4g}" for level in levels])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.legend()

@@ -1,0 +1,110 @@
+"""The charts of `scale`: time, speed-up, efficiency and where the time goes, against ranks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullLocator
+
+from ..case import Array
+from .style import IDEAL, literal, new_figure
+from .table import Table
+
+_PARTS = {
+    "kernel": "kernels",
+    "exchange": "ghost exchange",
+    "reduction": "reductions",
+    "ksp": "KSP",
+}
+_OPTIONAL = ("seconds_min", "seconds_max", "efficiency_per_iteration")
+
+_Columns = dict[str, Array]
+
+
+def scaling_figure(table: Table) -> Figure:
+    """Joined tables give one curve for each mode and solver."""
+    studies = _studies(table)
+    has_parts = any(table.has(f"{part}_seconds") for part in _PARTS)
+    title = _name(*next(iter(studies))) if len(studies) == 1 else ""
+    figure = new_figure(7.6, 5.8, title) if has_parts else new_figure(11, 3.2, title)
+    panels = list(np.ravel(figure.subplots(*((2, 2) if has_parts else (1, 3)))))
+    for number, ((mode, solver), study) in enumerate(studies.items()):
+        label = "measured" if len(studies) == 1 else literal(_name(mode, solver))
+        look = {"color": f"C{number}", "marker": "os^vD"[number % 5], "label": label}
+        _draw_study(panels, study, mode == "weak", look, is_first=number == 0)
+    ranks = np.unique(table.numbers("ranks"))
+    for axes, label in zip(panels, ("seconds per step", "speed-up", "efficiency"), strict=False):
+        axes.set(xscale="log", xlabel="ranks", ylabel=label)
+        axes.set_xticks(ranks, _rank_labels(ranks))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.legend()
+    panels[1].yaxis.set_major_formatter(LogFormatter())
+    panels[1].yaxis.set_minor_formatter(lambda value, _: f"{value:g}" * (ranks[-1] < 8 * ranks[0]))
+    panels[2].set_ylim(0, 1.05 * panels[2].get_ylim()[1])
+    if has_parts:
+        _draw_parts(panels[3], studies)
+    return figure
+
+
+def _studies(table: Table) -> dict[tuple[str, str], _Columns]:
+    names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
+    columns = {name: table.numbers(name) for name in names}
+    columns |= {name: table.numbers(name, positive=True) for name in ("ranks", "seconds_per_step")}
+    modes, solvers = table.words("mode", ("strong", "weak", "")), table.texts("solver")
+    rows: dict[tuple[str, str], list[int]] = {}
+    for row in columns["ranks"].argsort(kind="stable"):
+        rows.setdefault((modes[row], solvers[row].lower()), []).append(row)
+    return {key: {name: columns[name][rows[key]] for name in columns} for key in sorted(rows)}
+
+
+def _name(mode: str, solver: str) -> str:
+    return ", ".join(filter(None, [mode and f"{mode} scaling", solver]))
+
+
+def _rank_labels(ranks: Array) -> list[str]:
+    """Every other one is left out where they would run into each other."""
+    return [f"{count:.0f}" * (i % (1 + ranks.size // 9) == 0) for i, count in enumerate(ranks)]
+
+
+def _draw_study(
+    panels: list[Any], study: _Columns, is_weak: bool, look: dict[str, Any], is_first: bool
+) -> None:
+    time, speedup, efficiency = panels[:3]
+    ranks, seconds = study["ranks"], study["seconds_per_step"]
+    gain, ideal = ranks / ranks[0], IDEAL | {"label": "ideal" if is_first else None}
+    time.loglog(ranks, seconds, **look)
+    time.vlines(ranks, study["seconds_min"], study["seconds_max"], color=look["color"])
+    time.loglog(ranks, seconds[0] / (np.ones_like(gain) if is_weak else gain), **ideal)
+    speedup.loglog(ranks, study["speedup"], **look)
+    speedup.loglog(ranks, gain, **ideal)
+    efficiency.plot(ranks, study["efficiency"], **look)
+    if np.isfinite(study["efficiency_per_iteration"]).any():
+        hollow = {"linestyle": ":", "fillstyle": "none", "label": "per iteration" * is_first}
+        efficiency.plot(ranks, study["efficiency_per_iteration"], **look | hollow)
+    efficiency.plot(ranks, np.ones_like(gain), **ideal)
+
+
+def _draw_parts(axes: Any, studies: dict[tuple[str, str], _Columns]) -> None:
+    def joined(name: str) -> Array:
+        return np.concatenate([study[name] for study in studies.values()])
+
+    groups = [np.full(study["ranks"].size, n) for n, study in enumerate(studies.values())]
+    places = np.arange(joined("ranks").size) + np.concatenate(groups) / 2
+    seconds = np.nan_to_num([joined(f"{part}_seconds") for part in _PARTS])
+    shares = 100 * seconds / np.maximum(seconds.sum(0), 1e-300)
+    colours = ("#44aa99", "#ddcc77", "#cc6677", "#332288")
+    for part, label in enumerate(_PARTS.values()):
+        if shares[part].any():
+            axes.bar(
+                places, shares[part], 0.8, shares[:part].sum(0), color=colours[part], label=label
+            )
+    axes.set_xticks(places, _rank_labels(joined("ranks")))
+    axes.set(
+        xlabel="ranks", ylabel="share of the time (%)", ylim=(0, 125), yticks=range(0, 101, 25)
+    )
+    if len(studies) > 1:
+        axes.set_xlabel("ranks, grouped in the order of the legend")
+    if shares.any():
+        axes.legend(loc="upper center", ncols=2, borderpad=0.1)

@@ -1,0 +1,126 @@
+"""A field as a surface and as contours, the way the paper draws sin(u/2)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..case import Array
+from .colours import add_colour_bar, colour_scale
+from .fields import Field
+from .frames import spread
+from .maps import box_shape, label_plane, space_time
+from .style import at_time, new_figure
+
+_MOST_POINTS = 121
+"""Along each axis of a surface, since matplotlib draws its facets one by one."""
+
+
+def surfaces_figure(field: Field, frames: list[int], title: str) -> Figure:
+    """For each frame a surface with its contours below it, all on one scale."""
+    pictures = [field[frame] for frame in frames]
+    scale = colour_scale(field.name, pictures)
+    if len(frames) == 1:
+        figure, surface, contours = side_by_side(title)
+        pairs, columns = [(surface, contours)], 1
+    else:
+        rows = -(-len(frames) // 5)
+        columns = -(-len(frames) // rows)
+        figure = new_figure(2.9 * columns + 0.8, 5.5 * rows, title)
+        grid = figure.add_gridspec(2 * rows, columns, height_ratios=[1.1, 1] * rows)
+        pairs = [
+            (
+                figure.add_subplot(grid[2 * row, column], projection="3d"),
+                figure.add_subplot(grid[2 * row + 1, column]),
+            )
+            for row, column in (divmod(place, columns) for place in range(len(frames)))
+        ]
+    for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
+        draw_pair(*pairs[place], field, frame, values, scale)
+        if (place + 1) % columns == 0 or frame == frames[-1]:
+            add_colour_bar(pairs[place][1], scale, field.label)
+    return figure
+
+
+def space_time_surface(field: Field, title: str) -> Figure:
+    time, values = space_time(field)
+    scale = colour_scale(field.name, [values])
+    figure, surface, contours = side_by_side(title)
+    draw_surface(surface, field.x, time, values, scale, field.label)
+    _draw_contours(contours, field.x, time, values, scale)
+    surface.set_ylabel("$t$")
+    contours.set(xlabel="$x$", ylabel="$t$")
+    add_colour_bar(contours, scale, field.label)
+    return figure
+
+
+def side_by_side(title: str) -> tuple[Figure, Any, Any]:
+    figure = new_figure(8.4, 3.6, title)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1.2, 1])
+    return figure, figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
+
+
+def draw_pair(
+    surface: Any, contours: Any, field: Field, frame: int, values: Array, scale: ScalarMappable
+) -> None:
+    draw_surface(surface, field.x, field.y, values, scale, field.label, box_shape(field.case))
+    _draw_contours(contours, field.x, field.y, values, scale)
+    label_plane(contours, field)
+    for axes in (surface, contours):
+        axes.set_title(at_time(field.time[frame]))
+
+
+def draw_surface(
+    axes: Any,
+    x: Array,
+    y: Array,
+    values: Array,
+    scale: ScalarMappable,
+    label: str,
+    shape: float = 1.0,
+) -> None:
+    """`shape` is the depth of the box over its width."""
+    columns, rows = spread(x.size, _MOST_POINTS), spread(y.size, _MOST_POINTS)
+    x, y, values = x[columns], y[rows], values[np.ix_(rows, columns)]
+    look = {"linewidth": 0, "antialiased": False, "shade": False}
+    surface = axes.plot_surface(*np.meshgrid(x, y), values, rstride=1, cstride=1, **look)
+    surface.set_facecolor(_lit_colours(values, scale).reshape(-1, 3))
+    surface.set_rasterized(True)  # As vectors, each would add about 1 MB to a PDF file.
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], zlim=scale.get_clim())
+    shape = min(max(shape, 0.25), 4)
+    axes.set_box_aspect((1, shape, 0.65 * shape**0.5), zoom=0.92)
+    axes.view_init(elev=30, azim=-125)
+    for axis, name in ((axes.xaxis, "$x$"), (axes.yaxis, "$y$"), (axes.zaxis, label)):
+        # Without the lowest tick of y, the labels of x and y do not meet at the near corner.
+        prune = "both" if axis is axes.yaxis else None
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], prune=prune))
+        axis.set_pane_color((1, 1, 1, 0))
+        axis.set_rotate_label(False)
+        axis.set_label_text(name, rotation=90 if axis is axes.zaxis and len(name) > 3 else 0)
+        axis.labelpad = -2 if axis is axes.zaxis else -5
+    axes.tick_params(pad=-1, labelsize=8)
+
+
+def _lit_colours(values: Array, scale: ScalarMappable) -> Array:
+    """Of each facet, darker where it faces away from a light on the left."""
+    height = np.asarray(scale.norm(values))
+    middles = (values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]) / 4
+    slope_x = np.diff(height[1:] + height[:-1], axis=1) * height.shape[1] / 2
+    slope_y = np.diff(height[:, 1:] + height[:, :-1], axis=0) * height.shape[0] / 2
+    facing = (0.7 * slope_x + 0.1 * slope_y + 0.7) / np.sqrt(1 + slope_x**2 + slope_y**2)
+    light = 0.75 + 0.4 * facing
+    return np.clip(scale.to_rgba(middles)[..., :3] * light[..., None], 0, 1)
+
+
+def _draw_contours(axes: Any, x: Array, y: Array, values: Array, scale: ScalarMappable) -> None:
+    low, high = scale.get_clim()
+    # Half a step off the ends, where a flat part of the field would draw its round-off.
+    levels = low + (np.arange(20) + 0.5) * (high - low) / 20
+    levels = levels[(levels > values.min()) & (levels < values.max())]
+    if levels.size:
+        axes.contour(x, y, values, levels, cmap=scale.cmap, norm=scale.norm, linewidths=0.8)
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])

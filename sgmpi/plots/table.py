@@ -1,0 +1,136 @@
+"""Reading a study's CSV table, also after a spreadsheet has saved it."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..case import Array
+from ..case.cells import NUMBER, SHEET_ERROR, Line, content_lines
+from ..case.messages import show
+from ..case.textfile import read_text
+from ..errors import CaseError
+
+STUDIES = {
+    "converge": ("hx", "dt", "time", "error_u"),
+    "scale": ("ranks", "seconds_per_step", "speedup", "efficiency"),
+    "sweep": ("point", "direction", "status", "mean_v"),
+}
+"""The columns by which each study's table is known."""
+
+_NULL = re.compile(rf"|-+|nan|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_AS_PYTHON = str.maketrans(",dD", ".ee")
+
+
+@dataclass(frozen=True)
+class Table:
+    study: str
+    names: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def has(self, name: str) -> bool:
+        return name in self.names or name in map(_key, self.names)
+
+    def index(self, name: str) -> int:
+        """Varied parameters may differ only in letter case, so the exact spelling comes first."""
+        return (self.names if name in self.names else list(map(_key, self.names))).index(name)
+
+    def texts(self, name: str) -> list[str]:
+        """Empty if there is no such column."""
+        return [row[self.index(name)] if self.has(name) else "" for row in self.rows]
+
+    def words(self, name: str, allowed: tuple[str, ...]) -> list[str]:
+        words = [text.lower() for text in self.texts(name)]
+        for line, word in zip(self.lines, words, strict=True):
+            if word not in allowed:
+                cure = " or ".join(filter(None, allowed))
+                raise CaseError(f"line {line}: {name} is {show(word)}. Write {cure}")
+        return words
+
+    def is_numeric(self, name: str) -> bool:
+        return all(NUMBER.fullmatch(text) for text in self.texts(name))
+
+    def numbers(self, name: str, positive: bool = False) -> Array:
+        """NaN stands for an empty cell, which a column that must be `positive` cannot have."""
+        values = []
+        for line, text in zip(self.lines, self.texts(name), strict=True):
+            value = _number(text)
+            if value is None or math.isinf(value) or (positive and not value > 0):
+                raise CaseError(
+                    f"line {line}: {name} is {show(text) if text else 'empty'}. Give a plain "
+                    f"number{' above 0' * positive}, with no unit or thousands mark"
+                )
+            values.append(value)
+        return np.array(values)
+
+
+def read_study(path: Path) -> Table:
+    lines = list(content_lines(read_text(path, 50, "Give a results file or a study's table.")))
+    place, separator, study = _find_header(lines)
+    names = lines[place].cells(separator)
+    if twice := next((name for name in names if name and names.count(name) > 1), None):
+        raise CaseError(f"line {lines[place].number}: two columns are named {twice}. Remove one")
+    rows, numbers = [], []
+    for line in lines[place + 1 :]:
+        cells = line.cells(separator)
+        if len(cells) > len(names):
+            raise CaseError(
+                f"line {line.number} has {len(cells)} cells, but the header has {len(names)}. "
+                "Use decimal points, or put quotes around a cell that holds the separator"
+            )
+        if cells != names:  # Tables that were joined repeat their header.
+            rows.append(cells + [""] * (len(names) - len(cells)))
+            numbers.append(line.number)
+    if not rows:
+        raise CaseError("the table has no rows yet. Wait for its study, or run it again")
+    table = Table(study, names, rows, numbers)
+    _check_commas(table, separator)
+    return table
+
+
+def _find_header(lines: list[Line]) -> tuple[int, str, str]:
+    for place, line in enumerate(lines[:100]):
+        for separator in ",;\t|":
+            names = set(map(_key, line.cells(separator))) if separator in line.text else set()
+            for study in reversed(STUDIES):  # A sweep may vary a name that marks another study.
+                if names.issuperset(STUDIES[study]):
+                    return place, separator, study
+    known = "; ".join(f"{study}: {', '.join(names)}" for study, names in STUDIES.items())
+    raise CaseError(
+        "this is neither a results file nor a study's table. Give the .h5 file of a run, "
+        f"or a CSV file with the columns of a study ({known})"
+    )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.lower())
+
+
+def _number(text: str) -> float | None:
+    digits = text.removesuffix("%").strip()
+    if NUMBER.fullmatch(digits):
+        return float(digits.translate(_AS_PYTHON)) / (100 if text.endswith("%") else 1)
+    return math.nan if _NULL.fullmatch(text) else None
+
+
+def _check_commas(table: Table, separator: str) -> None:
+    """Refuses commas and points that may group thousands rather than mark decimals."""
+    cells = [
+        (line, cell)
+        for line, row in zip(table.lines, table.rows, strict=True)
+        for cell in row
+        if NUMBER.fullmatch(cell)
+    ]
+    commas = [(line, cell) for line, cell in cells if "," in cell]
+    may_group = separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas)
+    if commas and (may_group or any("." in cell for _, cell in cells)):
+        raise CaseError(
+            f"line {commas[0][0]}: the comma in {show(commas[0][1])} may mark decimals or "
+            "thousands. Use one decimal mark throughout, and do not group thousands"
+        )
