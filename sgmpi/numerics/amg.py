@@ -18,13 +18,17 @@ from .system import System
 _ROWS_AT_ONCE = 1 << 14
 
 
+def has_hypre() -> bool:
+    return PETSc.Sys.hasExternalPackage("hypre")
+
+
 def default_options(system: System) -> dict[str, object]:
     options: dict[str, object] = {
         "ksp_type": "cg",
         "ksp_norm_type": "unpreconditioned",
         "ksp_max_it": 500,
     }
-    if not PETSc.Sys.hasExternalPackage("hypre"):
+    if not has_hypre():
         return options | {"pc_type": "gamg"}
     boomeramg = {
         "no_CF": "true",

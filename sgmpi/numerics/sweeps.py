@@ -48,7 +48,7 @@ def _scale_residual(r: Array, factor: float, inverse: Reals, out: Reals, n: int)
     kind = out.dtype.type
     for i in range(n):
         value = kind(factor * r[i])
-        out[i] = inverse[i] * value if abs(value) > kind(_NEGLIGIBLE) else kind(0)
+        out[i] = inverse[i] * (value if abs(value) > kind(_NEGLIGIBLE) else kind(0))
 
 
 @inline
@@ -58,7 +58,8 @@ def _relax(
     """Overwrite eₖ₋₁ with eₖ₊₁. Opposite neighbours are added first, so that a mirrored or
     wrapped ghost gets exactly the value that its owner computes."""
     cx, cy, omega = c
-    for i in range(_PAD, _PAD + n):
+    for column in range(n):
+        i = column + _PAD
         around = cx * (middle[i - 1] + middle[i + 1]) + cy * (south[i] + north[i])
         e[i] += omega * (inverse[i] * around + (z[i] - e[i]))
 
