@@ -7,6 +7,8 @@ the nodes that are not Dirichlet. wx and wy are the factors of a node's weight w
 
 from __future__ import annotations
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -15,8 +17,8 @@ from .compiled import inline, kernel
 
 Range = tuple[int, int, int, int]
 
-# π in three parts. The first two are short, so their products with a whole number are exact.
-_PI = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
+# π in two parts. The first is short, so its product with a whole number is exact.
+_PI = (3.1415926218032837, 3.178650954705639e-08)
 # Adding this rounds to a whole number, and leaves that number's parity in the last bit.
 _ROUND = 1.5 * 2.0**52
 # Chebyshev fits in x²: (sin(x)/x - 1)/x² for |x| ≤ π/2, and (sin(x/2)/(x/2) - 1)/x² for |x| ≤ 1.
@@ -55,7 +57,7 @@ def sine(u: float, offset: float) -> float:
     """sin(u + offset), in a form that vectorises and keeps the offset's digits when u is large."""
     shifted = (u + offset) * (1 / np.pi) + _ROUND
     k = shifted - _ROUND
-    x = ((u - k * _PI[0]) - k * _PI[1]) + (offset - k * _PI[2])
+    x = (u - k * _PI[0]) + (offset - k * _PI[1])
     z = x * x
     z2 = z * z
     low = (_SIN[0] + z * _SIN[1]) + z2 * (_SIN[2] + z * _SIN[3])
@@ -85,12 +87,31 @@ def _second_difference(before: float, here: float, after: float) -> float:
     return (before - here) + (after - here)
 
 
+@inline
+def _known_terms(
+    u: Array, v: Array, source: Array, b: Array, j: int, gy: int, i0: int, n: int, c: Any
+) -> float:
+    """Row j of b = 2v/dt + α Δ_h u + source. Returns the sum of its squares."""
+    two_per_dt, ax, ay, uniform_source = c
+    south, middle, north = u[j, i0 + 1 :], u[j + gy, i0:], u[j + 2 * gy, i0 + 1 :]
+    v_j, source_j, b_j = v[j + gy, i0 + 1 :], source[_row(source, j), i0:], b[j, i0:]
+    total = 0.0
+    for i in range(n):
+        value = source_j[i] + uniform_source + two_per_dt * v_j[i]
+        value += ax * _second_difference(middle[i], middle[i + 1], middle[i + 2])
+        value += ay * _second_difference(south[i], middle[i + 1], north[i])
+        b_j[i] = value
+        total = _add(total, value, value)
+    return total
+
+
 @kernel
 def residual(
     u: Array,
     v: Array,
     d: Array,
-    beta: Array,
+    b: Array,
+    shift: Array,
     phi: Array,
     source: Array,
     wx: Array,
@@ -103,45 +124,45 @@ def residual(
     scratch: Array,
     sums: Array,
     uniform_source: float,
+    is_first: bool,
 ) -> None:
-    """r = b + φ q(u, d) - A d, with b = 2v/dt + α Δ_h u + source: the paper's (2.10) for d.
+    """r = b + φ q(u, d) - A d, which is the paper's (2.10) written for d.
 
-    `stencil` is (1/dt, α/hx², α/hy², cx, cy). `sums` gets ‖r‖², ‖d‖², ‖b‖², d·r and d·Ad.
+    The first call of a step also forms b, while its rows are in the cache. `shift` is
+    2/dt² + β/dt, and `stencil` is (2/dt, α/hx², α/hy², cx, cy). `sums` gets ‖r‖², ‖d‖², d·r, d·Ad
+    and, in a first call, about ‖b‖².
     """
     j0, j1, i0, i1 = free
-    per_dt, ax, ay, cx, cy = stencil
+    two_per_dt, ax, ay, cx, cy = stencil
     n = i1 - i0
     w = wx[i0:]
+    widest = wx[wx.size // 2]
     sums[:5] = 0.0
     for j in range(j0, j1):
-        us, uc, un = u[j, i0 + 1 :], u[j + gy, i0:], u[j + 2 * gy, i0 + 1 :]
-        ds, dc, dn = d[j, i0 + 1 :], d[j + gy, i0:], d[j + 2 * gy, i0 + 1 :]
-        vc, r = v[j + gy, i0 + 1 :], out[j + margin[0], i0 + margin[1] :]
-        beta_j, phi_j = beta[_row(beta, j), i0:], phi[_row(phi, j), i0:]
-        source_j = source[_row(source, j), i0:]
-        minus_q(uc[1:], dc[1:], scratch, n)
-        rr = dd = bb = dr = dad = 0.0
+        middle, south, north = d[j + gy, i0:], d[j, i0 + 1 :], d[j + 2 * gy, i0 + 1 :]
+        minus_q(u[j + gy, i0 + 1 :], middle[1:], scratch, n)
+        if is_first:
+            constants = (two_per_dt, ax, ay, uniform_source)
+            sums[4] += wy[j] * widest * _known_terms(u, v, source, b, j, gy, i0, n, constants)
+        b_j, r = b[j, i0:], out[j + margin[0], i0 + margin[1] :]
+        shift_j, phi_j = shift[_row(shift, j), i0:], phi[_row(phi, j), i0:]
+        rr = dd = dr = dad = 0.0
         for i in range(n):
-            here = dc[i + 1]
-            b = source_j[i] + uniform_source + (2 * per_dt) * vc[i]
-            b += ax * _second_difference(uc[i], uc[i + 1], uc[i + 2])
-            b += ay * _second_difference(us[i], uc[i + 1], un[i])
-            ad = (2 * per_dt * per_dt + per_dt * beta_j[i]) * here
-            ad -= cx * (dc[i] + dc[i + 2] - 2 * here)
-            ad -= cy * (ds[i] + dn[i] - 2 * here)
-            value = (b - ad) - phi_j[i] * scratch[i]
+            here = middle[i + 1]
+            ad = shift_j[i] * here
+            ad -= cx * (middle[i] + middle[i + 2] - (here + here))
+            ad -= cy * (south[i] + north[i] - (here + here))
+            value = (b_j[i] - phi_j[i] * scratch[i]) - ad
             r[i] = value
             wd = w[i] * here
             rr = _add(rr, w[i] * value, value)
             dd = _add(dd, wd, here)
-            bb = _add(bb, w[i] * b, b)
             dr = _add(dr, wd, value)
             dad = _add(dad, wd, ad)
         sums[0] += wy[j] * rr
         sums[1] += wy[j] * dd
-        sums[2] += wy[j] * bb
-        sums[3] += wy[j] * dr
-        sums[4] += wy[j] * dad
+        sums[2] += wy[j] * dr
+        sums[3] += wy[j] * dad
 
 
 @kernel

@@ -27,6 +27,8 @@ from .source import Forcing, Source
 from .system import LinearSolver, System
 
 _ROUND_OFF = 2 * float(np.finfo(float).eps)
+# Below this, the squares in a norm lose their digits.
+_UNDERFLOW = 1e-140
 # A small dt makes the first guess look converged, though its error repeats in every step.
 _LEAST_GAIN = 1e-4
 # Places in the array that each iteration sums over the ranks, after those of kernels.residual.
@@ -64,7 +66,6 @@ class Stepper:
         self._jumps = (grid.x.jumps(1), grid.y.jumps(grid.gy)[:, None])
         solver = Chebyshev if self.method == "matrix-free" else ConjugateGradients
         self._solver: LinearSolver = solver(grid, system, beta)
-        self._rate = max(2 * system.contraction, self._solver.best_reduction)
         self._bounds = (
             case.solver.tolerance * system.least_eigenvalue,
             system.greatest_eigenvalue + system.phi_max,
@@ -74,15 +75,16 @@ class Stepper:
         weights, source = (grid.x.weights, grid.y.weights), self._source.values
         alpha_h2 = (equation.alpha * per_h2 for per_h2 in grid.inverse_h2)
         self._residual_arguments = (
-            *(self.u, self.v, self.d, beta, phi, source, *weights, grid.gy, grid.free),
-            (1 / case.dt, *alpha_h2, system.cx, system.cy),
+            *(self.u, self.v, self.d, np.zeros(grid.shape), system.shift(beta), phi, source),
+            *(*weights, grid.gy, grid.free),
+            (2 / case.dt, *alpha_h2, system.cx, system.cy),
             *(self._solver.residual, self._solver.margin, np.zeros(grid.x.size), self._sums),
         )
         self._budget_arguments = (
             *(self.d, beta, source, *weights, (grid.x.edges, grid.y.edges)),
             *(grid.gy, grid.free, equation.sigma),
         )
-        load(grid.comm, kernels.residual, *self._residual_arguments, 0.0)
+        load(grid.comm, kernels.residual, *self._residual_arguments, 0.0, True)
         load(grid.comm, kernels.finish, *self._flat, 0.0, 0.0)
         if self._has_budget:
             load(grid.comm, kernels.step_budget, *self._budget_arguments, 0.0)
@@ -135,18 +137,19 @@ class Stepper:
         d·r is the energy that the step would gain or lose through its residual.
         """
         sums, (per_d, norm_a) = self._sums, self._bounds
-        first = 0.0
+        first = norm_b = 0.0
         for iteration in range(self._case.solver.max_iterations + 1):
-            kernels.residual(*self._residual_arguments, self._source.uniform)
+            kernels.residual(*self._residual_arguments, self._source.uniform, iteration == 0)
             sums[_FAILED], sums[_VOTE] = failure is not None, vote
-            rr, dd, bb, dr, dad, failed, votes = self._grid.add_up(sums)
+            rr, dd, dr, dad, bb, failed, votes = self._grid.add_up(sums)
             if failed:
                 raise_first(self._grid.comm, failure)
             if not math.isfinite(rr + dd + bb):
                 raise self._error("gave a value that is not finite")
             norm, norm_d = math.sqrt(rr), math.sqrt(dd)
-            first = first or norm
-            floor = _ROUND_OFF * (math.sqrt(bb) + norm_a * norm_d)
+            if iteration == 0:
+                first, norm_b = norm, math.sqrt(bb)
+            floor = _ROUND_OFF * (norm_b + norm_a * norm_d) + _UNDERFLOW
             target = max(floor, min(per_d * norm_d, _LEAST_GAIN * first))
             if norm <= target:
                 return 1 + (dr / dad if abs(dr) < 0.5 * dad else 0.0), int(votes)
@@ -158,13 +161,16 @@ class Stepper:
     def _reduction(self, remaining: float) -> float:
         """How tightly to solve next: an equal share of what remains, among the fewest iterations.
 
-        An iteration gains at most the contraction factor, so a tighter solve would be wasted.
+        Freezing q leaves an error of its own, so a much tighter solve would be wasted. That error
+        is typically half its bound, since cos u is not 1 everywhere and A damps short waves.
         """
-        if self._rate > 0.2:
+        frozen = self.system.contraction / 2
+        best = max(frozen, self._solver.best_reduction)
+        if best > 0.2:
             return 0.1
         remaining = max(0.8 * remaining, 1e-16)
-        share = remaining ** (1 / math.ceil(math.log(remaining) / math.log(self._rate)))
-        return share - self._rate / 2
+        share = remaining ** (1 / math.ceil(math.log(remaining) / math.log(best)))
+        return max(share - frozen, share / 2)
 
     def _exchange_u(self) -> None:
         """The node after the last is the first plus the jump."""

@@ -88,7 +88,7 @@ def test_a_tiny_wave_keeps_its_digits(amplitude, solver):
 
 def test_a_field_may_decay_to_nothing(solver):
     result = solve(box((4,), dt=0.5, end=1000, equation={"beta": 2}, initial={"u": 1}), solver)
-    assert np.abs(result.u).max() < 1e-150
+    assert np.abs(result.u).max() < 1e-130
 
 
 def test_a_tiny_dt_does_not_stop_early(solver):

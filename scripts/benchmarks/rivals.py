@@ -1,0 +1,100 @@
+"""The periodic ring in py-pde and in Devito, on sgmpi's nodes. Runs in their own environment.
+
+    python rivals.py JOBS
+
+JOBS is a JSON list of arguments for `measure`; a list of results is printed.
+Compiling is left out of every time.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+
+import numpy as np
+
+State = tuple[np.ndarray, np.ndarray]
+Run = Callable[[float, int], tuple[float, State]]
+
+
+def ring(cells: int) -> np.ndarray:
+    x = np.arange(cells) * 8 / cells - 4
+    return 2 * np.arctan(np.exp(3 - 5 * np.hypot(x, x[:, None])))
+
+
+def energy(u: np.ndarray, v: np.ndarray) -> float:
+    h = 8 / len(u)
+    gradient = sum(((np.roll(u, 1, axis) - u) ** 2).sum() for axis in (0, 1))
+    return float(h * h * (v**2 / 2 + 2 * np.sin(u / 2) ** 2).sum() + gradient / 2)
+
+
+def py_pde(cells: int, dtype: str) -> Run:
+    """Classical Runge-Kutta at a fixed dt, with the whole time loop compiled by numba."""
+    import pde
+
+    half = 4 / cells  # Its values sit at the centres of cells.
+    grid = pde.CartesianGrid([(-4 - half, 4 - half)] * 2, cells, periodic=True)
+    equation = pde.PDE({"u": "v", "v": "laplace(u) - sin(u)"})
+    steppers = {}
+
+    def run(dt: float, steps: int) -> tuple[float, State]:
+        state = pde.FieldCollection([pde.ScalarField(grid, ring(cells)), pde.ScalarField(grid)])
+        if dt not in steppers:
+            solver = pde.solvers.RungeKuttaSolver(equation, backend="numba", adaptive=False)
+            steppers[dt] = solver.make_stepper(state, dt)
+            steppers[dt](state.copy(), 0.0, dt)
+        began = time.perf_counter()
+        steppers[dt](state, 0.0, steps * dt)
+        return time.perf_counter() - began, (state[0].data, state[1].data)
+
+    return run
+
+
+def devito(cells: int, dtype: str) -> Run:
+    """Leapfrog on the five-point stencil, with one layer of nodes that copy the far side."""
+    import devito as dv
+
+    dv.configuration["log-level"] = "ERROR"
+    n, h = cells, 8 / cells
+    grid = dv.Grid(shape=(n + 2, n + 2), extent=((n + 1) * h,) * 2, dtype=np.dtype(dtype).type)
+    u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=2)
+    (x, y), t = grid.dimensions, grid.stepping_dim
+    force = u.laplace - dv.sin(u)
+    step = dv.Eq(u.forward, 2 * u - u.backward + t.spacing**2 * force, subdomain=grid.interior)
+    seams = [dv.Eq(u[t + 1, ghost, y], u[t + 1, node, y]) for ghost, node in ((0, n), (n + 1, 1))]
+    seams += [dv.Eq(u[t + 1, x, ghost], u[t + 1, x, node]) for ghost, node in ((0, n), (n + 1, 1))]
+    operator = dv.Operator([step, *seams], subs=grid.spacing_map, opt="advanced")
+
+    def run(dt: float, steps: int) -> tuple[float, State]:
+        start = ring(n)
+        around = sum(np.roll(start, shift, axis) for shift in (1, -1) for axis in (0, 1))
+        before = start + dt**2 / 2 * ((around - 4 * start) / h**2 - np.sin(start))
+        u.data[0], u.data[2] = np.pad(start, 1, "wrap"), np.pad(before, 1, "wrap")
+        # One step more gives v by a centred difference. Devito's timers cover its C code alone.
+        summary = operator.apply(time_m=0, time_M=steps, dt=dt)
+        seconds = sum(section.time for section in summary.values()) * steps / (steps + 1)
+        last, now, after = (
+            np.array(u.data[(steps + k) % 3, 1:-1, 1:-1], float) for k in (-1, 0, 1)
+        )
+        return seconds, (now, (after - last) / (2 * dt))
+
+    return run
+
+
+def measure(code: str, cells: int, dt: float, steps: int, dtype: str, repeats: int) -> dict:
+    run = {"py-pde": py_pde, "devito": devito}[code](cells, dtype)
+    results = [run(dt, steps) for _ in range(repeats)]
+    u, v = results[-1][1]
+    return {
+        "version": version(code),
+        "seconds": min(seconds for seconds, _ in results),
+        "drift": abs(energy(u, v) / energy(ring(cells), 0 * u) - 1),
+        "sample": u[:: cells // 64, :: cells // 64].tolist(),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps([measure(**job) for job in json.loads(sys.argv[1])]))
