@@ -50,7 +50,10 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
         )
     cases = [case]
     while len(cases) < levels:
-        cases.append(refined(cases[-1], *_FACTORS[refine]))
+        try:
+            cases.append(refined(cases[-1], *_FACTORS[refine]))
+        except CaseError as error:
+            raise CaseError(f"level {len(cases) + 1} of --levels {levels}: {error}") from None
     return cases
 
 
