@@ -39,7 +39,7 @@ def run(
 
     if output is None and (resume or walltime is not None):
         raise CaseError("resume and walltime need an output")
-    target = None if output is None else Target(Path(output), True, overwrite, resume)
+    target = None if output is None else Target(Path(output).expanduser(), True, overwrite, resume)
     try:
         with stop.listening():
             return run_case(checked, comm, target, stop, parse_duration(checkpoint_every))
@@ -104,7 +104,9 @@ class Simulation:
 
 def _start(case: CaseLike, comm: Comm | None) -> tuple[Comm, Case]:
     comm = world() if comm is None else comm
-    start_petsc()
+    if not comm:
+        raise CaseError("comm is COMM_NULL: call sgmpi only on the ranks of the communicator")
+    start_petsc(comm=comm)
     with together(comm):
         checked = case if isinstance(case, Case) else load_case(case)
     return comm, checked

@@ -13,6 +13,7 @@ from .case import Array, ArrayFile, Case, Field, read_block, resample_block
 from .errors import CaseError
 from .output import checkpoint, layout
 from .output.checkpoint import Checkpoint
+from .output.claim import is_claimed
 from .output.digest import partial_digest
 from .output.files import checkpoint_path, failing_as
 from .output.hdf5 import open_to_read
@@ -100,9 +101,14 @@ def open_last_state(path: Path) -> Checkpoint | StoredRun:
     formats = {layout.FORMAT: layout.VERSION, checkpoint.FORMAT: checkpoint.VERSION}
     try:
         with open_to_read(path, formats) as file:
-            is_checkpoint = file.attrs["format"] == checkpoint.FORMAT
+            is_checkpoint = "header" in file
     except CaseError as error:
         raise CaseError(f"initial.from: {error}") from None
+    # Ranks and fields are read one by one, and could each meet another checkpoint.
+    if is_claimed(path.with_stem(path.stem.removesuffix(".checkpoint"))):
+        raise CaseError(
+            f"initial.from: a job is still writing {path}. Wait for it, or start from a copy"
+        )
     if is_checkpoint:
         return Checkpoint(path)
     results = StoredRun(path)

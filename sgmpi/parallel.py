@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from .errors import CaseError, SgmpiError
+from .errors import CaseError, OutputError, SgmpiError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm as Comm
@@ -21,6 +21,10 @@ T = TypeVar("T")
 
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+class StuckError(OutputError):
+    """A shared file cannot be closed. MPI would try again as it ends, so the job must abort."""
 
 
 def launcher_rank() -> int:
@@ -51,7 +55,7 @@ def world() -> Comm:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise CaseError(_missing("mpi4py", error)) from None
+        raise CaseError(missing("mpi4py", error)) from None
     if MPI.COMM_WORLD.size == 1:
         _refuse_foreign_launcher(MPI.get_vendor()[0])
     elif not isinstance(sys.excepthook, _AbortingHook):
@@ -59,17 +63,26 @@ def world() -> Comm:
     return MPI.COMM_WORLD
 
 
-def start_petsc(options: Sequence[str] = ()) -> None:
-    """Start PETSc on COMM_WORLD if need be. The first call is collective."""
-    world()
+def start_petsc(options: Sequence[str] = (), comm: Comm | None = None) -> None:
+    """Start PETSc if need be. The first call is collective on `comm`, by default COMM_WORLD."""
+    everyone = world()
+    from mpi4py import MPI
+
+    # Ranks outside `comm` may never call, and `comm` itself may be freed before PETSc ends.
+    scope = None if comm is None or comm.size == everyone.size else MPI.COMM_SELF
     try:
         import petsc4py
 
         # PETSc's own handlers would turn the signals that ask for a checkpoint into a crash.
-        petsc4py.init(["sgmpi", "-no_signal_handler", *options])
+        petsc4py.init(["sgmpi", "-no_signal_handler", *options], comm=scope)
         from petsc4py import PETSc
     except ImportError as error:
-        raise CaseError(_missing("petsc4py", error)) from None
+        raise CaseError(missing("petsc4py", error)) from None
+    except RuntimeError:
+        raise CaseError(
+            "PETSc did not start, for the reason that it printed. Check its options: "
+            "those after --, in PETSC_OPTIONS and in .petscrc"
+        ) from None
     if PETSc.ScalarType.__name__ != "float64":
         raise CaseError(
             f"this PETSc computes in {PETSc.ScalarType.__name__}; "
@@ -77,7 +90,7 @@ def start_petsc(options: Sequence[str] = ()) -> None:
         )
 
 
-def _missing(package: str, error: Exception) -> str:
+def missing(package: str, error: Exception) -> str:
     return (
         f"{package} cannot be loaded ({error}). Load your site's MPI and PETSc modules, "
         "or let run_mpi.sh set up an environment"
@@ -150,9 +163,9 @@ def abort(error: BaseException, show: Callable[..., object]) -> NoReturn:
     """End the whole job after an unexpected exception, which other ranks may not have met."""
     from mpi4py import MPI
 
-    # If every rank has failed, rank 0 ends the job first, and the traceback appears once.
-    if MPI.COMM_WORLD.rank > 0:
-        time.sleep(2)
+    # If several ranks have failed, the lowest ends the job first, and the traceback appears once.
+    if rank := MPI.COMM_WORLD.rank:
+        time.sleep(1 + min(rank, 4))
     show(type(error), error, error.__traceback__)
     sys.stdout.flush()
     sys.stderr.flush()

@@ -5,29 +5,27 @@ from __future__ import annotations
 import logging
 import math
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 from .case import Case
-from .errors import SgmpiError, SolverError
+from .errors import OutputError, SgmpiError
 from .output.budget import Budget
 from .output.checkpoint import checkpoint_size
 from .output.claim import Target, claim
 from .output.progress import Progress
 from .output.schedule import Schedule
-from .parallel import Comm
+from .parallel import Comm, StuckError
 from .resources import likely_method, peak_memory
 from .simulation import Evolution
-from .stopping import Stop
+from .stopping import STOP, Pace, Stop
 from .storage import Storage
 
 _log = logging.getLogger("sgmpi")
 
-# A step sums the ranks' votes. Only rank 0 asks for a checkpoint, so the two cannot be confused.
-_CHECKPOINT, _STOP = 1, 2
 # Bytes a second, assumed until a checkpoint has been timed.
 _SLOW_DISK = 50e6
-_LONG_RUN = 30.0
+_ADVICE = "--solver auto would run this case several times faster"
 
 
 def run_case(
@@ -43,6 +41,7 @@ def run_case(
         run = _Run(case, comm, storage, stop)
         if storage and storage.is_complete:
             storage.check_inputs()
+            storage.index(if_missing=True)
             run.row = storage.last_row()
             run.say(f"{storage.path} is already complete")
         else:
@@ -77,14 +76,18 @@ class _Run:
         self._announce(evolution)
         try:
             self._take_steps(evolution, checkpoint_every)
-        except SgmpiError as error:
+        except OutputError as error:
+            if storage and not isinstance(error, StuckError):
+                storage.close(flush=False)
+            raise type(error)(f"{error}. Once that is mended, --resume continues") from None
+        except SgmpiError:
             if storage:
-                if isinstance(error, SolverError):
-                    storage.writer.flush()
                 storage.close()
             raise
         if storage:
+            began = time.monotonic()
             storage.close()
+            self._output += time.monotonic() - began
 
     def summary(self) -> dict[str, Any]:
         case, comm, row = self._case, self._comm, self.row
@@ -125,56 +128,38 @@ class _Run:
             self.say(f"resuming at t = {evolution.time:.10g}")
 
     def _take_steps(self, evolution: Evolution, checkpoint_every: float) -> None:
-        case, storage, stop = self._case, self._storage, self._stop
-        stepper, costs, clock = evolution.stepper, evolution.grid.costs, time.monotonic
-        first, is_root = stepper.step, self._comm.rank == 0
-        progress = Progress(first, case.steps, "step", is_root)
-        next_checkpoint = clock() + checkpoint_every if storage and is_root else math.inf
-        saving = checkpoint_size(case) / _SLOW_DISK
-        hint = clock() + 2 if is_root and self._is_needlessly_slow(evolution) else math.inf
-        slowest = 0.0
-        counted = (costs.exchanges, costs.reductions)
-        rows = iter(self._schedule.rows[self._schedule.rows > first])
-        next_row = int(next(rows, -1))
-        try:
-            self._record(evolution)
-            now = clock()
-            while stepper.step < case.steps:
-                began = now
-                # Going on means this step and the next, a frame, and a checkpoint.
-                vote = _STOP * stop.is_due(2 * slowest + 3 * saving)
-                votes = stepper.advance(vote + _CHECKPOINT * (now >= next_checkpoint))
-                now = clock()
-                self._stepping += now - began
-                slowest = max(0.99 * slowest, now - began)
-                if stepper.step == next_row:
-                    next_row = int(next(rows, -1))
-                    self._record(evolution)
-                    now = clock()
-                if votes and stepper.step < case.steps:
-                    saving = self._checkpoint(evolution)
-                    if votes >= _STOP:
-                        self._note_stop(evolution)
-                        break
-                    now = clock()
-                    next_checkpoint = now + checkpoint_every if is_root else math.inf
-                progress.update(stepper.step)
-                if now >= hint:
-                    hint = math.inf
-                    if progress.seconds_left(stepper.step) > _LONG_RUN:
-                        progress.say("--solver auto would run this case several times faster")
-        finally:
-            progress.close()
+        """Take them all, or those before a stop, and note what they cost."""
+        stepper, costs, is_root = evolution.stepper, evolution.grid.costs, self._comm.rank == 0
+        first, exchanges, reductions = stepper.step, costs.exchanges, costs.reductions
+        every = checkpoint_every if self._storage and is_root else math.inf
+        pace = Pace(self._stop, every, checkpoint_size(self._case) / _SLOW_DISK)
+        is_slow = self._method == "cg-amg" and stepper.system.favours_matrix_free
+        progress = Progress(first, self._case.steps, "step", is_root, _ADVICE * is_slow)
+        with closing(progress):
+            self._step_until_stopped(evolution, pace, progress)
+        if stepper.step < self._case.steps:
+            self._note_stop(evolution)
         self._step, self._steps_taken = stepper.step, stepper.step - first
+        self._stepping = pace.stepping
         self._counts.update(outer=stepper.outer, inner=stepper.inner)
-        self._counts["ghost_exchanges"] = costs.exchanges - counted[0]
-        self._counts["reductions"] = costs.reductions - counted[1]
+        self._counts["ghost_exchanges"] = costs.exchanges - exchanges
+        self._counts["reductions"] = costs.reductions - reductions
 
-    def _is_needlessly_slow(self, evolution: Evolution) -> bool:
-        return self._method == "cg-amg" and evolution.stepper.system.favours_matrix_free
+    def _step_until_stopped(self, evolution: Evolution, pace: Pace, progress: Progress) -> None:
+        stepper, last = evolution.stepper, self._case.steps
+        next_row = self._record(evolution)
+        while stepper.step < last:
+            votes = pace.step(stepper.advance)
+            if stepper.step == next_row:
+                next_row = self._record(evolution)
+            if votes and stepper.step < last:
+                pace.saved(self._checkpoint(evolution))
+                if votes >= STOP:
+                    return
+            progress.update(stepper.step)
 
-    def _record(self, evolution: Evolution) -> None:
-        """The row and the frame of this step, if it has them."""
+    def _record(self, evolution: Evolution) -> int:
+        """Save the row and the frame of this step, if it has them. Returns the next row's step."""
         began, step, storage = time.monotonic(), evolution.step, self._storage
         self.row = evolution.row()
         if self._schedule.has_row(step):
@@ -187,6 +172,7 @@ class _Run:
         if storage and self._schedule.has_frame(step):
             storage.writer.add_frame(step, evolution.fields())
         self._output += time.monotonic() - began
+        return self._schedule.row_after(step)
 
     def _checkpoint(self, evolution: Evolution) -> float:
         """Returns the seconds that it took."""

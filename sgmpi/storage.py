@@ -17,8 +17,9 @@ from .output.budget import Budget
 from .output.checkpoint import checkpoint_size, write_checkpoint
 from .output.claim import Target
 from .output.digest import combine
-from .output.files import aside, check_disk, checkpoint_path, failing_as, publish
+from .output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
 from .output.hdf5 import require_parallel
+from .output.paraview import index_path, write_index
 from .output.results import StoredRun
 from .output.schedule import Schedule
 from .output.writer import ResultsWriter, copy_saved
@@ -47,10 +48,18 @@ class Storage:
             require_parallel()
             if target.resume and has_callables(case):
                 raise CaseError("a case with callables cannot be resumed: write them as formulas")
-        if on_root(comm, lambda: self._is_continued(target)):
+        try:
+            self._look(target)
+        except SgmpiError:
+            self.release()
+            raise
+
+    def _look(self, target: Target) -> None:
+        comm, path = self._comm, self.path
+        if on_root(comm, failing_as(CaseError, path)(lambda: self._is_continued(target))):
             with together(comm):
                 self._stored = StoredRun(path)
-                self.case = _continuation(self._stored.case, case, path, comm.rank == 0)
+                self.case = _continuation(self._stored.case, self.case, path, comm.rank == 0)
         self.schedule = Schedule.of(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
         self._needs_file = True
@@ -101,8 +110,10 @@ class Storage:
                 self._make_file()
             except SgmpiError:
                 if self._comm.rank == 0:
-                    aside(self.path).unlink(missing_ok=True)
+                    discard(self.path)
                 raise
+        else:
+            on_root(self._comm, self._remove_index)
         self.release()
         self.writer = ResultsWriter(self.path, self._comm, self.case, self._saved, evolution.corner)
 
@@ -115,14 +126,32 @@ class Storage:
             *((stepper.work, stepper.dissipated), evolution.fields(), evolution.corner),
         )
 
-    def close(self) -> None:
-        """After `open`. Also writes the index with which ParaView opens the results."""
-        self.writer.close()
+    def close(self, flush: bool = True) -> None:
+        """After `open`. Without `flush`, as after a failed write, unsaved rows are dropped."""
+        self.writer.close(flush)
+        self.index()
+
+    def index(self, if_missing: bool = False) -> None:
+        """Write the index with which ParaView opens the results. They are good without it."""
+
+        def write() -> None:
+            try:
+                if not (if_missing and index_path(self.path).exists()):
+                    write_index(self.path)
+            except SgmpiError as error:
+                _log.warning(f"no index for ParaView: {error}")
+
+        on_root(self._comm, write)
 
     def release(self) -> None:
         """Close the stored run's file. Not collective."""
         if self._stored:
             self._stored.close()
+
+    def _remove_index(self) -> None:
+        """Before the file changes, so that a kill leaves no index of what it once held."""
+        with failing_as(OutputError, index_path(self.path), "remove"):
+            index_path(self.path).unlink(missing_ok=True)
 
     def _compare(self, digests: dict[str, str]) -> None:
         assert self._stored
@@ -131,6 +160,8 @@ class Storage:
 
     def _is_continued(self, target: Target) -> bool:
         written = {self.path.resolve(), self._checkpoint.resolve()}
+        if self._checkpoint.is_dir():
+            raise CaseError(f"cannot write {self._checkpoint}: it is a folder. Choose another -o")
         if written & {path.resolve() for path in input_paths(self.case)}:
             raise CaseError(f"{self.path} is an input of this case. Choose another -o")
         if target.resume and self._checkpoint.exists() and not self.path.exists():
@@ -161,17 +192,18 @@ class Storage:
 
     def _make_file(self) -> None:
         """Aside, so that the file it replaces stays as it is until the new one is whole."""
-        comm, stored, new = self._comm, self._stored, aside(self.path)
+        comm, stored = self._comm, self._stored
         command = shlex.join(sys.orig_argv).encode("utf-8", "backslashreplace").decode()
         about = {f"{name}_version": version for name, version in versions().items()}
 
         @failing_as(CaseError, self.path)
         def create() -> None:
             attributes = {**about, "ranks": comm.size, "command": command}
-            layout.create(new, self.case, self.schedule, self._identity, attributes)
+            layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
 
         @failing_as(OutputError, self.path)
         def replace() -> None:
+            self._remove_index()
             if stored is None:
                 self._checkpoint.unlink(missing_ok=True)
             publish(self.path)
@@ -179,7 +211,7 @@ class Storage:
         on_root(comm, create)
         if stored:
             names = ["time", *self.case.output.fields, *(f"series/{n}" for n in stored.series)]
-            copy_saved({name: stored.dataset(name) for name in names}, self._saved, new, comm)
+            copy_saved({name: stored.dataset(name) for name in names}, self._saved, self.path, comm)
         on_root(comm, replace)
 
 

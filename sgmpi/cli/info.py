@@ -9,6 +9,8 @@ from ..errors import CaseError
 from .options import Args, add_command
 from .outcome import Outcome, labelled
 
+_LIBRARIES = ("sgmpi", "petsc", "mpi", "hdf5")
+
 
 def add_parser(commands: Any) -> None:
     summary = "say what a results file holds, and whether its run is complete"
@@ -18,6 +20,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(args: Args) -> Outcome:
     from ..output.budget import Budget
+    from ..output.claim import is_claimed
     from ..output.results import StoredRun
 
     with StoredRun(args.file) as run:
@@ -30,6 +33,7 @@ def execute(args: Args) -> Outcome:
         data = {
             "status": "complete" if run.complete else "incomplete",
             "complete": run.complete,
+            "running": is_claimed(args.file),
             "name": case.name,
             "title": case.title,
             "nodes": [case.x.nodes, case.y.nodes],
@@ -45,9 +49,9 @@ def execute(args: Args) -> Outcome:
             "series": list(run.series),
             "energy": energy,
             "checkpoint": _checkpoint(run, args.file),
-            "ranks": int(attributes["ranks"]),
-            "command": attributes["command"],
-            "versions": {n: attributes[f"{n}_version"] for n in ("sgmpi", "petsc", "mpi", "hdf5")},
+            "ranks": int(attributes.get("ranks", 0)),
+            "command": attributes.get("command"),
+            "versions": {name: attributes.get(f"{name}_version") for name in _LIBRARIES},
         }
     return Outcome(data, _describe(data))
 
@@ -69,9 +73,10 @@ def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
 def _describe(data: dict[str, Any]) -> str:
     reached = "no frame yet" if data["time"] is None else f"t = {data['time']:.10g}"
     frames = "{frames} of {frames_planned}: {0}, {1} x {2} nodes, {dtype}"
+    status = data["status"] + " (a job is writing it)" * data["running"]
     lines = [
         ("case", "{name}: {title}".format(**data) if data["title"] else data["name"]),
-        ("status", f"{data['status']}, {reached} of {data['end']:.10g}"),
+        ("status", f"{status}, {reached} of {data['end']:.10g}"),
         ("grid", "{} x {} nodes, dt = {:.6g}".format(*data["nodes"], data["dt"])),
         ("frames", frames.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)),
         ("series", f"{data['rows']} rows: {', '.join(data['series'])}"),

@@ -8,11 +8,11 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
-from ..errors import SgmpiError
-from ..parallel import abort, launcher_rank, prepare_environment
+from ..errors import CaseError, SgmpiError
+from ..parallel import StuckError, abort, launcher_rank, missing, prepare_environment
 from ..stopping import Stop
 from .outcome import Outcome
 from .parser import parse
@@ -20,45 +20,63 @@ from .parser import parse
 
 def main(argv: Sequence[str] | None = None) -> int:
     began = time.monotonic()
-    prepare_environment()
+    prepare_process()
     arguments = list(sys.argv[1:] if argv is None else argv)
     _start_log()
     as_json = "--json" in arguments[: [*arguments, "--"].index("--")]
     stdout = _reserve_stdout() if as_json else sys.stdout
-    try:
-        args = parse(arguments)
-        args.stop = Stop(getattr(args, "walltime", None), began)
-        if not args.is_parallel(args) and launcher_rank() > 0:
-            return 0
-        outcome = args.execute(args)
-    except SgmpiError as error:
-        outcome = _failure(str(error), error.exit_code)
-    except KeyboardInterrupt as error:
-        if _job_size() > 1:
-            abort(error, lambda *_: print("sgmpi: interrupted", file=sys.stderr))
-        outcome = _failure("interrupted", 1)
-    except Exception as error:
 
-        def report(kind: type, error: BaseException, trace: Any) -> None:
-            traceback.print_exception(error)
-            if as_json:
-                _print(stdout, json.dumps({"status": "failed", "message": repr(error)}))
-
-        if _job_size() > 1:
-            abort(error, report)
-        report(type(error), error, None)
-        return 1
-    if _rank() == 0:
+    def show(outcome: Outcome) -> None:
         _print(stdout, json.dumps(_plain(outcome.data)) if as_json else outcome.text)
-    elif outcome.exit_code and _job_size() <= 1:
-        time.sleep(1)  # A launcher may end the job at the first failure, before rank 0 has spoken.
+
+    try:
+        outcome = _execute(arguments, began)
+    except (Exception, KeyboardInterrupt) as error:
+        return _fail(error, show)
+    if _rank() == 0:
+        show(outcome)
     return outcome.exit_code
 
 
-def _failure(message: str, code: int) -> Outcome:
+def prepare_process() -> None:
+    """Before MPI starts. Unlike `prepare_environment`, not for a program that is the user's."""
+    prepare_environment()
+    # Open MPI's shared file pointers, which HDF5 never uses, take a semaphore named after the file.
+    # A killed job leaves that behind, and if it held it, the next job would wait for ever.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile,individual")
+
+
+def _execute(arguments: list[str], began: float) -> Outcome:
+    args = parse(arguments)
+    args.stop = Stop(getattr(args, "walltime", None), began)
+    if not args.is_parallel(args) and launcher_rank() > 0:
+        return Outcome({}, "")
+    return args.execute(args)
+
+
+def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
+    """Report an error once. One that other ranks may not have met ends the whole job."""
+    is_agreed = isinstance(error, SgmpiError) and not isinstance(error, StuckError)
+    if isinstance(error, KeyboardInterrupt):
+        error = SgmpiError("interrupted")
+    elif isinstance(error, ModuleNotFoundError) and error.name:
+        error = CaseError(missing(error.name, error))
+
+    def report(*_: object) -> None:
+        message = str(error) if isinstance(error, SgmpiError) else repr(error)
+        if isinstance(error, SgmpiError):
+            logging.getLogger("sgmpi").error(message)
+        else:
+            traceback.print_exception(error)
+        show(Outcome({"status": "failed", "message": message}, ""))
+
+    if not is_agreed and _job_size() > 1:
+        abort(error, report)
     if _rank() == 0:
-        logging.getLogger("sgmpi").error(message)
-    return Outcome({"status": "failed", "message": message}, "", code)
+        report()
+    elif _job_size() <= 1:
+        time.sleep(2)  # A launcher may end the job at the first failure, before rank 0 has spoken.
+    return error.exit_code if isinstance(error, SgmpiError) else 1
 
 
 def _job_size() -> int:

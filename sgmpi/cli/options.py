@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -143,6 +144,6 @@ def output_target(args: Args, case: Case, suffix: str) -> Target | None:
             raise CaseError("--walltime stops in order to save, so it excludes --no-output")
         return None
     path = args.output or Path(f"{case.name}{suffix}")
-    if path.resolve() == Path(args.case).resolve() and path.suffix == ".toml":
+    if os.path.isfile(path) and os.path.isfile(args.case) and os.path.samefile(path, args.case):
         raise CaseError(f"{path} is the case file. Choose another -o")
     return Target(path, bool(args.output or args.overwrite), args.overwrite, args.resume)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from ..errors import CaseError
 from ..parallel import launcher_rank
-from . import examples, info, run
+from . import converge, examples, info, plot, run, scale, sweep, verify
 from .options import Args
 from .outcome import Outcome, labelled
 
-_COMMANDS = (run, examples, info)
+_COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,10 +35,16 @@ def parse(arguments: list[str]) -> Args:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="store_true", help="name the libraries in use")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
         command.add_parser(commands)
-    args = parser.parse_args(arguments[:split] or ["run", "ring"])
+    ours = arguments[:split]
+    for argument in ours:
+        # argparse would read -options_left as -o ptions_left.
+        if re.fullmatch(r"-[a-z]+(_[a-z]+)+", argument):
+            raise CaseError(f"{argument} looks like an option for PETSc. Put those last, after --")
+    args = parser.parse_args(["run", "ring", *ours] if set(ours) <= {"--json"} else ours)
     args.petsc = arguments[split + 1 :]
     if args.version:
         args.execute, args.is_parallel = _version, lambda args: True

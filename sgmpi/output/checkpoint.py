@@ -9,15 +9,16 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import h5py
+import numpy as np
 
 from ..case import Array, Case, case_from_toml, case_to_toml
 from ..errors import CaseError, OutputError
 from ..parallel import Comm, band, on_root, together
 from .digest import combine, partial_digest
-from .files import aside, failing_as, publish, reserve
-from .hdf5 import SharedFile, allocate, open_to_read, read_text, write_text
+from .files import aside, discard, failing_as, publish, reserve
+from .hdf5 import allocate, create_file, open_to_read, read_text, write_text
 from .layout import Identity
+from .shared import SharedFile
 
 FORMAT, VERSION = "sgmpi-checkpoint", 1
 FIELDS = ("u", "v", "d")
@@ -58,9 +59,10 @@ def write_checkpoint(
             identity.run_id, identity.input_digests, case_to_toml(case), step, budgets, digests
         )
         text = json.dumps(asdict(header))
-        # From HDF5 1.8 on, the file's own structure has checksums too.
-        with h5py.File(aside(path), "w", libver=("v108", "v108"), locking=False) as file:
-            file.attrs.update(format=FORMAT, format_version=VERSION, header_sha256=_sha256(text))
+        with create_file(aside(path)) as file:
+            # Strings of fixed length: HDF5 keeps the others in a heap that has no checksum.
+            file.attrs.update(format=np.bytes_(FORMAT), format_version=VERSION)
+            file.attrs["header_sha256"] = np.bytes_(_sha256(text))
             write_text(file, "header", text)
             for name in FIELDS:
                 allocate(file, name, (case.y.nodes, case.x.nodes), "float64")
@@ -68,19 +70,14 @@ def write_checkpoint(
 
     try:
         on_root(comm, failing_as(OutputError, path)(create))
-        shared = SharedFile(aside(path), comm)
-        try:
+        with SharedFile(aside(path), comm, path) as shared:
             for name in FIELDS:
                 shared.write_block(name, corner, fields[name])
             shared.sync()
-        except OutputError:
-            shared.close()
-            raise
-        shared.close()
         on_root(comm, failing_as(OutputError, path)(lambda: publish(path)))
     except OutputError:
         if comm.rank == 0:
-            aside(path).unlink(missing_ok=True)
+            discard(path)
         raise
 
 
@@ -91,12 +88,11 @@ class Checkpoint:
         self.path = path
         with self._damage_reported():
             self._file = open_to_read(path, {FORMAT: VERSION})
-            text = read_text(self._file, "header")
-            if _sha256(text) != self._file.attrs["header_sha256"]:
-                raise CaseError("its header does not match its checksum")
-            self.header = Header(**json.loads(text))
-            self.case = case_from_toml(self.header.case, path.stem)
-            self.fields = {name: self._file[name] for name in FIELDS}
+            try:
+                self._read_header()
+            except BaseException:
+                self.close()
+                raise
 
     def read(self, name: str, block: tuple[slice, slice]) -> Array:
         with self._damage_reported():
@@ -117,12 +113,20 @@ class Checkpoint:
     def close(self) -> None:
         self._file.close()
 
+    def _read_header(self) -> None:
+        text = read_text(self._file, "header")
+        if _sha256(text).encode() != self._file.attrs["header_sha256"]:
+            raise CaseError("its header does not match its checksum")
+        self.header = Header(**json.loads(text))
+        self.case = case_from_toml(self.header.case, self.path.stem)
+        self.fields = {name: self._file[name] for name in FIELDS}
+
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
         try:
             with failing_as(CaseError, self.path, "read"):
                 yield
-        except (CaseError, TypeError) as error:
+        except CaseError as error:
             raise CaseError(
                 f"the checkpoint {self.path} is damaged or unusable: {error}. Restore a copy, or "
                 "delete it: --resume then steps again from t = 0, and keeps the saved frames"

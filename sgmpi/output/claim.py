@@ -7,6 +7,7 @@ import fcntl
 import itertools
 import logging
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +18,9 @@ from ..parallel import Comm, on_root
 from .files import checkpoint_path, failing_as
 
 _log = logging.getLogger("sgmpi")
+
+# Seconds. The ranks of a job whose launcher was killed take a moment to follow it.
+_PATIENCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,18 @@ class _Lock:
     """A kernel lock on a file beside the output, which ends with its process however that ends."""
 
     def __init__(self, output: Path) -> None:
-        self._path = output.with_name(f"{output.name}.lock")
+        self._path = _lock_path(output)
         self._descriptor: int | None = None
 
-    def take(self) -> bool:
+    def take(self, patience: float) -> bool:
+        deadline = time.monotonic() + patience
+        while not self._try():
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.05)
+        return True
+
+    def _try(self) -> bool:
         while True:
             descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
@@ -64,6 +76,20 @@ class _Lock:
             os.close(self._descriptor)
 
 
+def is_claimed(output: Path) -> bool:
+    """Whether a live job is writing `output`."""
+    try:
+        with _lock_path(Path(os.path.realpath(output))).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno == errno.EAGAIN
+    return False
+
+
+def _lock_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.lock")
+
+
 @contextmanager
 def claim(target: Target, comm: Comm) -> Iterator[Path]:
     """The path to write to, locked while the block runs. Entering is collective."""
@@ -82,15 +108,17 @@ def _take(target: Target, locks: list[_Lock]) -> Path:
             raise CaseError(f"cannot write {first}: there is no folder {first.parent}")
         if target.named and first.exists() and not first.is_file():
             raise CaseError(f"cannot write {first}: it is not a file. Give -o a file name")
+        if target.named and first.stem.endswith(".checkpoint"):
+            raise CaseError(f"{first} is the name of a checkpoint. Give -o the results file's name")
         if target.named and first.is_symlink():
             first = first.resolve()  # Renaming onto the link would move the data off its disk.
         for number in itertools.count(1):
             path = first if number == 1 else first.with_stem(f"{first.stem}-{number}")
             locks.append(_Lock(path))
-            is_ours = locks[-1].take()
+            is_ours = locks[-1].take(_PATIENCE * target.named)
             if target.named:
                 break
-            if is_ours and not (path.exists() or checkpoint_path(path).exists()):
+            if is_ours and not any(map(os.path.lexists, (path, checkpoint_path(path)))):
                 break
             locks.pop().release()
     if not is_ours:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import CaseError, OutputError, SgmpiError
 
 
 def checkpoint_path(output: Path) -> Path:
+    """Beside the file itself, if `output` is a link."""
+    if os.path.islink(output):
+        output = Path(os.path.realpath(output))
     return output.with_name(f"{output.stem}.checkpoint{output.suffix}")
 
 
@@ -28,10 +32,19 @@ def publish(path: Path) -> None:
     _sync(path.parent)
 
 
+def discard(path: Path) -> None:
+    """Remove an unfinished `aside(path)`, as far as a failing disk allows."""
+    with suppress(OSError):
+        aside(path).unlink()
+
+
 def write_text(path: Path, text: str) -> None:
     with failing_as(OutputError, path):
-        aside(path).write_text(text, encoding="utf-8", newline="")
-        publish(path)
+        try:
+            aside(path).write_text(text, encoding="utf-8", newline="")
+            publish(path)
+        finally:
+            discard(path)
 
 
 def reserve(path: Path) -> None:
@@ -71,9 +84,11 @@ def failing_as(kind: type[SgmpiError], path: Path, action: str = "write") -> Ite
         yield
     except SgmpiError:
         raise
-    except (OSError, RuntimeError, KeyError, ValueError) as error:
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
         code = getattr(error, "errno", None)
-        cause = os.strerror(code) if code else str(error).splitlines()[0]
+        cause = os.strerror(code) if code else str(error).partition("\n")[0]
+        if re.search("MPI_File_|file write failed", cause):  # MPI-IO keeps the reason to itself.
+            cause = "MPI-IO failed, as it does on a disk that is full, over quota or gone"
         raise kind(f"cannot {action} {path}: {cause}") from None
 
 

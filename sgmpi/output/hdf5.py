@@ -6,16 +6,16 @@ data is written, so a kill at any moment leaves the file's structure intact.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import fcntl
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import CaseError, OutputError
-from ..parallel import Comm, together
+from ..errors import CaseError
 from .files import failing_as
 
 
@@ -28,21 +28,23 @@ def require_parallel() -> None:
         )
 
 
+def create_file(path: Path) -> h5py.File:
+    """HDF5 1.8's format has checksums on its structure. An aligned number is written whole."""
+    return h5py.File(path, "w", libver=("v108", "v108"), locking=False, alignment_interval=8)
+
+
 def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:
     """Open a file of one of our formats, given with the newest version of each that we know."""
-    if not path.is_file():
-        raise CaseError(f"there is no file {path}")
     with failing_as(CaseError, path, "read"):
+        if not path.is_file():
+            raise CaseError(f"there is no file {path}")
         if not h5py.is_hdf5(path):
             path.open("rb").close()  # Tell a file that we may not read from one of another kind.
             raise CaseError(f"{path} is not an HDF5 file")
-        # No lock: it would hold up no writer of ours, and many cluster file systems have none.
-        try:
-            file = h5py.File(path, "r", locking=False)
-        except OSError:
-            file = h5py.File(path, "r")  # The process has it open already, with a lock.
+        file = _open_unlocked(path)
         try:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)
+            kind = kind.decode() if isinstance(kind, bytes) else kind
             if not isinstance(kind, str) or kind not in formats:
                 found = f" (its format is {kind!r})" if isinstance(kind, str) else ""
                 raise CaseError(f"{path} is not a file of format {next(iter(formats))!r}{found}")
@@ -52,6 +54,22 @@ def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:
             file.close()
             raise
     return file
+
+
+def _open_unlocked(path: Path) -> h5py.File:
+    """On NFS a reader's lock would hold up MPI-IO, and many cluster file systems have no locks."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    # HDF5 shares its read-ahead among a process's handles, where it would hide newer frames.
+    access.set_sieve_buf_size(0)
+    try:
+        # Those handles must agree on locking, so ask for h5py's default and then let go.
+        handle = h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access)
+    except OSError:
+        access.set_file_locking(False, False)
+        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+    with suppress(OSError):
+        fcntl.flock(handle.get_vfd_handle(), fcntl.LOCK_UN)
+    return h5py.File(handle)
 
 
 def allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -> h5py.Dataset:
@@ -71,58 +89,3 @@ def write_text(group: h5py.Group, name: str, text: str) -> None:
 
 def read_text(group: h5py.Group, name: str) -> str:
     return bytes(group[name][()]).decode("utf-8")
-
-
-class SharedFile:
-    """An existing file that all ranks write through MPI-IO. Every method is collective."""
-
-    def __init__(self, path: Path, comm: Comm) -> None:
-        self._path, self._comm = path, comm
-        self._collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-        self._collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-        self._file = self._agreed(lambda: h5py.File(path, "r+", driver="mpio", comm=comm))
-        self._datasets = self._agreed(lambda: _all_datasets(self._file))
-
-    def write_block(self, name: str, start: tuple[int, ...], block: NDArray[Any]) -> None:
-        """Each rank writes its block, which may be empty, from the index `start` on."""
-        dataset = self._datasets[name]
-        data = np.ascontiguousarray(block if block.size else [0], dataset.dtype)
-        in_file, in_memory = dataset.id.get_space(), h5py.h5s.create_simple(data.shape)
-        if block.size:
-            in_file.select_hyperslab(start, block.shape)
-        else:
-            # h5py's own slicing would skip the call on this rank, and hang the others.
-            in_file.select_none()
-            in_memory.select_none()
-        self._agreed(lambda: dataset.id.write(in_memory, in_file, data, dxpl=self._collective))
-
-    def write_rows(self, start: int, columns: dict[str, NDArray[Any]]) -> None:
-        """Rank 0 writes values that every rank has."""
-
-        def write() -> None:
-            for name, values in columns.items() if self._comm.rank == 0 else ():
-                self._datasets[name][start : start + len(values)] = values
-
-        self._agreed(write)
-
-    def sync(self) -> None:
-        """When this returns, what every rank has written is on the disk."""
-        self._agreed(self._file.flush)
-
-    def close(self) -> None:
-        self._agreed(self._file.close)
-
-    def _agreed(self, action: Callable[[], Any]) -> Any:
-        with together(self._comm), failing_as(OutputError, self._path):
-            result = action()
-        return result
-
-
-def _all_datasets(group: h5py.Group, prefix: str = "") -> dict[str, h5py.Dataset]:
-    found: dict[str, h5py.Dataset] = {}
-    for name, item in group.items():
-        if isinstance(item, h5py.Group):
-            found |= _all_datasets(item, f"{prefix}{name}/")
-        else:
-            found[prefix + name] = item
-    return found

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..case import Array, Case, case_to_toml
 from .files import reserve
-from .hdf5 import allocate, write_text
+from .hdf5 import allocate, create_file, write_text
 from .schedule import Schedule
 
 FORMAT, VERSION = "sgmpi", 1
@@ -61,7 +61,7 @@ def create(
 ) -> None:
     """A whole file in which no frame and no row counts yet. `about` becomes attributes."""
     stride = case.output.stride
-    with h5py.File(path, "w", locking=False) as file:
+    with create_file(path) as file:
         file.attrs.update(format=FORMAT, format_version=VERSION, **about)
         file.attrs.update(name=_printable(case.name), run_id=identity.run_id)
         file.attrs["input_digests"] = json.dumps(identity.input_digests)

@@ -6,19 +6,25 @@ import logging
 import math
 import os
 import re
+import stat
 import sys
 import time
 from pathlib import Path
 
 _log = logging.getLogger("sgmpi")
-_LAUNCHER = re.compile(r"hydra|mpiexec|mpirun|orte|prte")
+_LAUNCHER = re.compile(r"hydra|mpiexec|mpirun|orte(d|run)|prte")
 _FIRST_LINE, _LONGEST_PAUSE = 5.0, 600.0
+_WARM_UP, _LONG_JOB = 2.0, 30.0
 
 
 class Progress:
-    """Silent unless `shown`, and unless the log takes messages of level INFO."""
+    """Silent unless `shown`, and unless the log takes messages of level INFO.
 
-    def __init__(self, done: int, total: int, unit: str, shown: bool) -> None:
+    `advice` is given once, if the job turns out to be long.
+    """
+
+    def __init__(self, done: int, total: int, unit: str, shown: bool, advice: str = "") -> None:
+        self._advice = advice
         self._first, self._total, self._unit = done, total, unit
         self._began = time.monotonic()
         shown = shown and _log.isEnabledFor(logging.INFO)
@@ -34,6 +40,10 @@ class Progress:
         now = time.monotonic()
         if now < self._next_time:
             return
+        if self._advice and now > self._began + _WARM_UP:
+            if self.seconds_left(done) > _LONG_JOB:
+                self.say(self._advice)
+            self._advice = ""
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
             self._next_time = now + 0.1
@@ -66,14 +76,25 @@ def format_duration(seconds: float) -> str:
 def _terminal_width() -> int:
     """Of the terminal that stderr ends in, or 0. A launcher stands between it and the ranks."""
     try:
-        process = Path("/proc/self")
-        while sys.platform == "linux":
-            parent = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
-            if not (parent.exists() and _LAUNCHER.search((parent / "comm").read_text())):
-                break
-            process = parent
-        if process.name == "self":
-            return os.get_terminal_size(sys.stderr.fileno()).columns or 80
-        return 80 if os.readlink(process / "fd/2").startswith(("/dev/pts", "/dev/tty")) else 0
-    except (OSError, ValueError):
+        own = sys.stderr.fileno()
+        launcher = _launcher()
+        if launcher is None or stat.S_ISREG(os.fstat(own).st_mode):
+            return os.get_terminal_size(own).columns or 80
+        device = os.readlink(launcher / "fd/2")
+        if not device.startswith(("/dev/pts/", "/dev/tty")):
+            return 0
+        with open(os.open(device, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+            return os.get_terminal_size(terminal.fileno()).columns or 80
+    except (OSError, ValueError, AttributeError):
         return 0
+
+
+def _launcher() -> Path | None:
+    """The outermost process of the launcher that started this one, where /proc tells."""
+    process, found = Path("/proc/self"), None
+    while process.exists():
+        process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+        if not (process.exists() and _LAUNCHER.match((process / "comm").read_text())):
+            break
+        found = process
+    return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,8 @@ from . import layout
 from .files import failing_as
 from .hdf5 import open_to_read, read_text
 from .schedule import Schedule
+
+_CURE = "Restore a copy, or run the case again"
 
 
 class Frames:
@@ -60,19 +63,17 @@ class Frames:
 
 class _Series(Mapping[str, Array]):
     def __init__(self, group: h5py.Group, names: list[str]) -> None:
-        self._group, self._names = group, names
+        self._datasets = {name: group[name] for name in names}
         self._count = len(layout.committed(group["time"]))
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._group[name][: self._count]
+        return self._datasets[name][: self._count]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self._datasets)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._datasets)
 
 
 class Results:
@@ -83,16 +84,25 @@ class Results:
 
     def __init__(self, path: Path) -> None:
         self._file = file = open_to_read(path, {layout.FORMAT: layout.VERSION})
-        with failing_as(CaseError, path, "read"):
+        with self._damage_reported(path):
             self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]))
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
             self.time = layout.committed(file["time"])
             self.complete = len(self.time) == len(file["time"])
-            self.u = Frames(file["u"], len(self.time)) if "u" in file else None
-            self.v = Frames(file["v"], len(self.time)) if "v" in file else None
+            fields = {name: Frames(file[name], len(self.time)) for name in self.case.output.fields}
+            self.u, self.v = fields.get("u"), fields.get("v")
             names = list(layout.series_shapes(self.case))
             self.series: Mapping[str, Array] = _Series(file["series"], names)
+
+    @contextmanager
+    def _damage_reported(self, path: Path) -> Iterator[None]:
+        try:
+            with failing_as(CaseError, path, "read"):
+                yield
+        except CaseError as error:
+            self.close()
+            raise CaseError(f"{path} is damaged: {error}. {_CURE}") from None
 
     def close(self) -> None:
         self._file.close()
@@ -110,13 +120,21 @@ class StoredRun(Results):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         file = self._file
-        with failing_as(CaseError, path, "read"):
+        with self._damage_reported(path):
             self.attributes = dict(file.attrs)
             digests = json.loads(file.attrs["input_digests"])
             self.identity = layout.Identity(file.attrs["run_id"], digests)
             self.planned = Schedule(file["schedule/frames"][...], file["schedule/rows"][...])
-        rows = len(self.series["time"])
-        self.saved = Schedule(self.planned.frames[: len(self.time)], self.planned.rows[:rows])
+            rows = self.series["time"]
+            frames = self.planned.frames[: len(self.time)]
+            self.saved = Schedule(frames, self.planned.rows[: len(rows)])
+            if not (
+                self.planned.is_valid(self.case.steps)
+                and np.array_equal(self.time, self.saved.frames * self.case.dt)
+                and np.array_equal(rows, self.saved.rows * self.case.dt)
+                and frames.max(initial=-1) <= self.saved.rows.max(initial=-1)
+            ):
+                raise CaseError("its times do not fit its case")
 
     def dataset(self, name: str) -> h5py.Dataset:
         """Whole, with the entries that do not count yet."""
@@ -125,4 +143,4 @@ class StoredRun(Results):
 
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file. Reads lazily, and starts no MPI."""
-    return Results(Path(path))
+    return Results(Path(os.path.expanduser(path)))

@@ -32,11 +32,22 @@ class Schedule:
         rows = _regular(output.series_every, "output.series_every", case)
         return cls(frames, np.union1d(rows, frames))
 
+    def is_valid(self, steps: int) -> bool:
+        """Whether this can be the schedule of a run of so many steps."""
+        return bool(np.isin(self.frames, self.rows).all()) and all(
+            (entries[0], entries[-1]) == (0, steps) and (np.diff(entries) > 0).all()
+            for entries in (self.frames, self.rows)
+        )
+
     def has_frame(self, step: int) -> bool:
         return bool(self.frames[self.frames.searchsorted(step)] == step)
 
     def has_row(self, step: int) -> bool:
         return bool(self.rows[self.rows.searchsorted(step)] == step)
+
+    def row_after(self, step: int) -> int:
+        """The step of the next row, or the last step if there is none."""
+        return int(self.rows[min(self.rows.searchsorted(step, "right"), len(self.rows) - 1)])
 
     def after(self, saved: Schedule) -> Schedule:
         """What is already saved, followed by the rest of this schedule."""

@@ -11,9 +11,9 @@ import numpy as np
 from ..case import Array, Case
 from ..errors import OutputError
 from ..parallel import Comm, band, together
-from .files import failing_as
-from .hdf5 import SharedFile
+from .files import aside, failing_as
 from .schedule import Schedule
+from .shared import SharedFile
 
 _ROWS_HELD = 2000
 
@@ -48,7 +48,7 @@ class ResultsWriter:
         if step <= self._last_frame:
             return
         for name in self._case.output.fields:
-            block = fields[name][self._kept][None]
+            block = fields[name][self._kept]
             self._file.write_block(name, (self._frames, *self._start), block)
         self._commit_rows()
         self._file.write_rows(self._frames, {"time": np.array([step * self._case.dt])})
@@ -59,8 +59,10 @@ class ResultsWriter:
         self._commit_rows()
         self._file.sync()
 
-    def close(self) -> None:
-        self._file.close()
+    def close(self, flush: bool = True) -> None:
+        with self._file:
+            if flush:
+                self.flush()
 
     def _commit_rows(self) -> None:
         """Also syncs the data of a frame that was just written."""
@@ -75,17 +77,21 @@ class ResultsWriter:
 
 
 def copy_saved(source: Mapping[str, Any], saved: Schedule, path: Path, comm: Comm) -> None:
-    """Copy the saved entries of the named datasets into a larger file. Collective."""
-    file = SharedFile(path, comm)
-    for name, dataset in source.items():
-        count = len(saved.rows if name.startswith("series/") else saved.frames)
-        if dataset.ndim < 3:
-            file.write_rows(0, {name: dataset[:count]})
-            continue
-        rows, columns = band(dataset.shape[1:], comm)
-        for frame in range(count):
-            with together(comm), failing_as(OutputError, path, "copy the saved frames into"):
-                block = dataset[frame : frame + 1, rows, columns]
-            file.write_block(name, (frame, rows.start, columns.start), block)
-    file.sync()
-    file.close()
+    """Copy the saved entries of the named datasets into the larger `aside(path)`. Collective."""
+
+    def read(dataset: Any, index: object) -> Any:
+        with together(comm), failing_as(OutputError, path, "read"):
+            values = dataset[index]
+        return values
+
+    with SharedFile(aside(path), comm, path) as file:
+        for name, dataset in source.items():
+            count = len(saved.rows if name.startswith("series/") else saved.frames)
+            if dataset.ndim < 3:
+                file.write_rows(0, {name: read(dataset, slice(count))})
+                continue
+            rows, columns = band(dataset.shape[1:], comm)
+            for frame in range(count):
+                block = read(dataset, (frame, rows, columns))
+                file.write_block(name, (frame, rows.start, columns.start), block)
+        file.sync()

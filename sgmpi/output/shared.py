@@ -1,0 +1,108 @@
+"""An existing HDF5 file whose datasets all ranks fill through MPI-IO."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import OutputError, SgmpiError
+from ..parallel import Comm, StuckError, together
+from .bands import as_band
+from .files import failing_as
+
+# Collecting one of these would start the close that cannot finish.
+_STUCK: list[h5py.File] = []
+
+
+class SharedFile:
+    """Every method is collective, and a failure on any rank is raised on all."""
+
+    def __init__(self, path: Path, comm: Comm, name: Path | None = None) -> None:
+        """`name` is what messages call a file that is written aside."""
+        self._path, self._comm, self._name = path, comm, name or path
+        # MPI-IO may hang if only some ranks can open a file, as on a node's own disk.
+        self._agreed(lambda: path.open("r+b").close())
+        self._file = self._agreed(self._open)
+        self._datasets = self._agreed(lambda: _all_datasets(self._file))
+
+    def write_block(self, name: str, start: tuple[int, ...], block: NDArray[Any]) -> None:
+        """Each rank gives its 2D block, which may be empty, for the index `start` onwards."""
+        dataset = self._datasets[name]
+        data = np.ascontiguousarray(block, dataset.dtype)
+        band, (row, column) = as_band(data, (start[-2], start[-1]), self._comm)
+        window = (slice(row, row + band.shape[0]), slice(column, column + band.shape[1]))
+
+        def write() -> None:
+            if band.size:
+                dataset[(*start[:-2], *window)] = band
+
+        self._agreed(write)
+
+    def write_rows(self, start: int, columns: dict[str, NDArray[Any]]) -> None:
+        """Rank 0 writes values that every rank has."""
+
+        def write() -> None:
+            for name, values in columns.items() if self._comm.rank == 0 else ():
+                self._datasets[name][start : start + len(values)] = values
+
+        if columns:
+            self._agreed(write)
+
+    def sync(self) -> None:
+        """When this returns, what every rank has written is on the disk."""
+        self._agreed(self._file.flush)
+
+    def close(self) -> None:
+        try:
+            self._agreed(self._rewrite_start)
+        except OutputError as error:
+            _STUCK.append(self._file)
+            raise StuckError(str(error)) from None
+        self._agreed(self._file.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        # Any other exception may be this rank's alone, and a collective call would then hang.
+        if kind is None or issubclass(kind, SgmpiError):
+            self.close()
+
+    def _open(self) -> h5py.File:
+        # ROMIO takes what precedes a colon for the type of file system, as in nfs:a.h5.
+        path = str(self._path.absolute())
+        try:
+            file = h5py.File(path, "r+", driver="mpio", comm=self._comm)
+        except OSError:
+            if ":" not in path:
+                raise
+            file = h5py.File(f"ufs:{path}", "r+", driver="mpio", comm=self._comm)
+        return file
+
+    def _rewrite_start(self) -> None:
+        """HDF5 does so on rank 0 as it closes a file, and hangs if that fails. So try it first."""
+        if self._comm.rank == 0:
+            with suppress(FileNotFoundError), self._path.open("r+b", buffering=0) as file:
+                os.pwrite(file.fileno(), file.read(8), 0)
+
+    def _agreed(self, action: Callable[[], Any]) -> Any:
+        with together(self._comm), failing_as(OutputError, self._name):
+            result = action()
+        return result
+
+
+def _all_datasets(group: h5py.Group, prefix: str = "") -> dict[str, h5py.Dataset]:
+    found: dict[str, h5py.Dataset] = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            found |= _all_datasets(item, f"{prefix}{name}/")
+        else:
+            found[prefix + name] = item
+    return found
