@@ -16,20 +16,21 @@ from .table import Table
 
 
 def convergence_figure(table: Table) -> Figure:
-    h, dt, time = (table.numbers(name, positive=True) for name in ("hx", "dt", "time"))
+    h, dt, time = (table.numbers(name, above=0) for name in ("hx", "dt", "time"))
     errors = {name: table.numbers(f"error_{name}") for name in "uv"}
     errors = {name: values for name, values in errors.items() if (values > 0).any()}
     if not errors:
         raise CaseError("no error is above 0, so there is no slope to draw. Read the table itself")
     refines_h, refines_dt = np.ptp(h) > 0, np.ptp(dt) > 0
     steps, label = (dt, r"$\Delta t$") if refines_dt and not refines_h else (h, "$h$")
-    if refines_h and refines_dt:
-        label += rf" (with $\Delta t$ = {dt[0] / h[0]:.3g} $h$)" * np.allclose(dt / h, dt[0] / h[0])
+    if refines_h and refines_dt and np.allclose(dt / h, dt[0] / h[0]):
+        label += rf" (with $\Delta t$ = {dt[0] / h[0]:.3g} $h$)"
     figure = new_figure(3.8 * len(errors), 3.4)
     for place, (name, values) in enumerate(errors.items(), start=1):
         axes, known = figure.add_subplot(1, len(errors), place), values > 0
         _draw(axes, steps[known], time[known], values[known])
         axes.set(xlabel=label, ylabel=f"$l^2$ error of ${name}$")
+    figure.axes[0].legend(loc="upper left")
     return figure
 
 
@@ -46,4 +47,3 @@ def _draw(axes: Any, steps: Array, time: Array, errors: Array) -> None:
         axes.loglog(levels, constant * levels**2, label="second order", **IDEAL)
     axes.set_xticks(levels, [f"{level:.4g}" for level in levels])
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.legend()

@@ -58,8 +58,9 @@ def draw_map(axes: Any, field: Field, values: Array, scale: ScalarMappable) -> A
 def label_plane(axes: Any, field: Field) -> None:
     x, y = field.case.x, field.case.y
     axes.set(xlabel="$x$", ylabel="$y$")
-    if field.case.output.stride == 1:
-        axes.set(xlim=(x.start, x.stop), ylim=(y.start, y.stop))
+    # With a stride, the saved nodes may end short of the domain.
+    axes.set_xlim(x.start, min(x.stop, _edges(field.x)[-1]))
+    axes.set_ylim(y.start, min(y.stop, _edges(field.y)[-1]))
     if 1 / _THINNEST <= (y.stop - y.start) / (x.stop - x.start) <= _THINNEST:
         axes.set_aspect("equal")
     else:

@@ -95,5 +95,5 @@ def _draw_2d(part: Any, fields: list[Field], frames: list[int], rows: int, colum
             axes, values = part.add_subplot(rows, columns, cell + 1), field[frame]
             scale = colour_scale(field.name, [values])
             draw_map(axes, field, values, scale)
-            axes.set_title(f"{field.label}, {at_time(field.time[frame])}")
+            axes.set_title(f"{field.label} at {at_time(field.time[frame])}")
             add_colour_bar(axes, scale, "")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from ..case import Array
 from .style import IDEAL, literal, new_figure
@@ -40,8 +40,8 @@ def scaling_figure(table: Table) -> Figure:
         axes.set_xticks(ranks, _rank_labels(ranks))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.legend()
-    panels[1].yaxis.set_major_formatter(LogFormatter())
-    panels[1].yaxis.set_minor_formatter(lambda value, _: f"{value:g}" * (ranks[-1] < 8 * ranks[0]))
+    panels[1].set_yscale("log", base=2)
+    panels[1].yaxis.set_major_formatter("{x:g}")
     panels[2].set_ylim(0, 1.05 * panels[2].get_ylim()[1])
     if has_parts:
         _draw_parts(panels[3], studies)
@@ -51,7 +51,7 @@ def scaling_figure(table: Table) -> Figure:
 def _studies(table: Table) -> dict[tuple[str, str], _Columns]:
     names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
     columns = {name: table.numbers(name) for name in names}
-    columns |= {name: table.numbers(name, positive=True) for name in ("ranks", "seconds_per_step")}
+    columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}
     modes, solvers = table.words("mode", ("strong", "weak", "")), table.texts("solver")
     rows: dict[tuple[str, str], list[int]] = {}
     for row in columns["ranks"].argsort(kind="stable"):

@@ -89,9 +89,9 @@ def draw_surface(
     look = {"linewidth": 0, "antialiased": False, "shade": False}
     surface = axes.plot_surface(*np.meshgrid(x, y), values, rstride=1, cstride=1, **look)
     surface.set_facecolor(_lit_colours(values, scale).reshape(-1, 3))
-    surface.set_rasterized(True)  # As vectors, each would add about 1 MB to a PDF file.
+    surface.set_rasterized(True)  # As vectors, each would add several MB to a PDF file.
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], zlim=scale.get_clim())
-    shape = min(max(shape, 0.25), 4)
+    shape = min(max(shape, 0.6), 1 / 0.6)
     axes.set_box_aspect((1, shape, 0.65 * shape**0.5), zoom=0.92)
     axes.view_init(elev=30, azim=-125)
     for axis, name in ((axes.xaxis, "$x$"), (axes.yaxis, "$y$"), (axes.zaxis, label)):
@@ -101,7 +101,7 @@ def draw_surface(
         axis.set_pane_color((1, 1, 1, 0))
         axis.set_rotate_label(False)
         axis.set_label_text(name, rotation=90 if axis is axes.zaxis and len(name) > 3 else 0)
-        axis.labelpad = -2 if axis is axes.zaxis else -5
+        axis.labelpad = -2
     axes.tick_params(pad=-1, labelsize=8)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ..case import Array
@@ -35,7 +36,7 @@ class _Varied:
     @classmethod
     def of(cls, table: Table, name: str) -> _Varied:
         if table.is_numeric(name):
-            return cls(name, table.numbers(name), None)
+            return cls(name, table.numbers(name, above=-np.inf), None)
         order = {text: place for place, text in enumerate(dict.fromkeys(table.texts(name)))}
         return cls(name, np.array([order[text] for text in table.texts(name)], float), list(order))
 
@@ -59,7 +60,7 @@ def sweep_figure(table: Table, column: str) -> Figure:
     values = np.where(failed, np.nan, table.numbers(column))
     if np.isnan(values).all():
         raise CaseError(f"no point has a value of {column}. Mend the case, and sweep again")
-    directions = np.array([word or "up" for word in table.words("direction", (*_DIRECTIONS, ""))])
+    directions = np.array(table.words("direction", tuple(_DIRECTIONS)))
     varied = _varied(table)
     if len(varied) == 2 and min(name.count for name in varied) > _FEW:
         return _maps(varied[0], varied[1], directions, values, column)
@@ -122,6 +123,10 @@ def _maps(x: _Varied, y: _Varied, directions: Any, values: Array, column: str) -
     ways = [direction for direction in _DIRECTIONS if direction in directions]
     figure = new_figure(4.4 * len(ways) + 1, 3.7)
     scale = colour_scale(column.removeprefix("mean_"), [values])
+    low, high = scale.get_clim()
+    if column == "mean_v" and abs(low) < 0.01 * high:
+        # A square-root scale sets the region without voltage apart from small voltages.
+        scale.set_norm(PowerNorm(0.5, low, high))
     (xs, columns), (ys, rows) = (np.unique(name.places, return_inverse=True) for name in (x, y))
     for place, direction in enumerate(ways, start=1):
         axes, chosen = figure.add_subplot(1, len(ways), place), directions == direction

@@ -23,7 +23,8 @@ STUDIES = {
 """The columns by which each study's table is known."""
 
 _NULL = re.compile(rf"|-+|nan|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_WITH_UNIT = re.compile(rf"{NUMBER.pattern} +\w+")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}$")
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -33,6 +34,7 @@ class Table:
     names: list[str]
     rows: list[list[str]]
     lines: list[int]
+    decimal_mark: str
 
     def has(self, name: str) -> bool:
         return name in self.names or name in map(_key, self.names)
@@ -54,17 +56,24 @@ class Table:
         return words
 
     def is_numeric(self, name: str) -> bool:
-        return all(NUMBER.fullmatch(text) for text in self.texts(name))
+        """True also if a cell is a number gone wrong, which must be reported, not drawn as text."""
+        texts = self.texts(name)
+        return all(_number(text) is not None or _WITH_UNIT.fullmatch(text) for text in texts)
 
-    def numbers(self, name: str, positive: bool = False) -> Array:
-        """NaN stands for an empty cell, which a column that must be `positive` cannot have."""
+    def numbers(self, name: str, above: float | None = None) -> Array:
+        """NaN stands for an empty cell. With `above`, every cell must hold a larger number."""
         values = []
         for line, text in zip(self.lines, self.texts(name), strict=True):
-            value = _number(text)
-            if value is None or math.isinf(value) or (positive and not value > 0):
+            value, grouped = _number(text), _GROUPED.match(text)
+            if grouped and grouped[1] != self.decimal_mark:
+                raise CaseError(
+                    f"line {line}: the {grouped[1]!r} in {text} may mark decimals or thousands. "
+                    "Use one decimal mark throughout, and do not group thousands"
+                )
+            if value is None or math.isinf(value) or not (above is None or value > above):
                 raise CaseError(
                     f"line {line}: {name} is {show(text) if text else 'empty'}. Give a plain "
-                    f"number{' above 0' * positive}, with no unit or thousands mark"
+                    f"number{' above 0' * (above == 0)}, with no unit or thousands mark"
                 )
             values.append(value)
         return np.array(values)
@@ -84,14 +93,13 @@ def read_study(path: Path) -> Table:
                 f"line {line.number} has {len(cells)} cells, but the header has {len(names)}. "
                 "Use decimal points, or put quotes around a cell that holds the separator"
             )
-        if cells != names:  # Tables that were joined repeat their header.
+        # Joined tables repeat their header, and a row without a digit holds units or a rule.
+        if cells != names and re.search("[0-9]", line.text):
             rows.append(cells + [""] * (len(names) - len(cells)))
             numbers.append(line.number)
     if not rows:
         raise CaseError("the table has no rows yet. Wait for its study, or run it again")
-    table = Table(study, names, rows, numbers)
-    _check_commas(table, separator)
-    return table
+    return Table(study, names, rows, numbers, _decimal_mark(rows, separator))
 
 
 def _find_header(lines: list[Line]) -> tuple[int, str, str]:
@@ -119,18 +127,10 @@ def _number(text: str) -> float | None:
     return math.nan if _NULL.fullmatch(text) else None
 
 
-def _check_commas(table: Table, separator: str) -> None:
-    """Refuses commas and points that may group thousands rather than mark decimals."""
-    cells = [
-        (line, cell)
-        for line, row in zip(table.lines, table.rows, strict=True)
-        for cell in row
-        if NUMBER.fullmatch(cell)
-    ]
-    commas = [(line, cell) for line, cell in cells if "," in cell]
-    may_group = separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas)
-    if commas and (may_group or any("." in cell for _, cell in cells)):
-        raise CaseError(
-            f"line {commas[0][0]}: the comma in {show(commas[0][1])} may mark decimals or "
-            "thousands. Use one decimal mark throughout, and do not group thousands"
-        )
+def _decimal_mark(rows: list[list[str]], separator: str) -> str:
+    """As the cells that leave no doubt have it. Empty if they disagree."""
+    clear = "".join(
+        cell for row in rows for cell in row if NUMBER.fullmatch(cell) and not _GROUPED.match(cell)
+    )
+    marks = [mark for mark in ".," if mark in clear] or ["," if separator == ";" else "."]
+    return marks[0] if len(marks) == 1 else ""
