@@ -14,7 +14,7 @@ from .numerics.system import System
 
 # Bytes, as `scripts/benchmark.py memory` measures them, with room for formulas' temporaries.
 _PER_RANK = 250e6
-_PER_NODE = {"cg-amg": 500, "matrix-free": 64}
+_PER_NODE = {"cg-amg": 580, "matrix-free": 100}
 
 
 def likely_method(case: Case) -> str:

@@ -37,6 +37,9 @@ def default_options(system: System) -> dict[str, object]:
         "P_max": 4,
         "agg_nl": 1,
         "agg_num_paths": 2,
+        # Gauss-Seidel, the usual smoother, weakens at every border between ranks.
+        "relax_type_down": "Chebyshev",
+        "relax_type_up": "Chebyshev",
     }
     options["pc_type"] = "hypre"
     return options | {f"pc_hypre_boomeramg_{key}": value for key, value in boomeramg.items()}

@@ -112,7 +112,9 @@ class Grid:
             stencil_width=1,
             comm=comm,
         )
-        self._local = self.dm.createLocalVec()
+        # Shells that borrow arrays during an exchange. Their own are never touched.
+        self._global = PETSc.Vec().createWithArray(np.empty(self.shape), comm=comm)
+        self._local = PETSc.Vec().createWithArray(self.field(), comm=MPI.COMM_SELF)
         self._alone = comm.size == 1
 
     def field(self) -> Array:
@@ -121,8 +123,11 @@ class Grid:
     def exchange(self, field: Array) -> None:
         """Fill the ghosts that the five-point stencil reads. Collective."""
         began = perf_counter()
+        owned = field[self.owned].copy()  # localToLocal would keep 20 more bytes a node.
+        self._global.placeArray(owned)
         self._local.placeArray(field)
-        self.dm.localToLocal(self._local, self._local)
+        self.dm.globalToLocal(self._global, self._local)
+        self._global.resetArray()
         self._local.resetArray()
         if self.x.at_wall[0]:
             field[:, 0] = field[:, 2]
@@ -156,5 +161,5 @@ class Grid:
         return np.array(np.broadcast_to(values, (height, self.x.size)), np.float64, order="C")
 
     def close(self) -> None:
-        self._local.destroy()
-        self.dm.destroy()
+        for petsc_object in (self._global, self._local, self.dm):
+            petsc_object.destroy()
