@@ -61,8 +61,6 @@ class Evolution:
                 f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
                 "the sides take the Dirichlet data from t = 0 on"
             )
-        if equation.temperature > 0 and stepper.system.beta_max == equation.sigma == 0:
-            self.warnings.append("equation.temperature has no effect while beta and sigma are 0")
 
     @property
     def step(self) -> int:
