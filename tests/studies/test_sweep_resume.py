@@ -43,6 +43,13 @@ def wait_for_rows(process, table, count):
         time.sleep(0.005)
 
 
+def assert_close(found, expected):
+    assert found == [
+        {k: pytest.approx(v, rel=1e-8) if isinstance(v, float) else v for k, v in row.items()}
+        for row in expected
+    ]
+
+
 def plan_of(overrides, *varied):
     case = load_case("thermal-noise", overrides)
     return Plan(case, tuple(parse_vary(text, case) for text in varied), carry=True)
@@ -110,7 +117,7 @@ def test_stops_within_points_change_nothing(comm, shared_path, monkeypatch):
         swept = sweep(plan, comm, target, StopAfter(4) if comm.rank == stopping else Stop(), 16)
         stops += swept.stopped_by is not None
     assert stops > 0
-    assert swept.rows == [pytest.approx(row, rel=1e-8) for row in expected]
+    assert_close(swept.rows, expected)
 
 
 def test_a_stop_after_any_step_is_exact(comm, tmp_path, monkeypatch):
@@ -143,7 +150,7 @@ def test_format_version_1_resumes(cli, rows, state):
     result = cli(*RESUMED, "--json")
     assert "1 of them saved already" in result.stderr
     assert "warning" not in result.stderr
-    assert json.loads(result.stdout)["rows"] == [pytest.approx(r, rel=1e-8) for r in rows(*SHORT)]
+    assert_close(json.loads(result.stdout)["rows"], rows(*SHORT))
 
 
 def test_a_damaged_checkpoint_is_computed_again(cli, rows, state):
