@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from .case import Case
@@ -75,19 +76,10 @@ class _Run:
             storage.open(evolution)
         self._announce(evolution)
         try:
-            self._take_steps(evolution, checkpoint_every)
+            with self._closing_storage():
+                self._take_steps(evolution, checkpoint_every)
         except OutputError as error:
-            if storage and not isinstance(error, StuckError):
-                storage.close(flush=False)
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
-        except SgmpiError:
-            if storage:
-                storage.close()
-            raise
-        if storage:
-            began = time.monotonic()
-            storage.close()
-            self._output += time.monotonic() - began
 
     def summary(self) -> dict[str, Any]:
         case, comm, row = self._case, self._comm, self.row
@@ -113,6 +105,20 @@ class _Run:
             "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.x.nodes * case.y.nodes),
             "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
         }
+
+    @contextmanager
+    def _closing_storage(self) -> Iterator[None]:
+        """Closing is collective, so it follows only the errors that all ranks have met."""
+        try:
+            yield
+        except SgmpiError as error:
+            if self._storage and not isinstance(error, StuckError):
+                self._storage.close(flush=not isinstance(error, OutputError))
+            raise
+        began = time.monotonic()
+        if self._storage:
+            self._storage.close()
+        self._output += time.monotonic() - began
 
     def _announce(self, evolution: Evolution) -> None:
         case, ranks = self._case, self._comm.size

@@ -46,6 +46,11 @@ class Stop:
             for number in _SIGNALS:
                 signal.signal(number, self._note)
 
+    def retire(self) -> None:
+        """Python drops its handlers as it exits, and a late SIGUSR1 would replace the exit code."""
+        if signal.getsignal(signal.SIGUSR1) == self._note:
+            signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+
     @contextmanager
     def listening(self) -> Iterator[None]:
         before = {number: signal.getsignal(number) for number in _SIGNALS}

@@ -51,12 +51,14 @@ def _execute(arguments: list[str], began: float) -> Outcome:
     args.stop = Stop(getattr(args, "walltime", None), began)
     if not args.is_parallel(args) and launcher_rank() > 0:
         return Outcome({}, "")
-    return args.execute(args)
+    outcome = args.execute(args)
+    args.stop.retire()
+    return outcome
 
 
 def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
     """Report an error once. One that other ranks may not have met ends the whole job."""
-    is_agreed = isinstance(error, SgmpiError) and not isinstance(error, StuckError)
+    is_agreed = isinstance(error, SgmpiError)
     if isinstance(error, KeyboardInterrupt):
         error = SgmpiError("interrupted")
     elif isinstance(error, ModuleNotFoundError) and error.name:
@@ -70,7 +72,7 @@ def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
             traceback.print_exception(error)
         show(Outcome({"status": "failed", "message": message}, ""))
 
-    if not is_agreed and _job_size() > 1:
+    if isinstance(error, StuckError) or (not is_agreed and _job_size() > 1):
         abort(error, report)
     if _rank() == 0:
         report()

@@ -30,12 +30,15 @@ class Schedule:
         else:
             frames = _regular(output.every, "output.every", case)
         rows = _regular(output.series_every, "output.series_every", case)
-        return cls(frames, np.union1d(rows, frames))
+        return cls(frames, _merged(rows, frames))
 
     def is_valid(self, steps: int) -> bool:
         """Whether this can be the schedule of a run of so many steps."""
-        return bool(np.isin(self.frames, self.rows).all()) and all(
-            (entries[0], entries[-1]) == (0, steps) and (np.diff(entries) > 0).all()
+        return len(_merged(self.frames, self.rows)) == len(self.rows) and all(
+            len(entries) > 1
+            and entries[0] == 0
+            and entries[-1] == steps
+            and (np.diff(entries) > 0).all()
             for entries in (self.frames, self.rows)
         )
 
@@ -55,6 +58,12 @@ class Schedule:
         return Schedule(frames, _continued(saved.rows, self.rows))
 
 
+def _merged(first: Steps, second: Steps) -> Steps:
+    """np.union1d, which in recent NumPy takes many seconds for millions of steps."""
+    steps = np.sort(np.concatenate([first, second]), kind="stable")
+    return steps[np.diff(steps, prepend=-1) > 0]
+
+
 def _continued(saved: Steps, planned: Steps) -> Steps:
     return np.concatenate([saved, planned[planned > saved.max(initial=-1)]])
 
@@ -72,4 +81,4 @@ def _regular(interval: float, key: str, case: Case) -> Steps:
 def _nearest(times: NDArray[np.float64], case: Case) -> Steps:
     # A time halfway between two steps goes to the later one, whichever way it was rounded.
     steps = np.floor(times / case.dt * (1 + 1e-14) + 0.5)
-    return np.union1d(steps[steps <= case.steps].astype(np.int64), [0, case.steps])
+    return _merged(steps[steps <= case.steps].astype(np.int64), np.array([0, case.steps]))
