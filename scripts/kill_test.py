@@ -62,10 +62,8 @@ def rank_main(pipe, arguments):
         setattr(owner, name, watched)
 
     report("start-up")
-    from sgmpi.cli.main import main, prepare_process
-
-    prepare_process()
     start_petsc()
+    from sgmpi.cli import main
     from sgmpi.output.writer import ResultsWriter
     from sgmpi.storage import Storage
 

@@ -14,9 +14,8 @@ from sgmpi.parallel import band, on_root, together
 
 INJECTED = """
 import resource, sys
-from sgmpi.cli.main import main, prepare_process
+from sgmpi.cli import main
 from sgmpi.parallel import start_petsc, world
-prepare_process()
 start_petsc()
 from sgmpi.numerics.step import Stepper
 advance = Stepper.advance

@@ -20,7 +20,7 @@ from .parser import parse
 
 def main(argv: Sequence[str] | None = None) -> int:
     began = time.monotonic()
-    prepare_process()
+    prepare_environment()
     arguments = list(sys.argv[1:] if argv is None else argv)
     _start_log()
     as_json = "--json" in arguments[: [*arguments, "--"].index("--")]
@@ -36,14 +36,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if _rank() == 0:
         show(outcome)
     return outcome.exit_code
-
-
-def prepare_process() -> None:
-    """Before MPI starts. Unlike `prepare_environment`, not for a program that is the user's."""
-    prepare_environment()
-    # Open MPI's shared file pointers, which HDF5 never uses, take a semaphore named after the file.
-    # A killed job leaves that behind, and if it held it, the next job would wait for ever.
-    os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile,individual")
 
 
 def _execute(arguments: list[str], began: float) -> Outcome:

@@ -50,7 +50,7 @@ class Schedule:
 
     def row_after(self, step: int) -> int:
         """The step of the next row, or the last step if there is none."""
-        return int(self.rows[min(self.rows.searchsorted(step, "right"), len(self.rows) - 1)])
+        return int(self.rows[min(int(self.rows.searchsorted(step, "right")), len(self.rows) - 1)])
 
     def after(self, saved: Schedule) -> Schedule:
         """What is already saved, followed by the rest of this schedule."""

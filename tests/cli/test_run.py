@@ -48,7 +48,7 @@ def test_json_is_alone_on_stdout_while_petsc_prints(tmp_path):
 
 @pytest.mark.parametrize(("arguments", "word"), BAD.items())
 def test_bad_input_destroys_nothing_even_with_overwrite(cli, tmp_path, arguments, word):
-    cli(*RING, "-o", "a.h5")
+    assert cli(*RING, "-o", "a.h5").returncode == 0
     before = snapshot(tmp_path)
     result = cli(*RING, "-o", "a.h5", "--overwrite", "--json", *arguments.split())
     assert_one_error(result, 2, word)
