@@ -29,6 +29,8 @@ def value_range(arrays: Iterable[Array]) -> tuple[float, float]:
 def colour_scale(name: str, arrays: Iterable[Array]) -> ScalarMappable:
     """One scale for all the arrays. A velocity or a slope of either sign is white at zero."""
     low, high = value_range(arrays)
+    if name in _COLOUR_MAPS and (low, high) == (-1, 1):  # A field at rest.
+        low = 0
     if name in ("v", "gradient") and min(-low, high) > 0.1 * max(-low, high):
         return ScalarMappable(Normalize(min(low, -high), max(high, -low)), "RdBu_r")
     return ScalarMappable(Normalize(low, high), _COLOUR_MAPS.get(name, "viridis"))

@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 from PIL import GifImagePlugin, Image
 
 from ..errors import CaseError, OutputError
@@ -28,6 +29,10 @@ def _write_gif(pictures: Iterator[Pixels], rate: int, path: Path) -> None:
     first = next(pictures)
     # The colour bar puts every colour into the first picture, and one palette does not flicker.
     palette = Image.fromarray(first).quantize(256, Image.Quantize.MAXCOVERAGE)
+    # Pillow matches colours to six bits, and may take a light grey for the white of the page.
+    colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)
+    colours[colours.min(axis=1) > 240] = 255
+    palette.putpalette(colours.tobytes())
     with writing(path) as partial, partial.open("wb") as file:
         file.writelines(GifImagePlugin.getheader(palette.copy(), info={"loop": 0})[0])
         for pixels in chain([first], pictures):

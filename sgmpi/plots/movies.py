@@ -29,10 +29,13 @@ def movie_pictures(field: Field, frames: list[int], title: str) -> Iterator[Pixe
     figure, show = scene(field, frames, title)
     figure.set_dpi(_DPI)
     canvas: Any = figure.canvas
+    show(frames[0])
+    for _ in range(2):  # The layout of axes with equal aspect is slow to settle.
+        figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # Or the axes would shift with the width of the labels.
     for frame in frames:
         show(frame)
         canvas.draw()
-        figure.set_layout_engine("none")  # Or the axes would shift with the width of the labels.
         yield np.array(canvas.buffer_rgba())[..., :3]
 
 

@@ -24,6 +24,8 @@ _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "figure.titlesize": 11,
+    "figure.constrained_layout.w_pad": 0.06,
+    "figure.constrained_layout.h_pad": 0.06,
     "legend.fontsize": 8,
     "legend.edgecolor": "none",
     "lines.linewidth": 1.3,
@@ -33,7 +35,8 @@ _SETTINGS: Any = {
     "grid.color": "0.88",
     "grid.linewidth": 0.6,
     "savefig.dpi": 200,
-    "savefig.bbox": "standard",
+    "savefig.bbox": "tight",  # The layout alone may clip the labels of maps with equal aspect.
+    "savefig.pad_inches": 0.06,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "text.usetex": False,
     "text.parse_math": True,
