@@ -1,0 +1,207 @@
+#!/usr/bin/env python3
+"""Write docs/gallery.md and the pictures in docs/images/, by running every example.
+
+    python scripts/make_gallery.py [NAME ...]
+
+With names, only those pictures are drawn again. All of them take about five minutes on one core.
+"""
+
+import argparse
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from PIL import Image
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`plot` and `sweep` hold the options of those commands. A sweep takes the run's place."""
+
+    name: str
+    text: str
+    plot: str = ""
+    sweep: str = ""
+    pixels: int = 900
+
+    def commands(self) -> list[str]:
+        if self.sweep:
+            return [f"sgmpi sweep {self.name} {self.sweep}", f"sgmpi plot {self.name}.csv"]
+        return [f"sgmpi run {self.name}", f"sgmpi plot {self.name}.h5 {self.plot}".strip()]
+
+
+INTRODUCTION = """\
+# Gallery
+
+Every shipped example. `sgmpi examples NAME` prints its case file.
+
+Only the errors of `standing-wave` are published figures (Tables 1 and 2 of the paper). All other
+values here are closed forms, or come from a separate serial solver of the same scheme.
+`python scripts/make_gallery.py` writes this page and its pictures.
+"""
+
+SECTIONS = {
+    "The paper's tests": [
+        Entry(
+            "ring",
+            "A ring collapses and radiates in a periodic box. The energy stays at 21.193732337659.",
+            "--kind surface --times 0,2,4,6",
+            pixels=1500,
+        ),
+        Entry(
+            "standing-wave",
+            "A forced wave with an exact solution. The l² error of u at t = 5 is 3.7005e-4.",
+            "--kind u --times 0,1,2,3",
+        ),
+        Entry(
+            "energy",
+            "A mode oscillates between fixed sides. The energy stays at 9.968601944787.",
+            "--kind u --times 0,0.15,0.35,0.7",
+        ),
+    ],
+    "Solitons": [
+        Entry(
+            "line-soliton",
+            "An exact kink moves along the diagonal. The largest error at t = 7 is 0.1300.",
+            "--kind u --times 0,2,4,7",
+        ),
+        Entry(
+            "orthogonal-lines",
+            "Two kinks cross at right angles. The energy is 175.971378, and the mean of u is 2π.",
+            "--kind energy --times 0,2,4,6",
+        ),
+        Entry(
+            "perturbed-line",
+            "Two dents run along a kink and pass through each other. The energy is 122.634806.",
+            "--kind energy --times 0,3,7,11",
+        ),
+        Entry(
+            "inhomogeneous",
+            "A kink meets a spot where φ is larger. The energy is 117.483677.",
+            "--kind energy --times 0,6,12,18",
+        ),
+        Entry(
+            "damped-ring",
+            "A ring shrinks and rebounds, while its energy falls from 150.783787 to 102.635448.",
+            "--kind u --times 0,3,6,10",
+        ),
+        Entry(
+            "elliptic-breather",
+            "An elliptic hump oscillates about u = 0. The energy is 89.826953.",
+            "--kind u --times 0,4,8,12",
+        ),
+        Entry(
+            "four-rings",
+            "A ring expands into its mirror images in two walls. The energy is 461.053099.",
+            "--kind u --times 0,3,6,10",
+        ),
+        Entry(
+            "breather",
+            "An exact bound kink and antikink in 1D, of energy 9.6. "
+            "The l² error at t = 50 is 0.00535.",
+            "--kind surface",
+            pixels=760,
+        ),
+    ],
+    "Josephson junctions": [
+        Entry(
+            "annular-fluxon",
+            "A bias current drives a fluxon round a ring. The voltage settles at 0.194084; "
+            "power balance gives 0.19405.",
+            "--kind gradient",
+            pixels=520,
+        ),
+        Entry(
+            "shapiro",
+            "Microwaves lock the voltage into steps: 0, 0.5 and 1 at γ = 0.3, 0.8 and 1.3.",
+            sweep="--vary gamma=0:1.5:0.025",
+            pixels=520,
+        ),
+        Entry(
+            "hysteresis",
+            "The voltage is 0 up to γ = 0.98. Coming down it is 2.47 at γ = 0.5, and 0 at 0.24.",
+            sweep="--vary gamma=0:1.2:0.02 --carry --and-back",
+            pixels=520,
+        ),
+        Entry(
+            "fraunhofer",
+            "In a field H, there is no voltage below a current near `|sin(H/2)/(H/2)|`.",
+            sweep="--vary H=0:15:0.5 --vary gamma=0:1:0.04 --set time.end=100",
+            pixels=520,
+        ),
+        Entry(
+            "semifluxon",
+            "Where φ changes sign, u settles into a step of π. The energy ends 2.343555 above the "
+            "ground state's -20; the continuum has 8 - 4√2.",
+            "--kind u --times 0,5,100",
+            pixels=520,
+        ),
+        Entry(
+            "thermal-noise",
+            "Noise warms a field at rest. Its kinetic energy averages θ/2 a node, 5.12 in all.",
+            pixels=1100,
+        ),
+    ],
+}
+ENTRIES = [entry for entries in SECTIONS.values() for entry in entries]
+
+
+def page() -> str:
+    parts = [INTRODUCTION]
+    for heading, entries in SECTIONS.items():
+        parts.append(f"## {heading}\n")
+        for entry in entries:
+            parts += [
+                f"### `{entry.name}`\n\n{entry.text}\n",
+                f"![{entry.name}](images/{entry.name}.png)\n",
+                "\n".join(["```text", *entry.commands(), "```\n"]),
+            ]
+    return "\n".join(parts)
+
+
+def draw(entry: Entry, case: str | None = None) -> None:
+    """`case` is the text of a case that is not an example."""
+    with tempfile.TemporaryDirectory() as folder:
+        if case:
+            Path(folder, entry.name).write_text(case, encoding="utf-8")
+        for command in entry.commands():
+            arguments = [sys.executable, "-m", *shlex.split(command)]
+            subprocess.run(arguments, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        with Image.open(Path(folder, f"{entry.name}.png")) as image:
+            small = image.convert("RGB")
+    small.thumbnail((entry.pixels, entry.pixels), Image.Resampling.LANCZOS)
+    palette = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    palette.save(DOCS / "images" / f"{entry.name}.png", optimize=True)
+
+
+def draw_tutorial() -> None:
+    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    case = re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1]
+    options = re.search(r"sgmpi plot \S+ (--kind .*) -o", text)[1]
+    draw(Entry("tutorial", "", options), case)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="an example, or tutorial")
+    known = [*(entry.name for entry in ENTRIES), "tutorial"]
+    names = parser.parse_args().names or known
+    if unknown := set(names) - set(known):
+        parser.error(f"there is no picture {min(unknown)}. Choose from {', '.join(known)}")
+    (DOCS / "images").mkdir(exist_ok=True)
+    (DOCS / "gallery.md").write_text(page(), encoding="utf-8")
+    for entry in ENTRIES:
+        if entry.name in names:
+            draw(entry)
+    if "tutorial" in names:
+        draw_tutorial()
+
+
+if __name__ == "__main__":
+    main()
