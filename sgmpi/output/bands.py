@@ -37,8 +37,9 @@ def as_band(block: NDArray[Any], corner: Corner, comm: Comm) -> tuple[NDArray[An
 
     sent, received = np.zeros((2, comm.size), int)
     sent[peers], received[peers] = np.diff(cuts) * width, rows * widths
-    pieces = np.empty(received.sum(), block.dtype)
-    comm.Alltoallv([np.ascontiguousarray(block), sent.tolist()], [pieces, received.tolist()])
+    kind = block.dtype.name  # h5py's types state their byte order, which mpi4py 3.1 refuses.
+    own, pieces = np.ascontiguousarray(block, kind).view(kind), np.empty(received.sum(), kind)
+    comm.Alltoallv([own, sent.tolist()], [pieces, received.tolist()])
     parts = zip(np.split(pieces, np.cumsum(received[peers])[:-1]), widths, strict=True)
     band = np.hstack([part.reshape(rows, columns) for part, columns in parts])
     return band, (corner[0] + int(cuts[place]), corner[1] - int(widths[:place].sum()))
