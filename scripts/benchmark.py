@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the best of a few runs, at the default accuracy, without
-set-up or compiling. All sections together take about a quarter of an hour.
+set-up or compiling. All sections together take about 20 minutes.
 """
 
 from __future__ import annotations
@@ -13,75 +13,94 @@ import argparse
 import math
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from benchmarks.launch import ours, python, ring, rivals, table
+from benchmarks.launch import install_rivals, ours, python, ring, rival, table
 
 SOLVERS = ("cg-amg", "matrix-free")
+Job = Callable[[], dict]
 
 
-def cost(cells: int, ratio: float, method: str, steps: int, repeats: int = 3, **more) -> dict:
-    """`ns` is per node and step."""
-    ranks = more.pop("ranks", 1)
+def job(cells: int, ratio: float, method: str, steps: int, repeats: int = 3, **more) -> Job:
+    """The ring's first steps. Its result has `ns`, per node and step."""
+    function, ranks = more.pop("function", "stepping"), more.pop("ranks", 1)
     overrides = ring(cells, ratio, method, **more)
-    result = ours("stepping", ranks, overrides=overrides, steps=steps, repeats=repeats)
-    return result | {"ns": 1e9 * result["seconds"] / (steps * cells**2)}
+
+    def measure() -> dict:
+        result = ours(function, ranks, overrides=overrides, steps=steps, repeats=repeats)
+        ns = 1e9 * result["seconds"] / (steps * cells**2)
+        return result | {"ns": ns, "cells": cells, "steps": steps, "dt": overrides["time.dt"]}
+
+    return measure
+
+
+def race(*jobs: Job, rounds: int = 3) -> list[dict]:
+    """The best result of each job. They take turns, so that a slow spell favours none."""
+    results = [[measure() for measure in jobs] for _ in range(rounds)]
+    return [min(own, key=lambda result: result["ns"]) for own in zip(*results, strict=True)]
 
 
 def baseline(args: argparse.Namespace) -> None:
-    rows, steps = [], 4
-    for ratio in (1, 16):
-        plain = ours("textbook", overrides=ring(512, ratio, "auto"), steps=steps, repeats=2)
-        ns = 1e9 * plain["seconds"] / (steps * 512**2)
-        rows.append([ratio, "textbook baseline", ns, 1, *[""] * 4])
-        for method in SOLVERS:
-            r = cost(512, ratio, method, steps, 5)
+    rows = []
+    for ratio, steps in ((1, 16), (16, 4)):
+        plain, *found = race(
+            job(512, ratio, "auto", steps, 1, function="textbook"),
+            *(job(512, ratio, method, steps) for method in SOLVERS),
+        )
+        rows.append([ratio, "textbook baseline", plain["ns"], 1, *[""] * 4])
+        for r in found:
             counts = [r[name] for name in ("outer", "inner", "exchanges", "reductions")]
-            rows.append([ratio, method, r["ns"], ns / r["ns"], *counts])
+            rows.append([ratio, f"`{r['method']}`", r["ns"], plain["ns"] / r["ns"], *counts])
     heading = ["dt/h", "Solver", "ns", "Speed-up", "Outer", "Inner", "Exchanges", "Reductions"]
-    table(f"Against the baseline: 512², the first {steps} steps", heading, rows)
+    table("Against the baseline", heading, rows)
 
 
 def others(args: argparse.Namespace) -> None:
     """py-pde and Devito, at the largest dt for which they are stable."""
     end, grids = 2.0, (128, 256, 512, 1024)
-    settings = [("py-pde", "float64", 0.99), ("devito", "float64", 0.7), ("devito", "float32", 0.7)]
-    jobs = []
-    for code, dtype, ratio in settings:
-        for cells in grids[:3] if code == "py-pde" else grids:
-            steps = math.ceil(end * cells / 8 / ratio)
-            job = {"code": code, "cells": cells, "dt": end / steps, "steps": steps, "dtype": dtype}
-            jobs.append(job | {"repeats": 3 if code == "py-pde" else 7})
+    python_of_rivals = install_rivals(args.rivals)
+
+    def theirs(code: str, dtype: str, cells: int, ratio: float) -> Job:
+        steps = math.ceil(end * cells / 8 / ratio)
+        task = {"code": code, "dtype": dtype, "cells": cells, "dt": end / steps, "steps": steps}
+
+        def measure() -> dict:
+            result = rival(python_of_rivals, **task, repeats=2 if code == "py-pde" else 3)
+            ns = 1e9 * result["seconds"] / (steps * cells**2)
+            return task | result | {"ns": ns, "method": f"{code} {result['version']}, {dtype}"}
+
+        return measure
+
+    def mine(method: str, cells: int, ratio: float, repeats: int) -> Job:
+        return job(cells, ratio, method, round(end * cells / 8 / ratio), repeats)
+
     runs = []
-    for job, result in zip(jobs, rivals(args.rivals, jobs), strict=True):
-        runs.append(job | result | {"name": f"{job['code']} {result['version']}, {job['dtype']}"})
-
-    def sgmpi(cells: int, ratio: float, method: str, repeats: int) -> dict:
-        steps, overrides = round(end * cells / 8 / ratio), ring(cells, ratio, method)
-        result = ours("stepping", overrides=overrides, steps=steps, repeats=repeats, sample=True)
-        return result | {"name": method, "cells": cells, "steps": steps, "dt": end / steps}
-
-    runs += [sgmpi(cells, ratio, "matrix-free", 3) for cells in grids for ratio in (1, 0.5)]
-    runs += [sgmpi(cells, 1, "cg-amg", 1) for cells in grids[:3]]
-    reference = np.array(sgmpi(2048, 0.5, "matrix-free", 1)["sample"])
+    for cells in grids:
+        jobs = [mine("matrix-free", cells, 1, 3)]
+        jobs += [theirs("devito", dtype, cells, 0.7) for dtype in ("float64", "float32")]
+        if cells < 1024:
+            jobs += [theirs("py-pde", "float64", cells, 0.99), mine("cg-amg", cells, 1, 1)]
+        runs += race(*jobs, rounds=3 if cells >= 512 else 1)
+        runs += race(mine("matrix-free", cells, 0.5, 2), rounds=1)
+    reference = np.array(mine("matrix-free", 2048, 0.5, 1)()["sample"])
     for run in runs:
         run["error"] = float(np.sqrt(np.mean((np.array(run["sample"]) - reference) ** 2)))
-        run["ns"] = 1e9 * run["seconds"] / (run["steps"] * run["cells"] ** 2)
 
     rows = []
     for cells in grids[2:]:
         shown = [r for r in runs if r["cells"] == cells and r["dt"] * cells / 8 > 0.6]
-        mine = next(r["ns"] for r in shown if r["name"] == "matrix-free")
+        free = next(r["ns"] for r in shown if r["method"] == "matrix-free")
         for r in shown:
-            figures = [r["dt"] * cells / 8, r["ns"], r["ns"] / mine, r["drift"], r["error"]]
-            rows.append([f"{cells}²", r["name"], *figures])
+            figures = [r["dt"] * cells / 8, r["ns"], r["ns"] / free, r["drift"], r["error"]]
+            rows.append([f"{cells}²", r["method"], *figures])
     heading = ["Grid", "Code", "dt/h", "ns", "Times `matrix-free`", "Energy drift", "Error"]
     table("Against explicit codes, to t = 2", heading, rows)
     goals = (3e-3, 1e-3, 3e-4)
     rows = []
-    for name in dict.fromkeys(run["name"] for run in runs):
-        reached = ([r for r in runs if r["name"] == name and r["error"] <= g] for g in goals)
+    for name in dict.fromkeys(run["method"] for run in runs):
+        reached = ([r for r in runs if r["method"] == name and r["error"] <= g] for g in goals)
         rows.append([name, *(min((r["seconds"] for r in rs), default="") for rs in reached)])
     table("Seconds to an r.m.s. error in u at t = 2", ["Code", *(f"{g:.0e}" for g in goals)], rows)
 
@@ -91,7 +110,10 @@ def auto(args: argparse.Namespace) -> None:
     rows = []
     for ratio in (0.25, 1, 4, 16, 64, 128, 256):
         more = {"equation.alpha": max(1, ratio / 64) ** 2}
-        found = [cost(512, min(ratio, 64), m, 2, 2, **more) for m in (*SOLVERS, "auto")]
+        steps = 4 if ratio < 64 else 1
+        found = race(
+            *(job(512, min(ratio, 64), m, steps, 2, **more) for m in (*SOLVERS, "auto")), rounds=2
+        )
         amg, free, chosen = (result["ns"] for result in found)
         rows.append([ratio, amg, free, found[2]["method"], chosen / min(amg, free)])
     heading = ["√α dt/h", "`cg-amg` ns", "`matrix-free` ns", "`auto` takes", "`auto` / better"]
@@ -107,7 +129,8 @@ def terms(args: argparse.Namespace) -> None:
     }
     rows = []
     for method, steps in zip(SOLVERS, (8, 128), strict=True):
-        plain, full = (cost(512, 1, method, steps, 5, **more)["ns"] for more in ({}, junction))
+        found = race(*(job(512, 1, method, steps, **more) for more in ({}, junction)))
+        plain, full = (result["ns"] for result in found)
         rows.append([method, plain, full, full / plain])
     title = "Neumann sides with β, φ(x, y) and F(t): 512², dt = h"
     table(title, ["Solver", "Plain ring, ns", "With all, ns", "Ratio"], rows)
@@ -116,7 +139,7 @@ def terms(args: argparse.Namespace) -> None:
 def ranks(args: argparse.Namespace) -> None:
     rows = []
     for method, steps in zip(SOLVERS, (8, 128), strict=True):
-        one, two = (cost(1024, 1, method, steps, ranks=count) for count in (1, 2))
+        one, two = race(*(job(1024, 1, method, steps, 2, ranks=count) for count in (1, 2)))
         inner = f"{one['inner']:.1f}, {two['inner']:.1f}"
         rows.append([method, one["ns"], two["ns"], one["ns"] / two["ns"], inner])
     heading = ["Solver", "1 rank, ns", "2 ranks, ns", "Speed-up", "Inner iterations"]
@@ -125,8 +148,10 @@ def ranks(args: argparse.Namespace) -> None:
 
 def size(args: argparse.Namespace) -> None:
     rate, rows = ours("bandwidth")["rate"], []
-    for cells in (512, 1024, 2048, 4096):
-        amg, free = cost(cells, 1, "cg-amg", 4, 2), cost(cells, 1, "matrix-free", 32, 2)
+    grids = (512, 1024, 2048, 4096)
+    amgs = race(*(job(cells, 1, "cg-amg", 4, 1) for cells in grids), rounds=2)
+    frees = race(*(job(cells, 1, "matrix-free", 32, 2) for cells in grids), rounds=2)
+    for cells, amg, free in zip(grids, amgs, frees, strict=True):
         # Bytes read and written: the first residual, the update, and per iteration a correction
         # and a residual.
         traffic = (40 + 48 + (24 + 32) * free["outer"]) / free["ns"]
@@ -171,7 +196,7 @@ def small(args: argparse.Namespace) -> None:
 
 def accuracy(args: argparse.Namespace) -> None:
     rows = []
-    for cells, ratio, steps in ((80, 1, 500), (80, 4, 300), (512, 1, 300), (512, 16, 200)):
+    for cells, ratio, steps in ((80, 1, 500), (80, 4, 300), (512, 1, 300), (256, 8, 300)):
         found = ours("accuracy", overrides=ring(cells, ratio, "auto"), steps=steps)
         rows.append([f"{cells}²", ratio, steps, *found["cg-amg"], *found["matrix-free"]])
     heading = ["Grid", "dt/h", "Steps", "`cg-amg`: u", "budget", "`matrix-free`: u", "budget"]

@@ -32,13 +32,17 @@ def ours(function: str, ranks: int = 1, **arguments: object) -> dict:
     return python(HERE / "ours.py", function, json.dumps(arguments), ranks=ranks)
 
 
-def rivals(environment: Path, jobs: list[dict]) -> list[dict]:
-    """Their packages need other versions of NumPy and numba, so they live apart."""
+def rival(executable: Path, **arguments: object) -> dict:
+    return python(HERE / "rivals.py", json.dumps(arguments), executable=executable)
+
+
+def install_rivals(environment: Path) -> Path:
+    """The Python of an environment of their own, so that their needs cannot disturb ours."""
     executable = environment / "bin" / "python"
     if not executable.exists():
         venv.create(environment, with_pip=True)
     subprocess.run([executable, "-m", "pip", "install", "--quiet", *RIVALS], check=True)
-    return python(HERE / "rivals.py", json.dumps(jobs), executable=executable)
+    return executable
 
 
 def ring(cells: int, ratio: float, method: str, **more: object) -> dict:

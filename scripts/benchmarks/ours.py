@@ -24,7 +24,7 @@ from sgmpi.output.budget import Budget  # noqa: E402
 from sgmpi.simulation import Evolution  # noqa: E402
 
 
-def stepping(overrides: dict, steps: int, repeats: int, sample: bool = False) -> dict:
+def stepping(overrides: dict, steps: int, repeats: int) -> dict:
     """The ring's first steps, without set-up: the fastest of several runs from t = 0."""
     case, comm, seconds = load_case("ring", overrides), world(), []
     for _ in range(repeats):
@@ -41,7 +41,7 @@ def stepping(overrides: dict, steps: int, repeats: int, sample: bool = False) ->
             counts = {"outer": stepper.outer, "inner": stepper.inner}
             counts |= {"exchanges": costs.exchanges, "reductions": costs.reductions}
             budget.add(evolution.row())
-            u = evolution.gather("u") if sample else None
+            u = evolution.gather("u")
     stride = case.x.nodes // 64
     return {
         "seconds": min(seconds),

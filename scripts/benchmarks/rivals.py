@@ -1,8 +1,8 @@
 """The periodic ring in py-pde and in Devito, on sgmpi's nodes. Runs in their own environment.
 
-    python rivals.py JOBS
+    python rivals.py ARGUMENTS
 
-JOBS is a JSON list of arguments for `measure`; a list of results is printed.
+ARGUMENTS is a JSON object for `measure`, whose result is printed as JSON.
 Compiling is left out of every time.
 """
 
@@ -97,4 +97,4 @@ def measure(code: str, cells: int, dt: float, steps: int, dtype: str, repeats: i
 
 
 if __name__ == "__main__":
-    print(json.dumps([measure(**job) for job in json.loads(sys.argv[1])]))
+    print(json.dumps(measure(**json.loads(sys.argv[1]))))

@@ -30,17 +30,21 @@ def default_options(system: System) -> dict[str, object]:
     }
     if not has_hypre():
         return options | {"pc_type": "gamg"}
-    boomeramg = {
-        "no_CF": "true",
+    boomeramg: dict[str, object] = {
         "coarsen_type": "HMIS",
-        "interp_type": "ext+i",
-        "P_max": 4,
         "agg_nl": 1,
         "agg_num_paths": 2,
+        "interp_type": "direct",
+        "P_max": 4,
+        "keeptranspose": "true",
+        "no_CF": "true",
         # Gauss-Seidel, the usual smoother, weakens at every border between ranks.
         "relax_type_down": "Chebyshev",
         "relax_type_up": "Chebyshev",
     }
+    if system.condition < 4:
+        # The smoother alone damps all but the longest waves, and one small level does for those.
+        boomeramg |= {"max_levels": 2, "agg_num_paths": 1, "relax_type_coarse": "Chebyshev"}
     options["pc_type"] = "hypre"
     return options | {f"pc_hypre_boomeramg_{key}": value for key, value in boomeramg.items()}
 

@@ -14,9 +14,13 @@ import numpy as np
 
 from ..case import Array
 from .compiled import inline, kernel
+from .vectors import BYTES, load, negated_if_odd, prefetch, store
 
 Range = tuple[int, int, int, int]
+Stencil = tuple[Array, Array, Array]
+"""The rows below, at and above a row of nodes, each from the node before its first."""
 
+_LANES = BYTES // 8
 # π in two parts. The first is short, so its product with a whole number is exact.
 _PI = (3.1415926218032837, 3.178650954705639e-08)
 # Adding this rounds to a whole number, and leaves that number's parity in the last bit.
@@ -53,33 +57,42 @@ def _row(coefficient: Array, j: int) -> int:
 
 
 @inline
-def sine(u: float, offset: float) -> float:
-    """sin(u + offset), in a form that vectorises and keeps the offset's digits when u is large."""
+def sine(u: Any, offset: Any) -> Any:
+    """sin(u + offset), of numbers or vectors. It keeps the offset's digits when u is large."""
     shifted = (u + offset) * (1 / np.pi) + _ROUND
     k = shifted - _ROUND
-    x = (u - k * _PI[0]) + (offset - k * _PI[1])
+    x = negated_if_odd(((u - k * _PI[0]) - k * _PI[1]) + offset, shifted)
     z = x * x
-    z2 = z * z
-    low = (_SIN[0] + z * _SIN[1]) + z2 * (_SIN[2] + z * _SIN[3])
-    high = (_SIN[4] + z * _SIN[5]) + z2 * (_SIN[6] + z * _SIN[7])
-    value = np.float64(x + (x * z) * (low + (z2 * z2) * high))
-    sign = np.float64(shifted).view(np.int64) << 63
-    return np.int64(value.view(np.int64) ^ sign).view(np.float64)
+    high = _SIN[4] + z * (_SIN[5] + z * (_SIN[6] + z * _SIN[7]))
+    return x + (x * z) * (_SIN[0] + z * (_SIN[1] + z * (_SIN[2] + z * (_SIN[3] + z * high))))
 
 
 @inline
-def minus_q(u: Array, d: Array, out: Array, n: int) -> None:
+def minus_q(u: float, d: float) -> float:
     """-q = (cos u - cos(u + d))/d = sin(u + d/2) · sin(d/2)/(d/2), which is safe at d = 0."""
-    large = False
-    for i in range(n):
-        z = d[i] * d[i]
-        large |= z > 1.0
-        sinc = _SINC[0] + z * (_SINC[1] + z * (_SINC[2] + z * (_SINC[3] + z * _SINC[4])))
-        out[i] = sine(u[i], 0.5 * d[i]) * (1.0 + z * sinc)
-    if large:
-        for i in range(n):
-            half = 0.5 * d[i]
-            out[i] = sine(u[i], half) * (sine(0.0, half) / half if abs(half) > 1e-9 else 1.0)
+    half = 0.5 * d
+    return sine(u, half) * (sine(0.0, half) / half if abs(half) > 1e-9 else 1.0)
+
+
+@inline
+def minus_q_of_short_step(u: Any, d: Any) -> Any:
+    """The same for |d| ≤ 1, in half the time."""
+    z = d * d
+    series = _SINC[0] + z * (_SINC[1] + z * (_SINC[2] + z * (_SINC[3] + z * _SINC[4])))
+    return sine(u, 0.5 * d) * (1.0 + z * series)
+
+
+@inline
+def _nonlinear_row(u: Array, d: Array, out: Array, n: int, soon: Any) -> None:
+    """-q along a row of short steps. Memory is idle meanwhile, so it fetches the rows `soon`."""
+    whole = n - n % _LANES
+    for i in range(0, whole, _LANES):
+        store(out, i, minus_q_of_short_step(load(u, i), load(d, i)))
+        for row in soon:
+            prefetch(row, i)
+    u, d, out = u[whole:], d[whole:], out[whole:]
+    for i in range(n - whole):
+        out[i] = minus_q_of_short_step(u[i], d[i])
 
 
 @inline
@@ -88,21 +101,39 @@ def _second_difference(before: float, here: float, after: float) -> float:
 
 
 @inline
-def _known_terms(
-    u: Array, v: Array, source: Array, b: Array, j: int, gy: int, i0: int, n: int, c: Any
-) -> float:
-    """Row j of b = 2v/dt + α Δ_h u + source. Returns the sum of its squares."""
-    two_per_dt, ax, ay, uniform_source = c
-    south, middle, north = u[j, i0 + 1 :], u[j + gy, i0:], u[j + 2 * gy, i0 + 1 :]
-    v_j, source_j, b_j = v[j + gy, i0 + 1 :], source[_row(source, j), i0:], b[j, i0:]
+def _known_row(u: Stencil, v: Array, source: Array, c: Any, w: Array, b: Array) -> float:
+    """b = 2v/dt + α Δ_h u + source. Returns Σ w b²."""
+    (south, middle, north), (two_per_dt, ax, ay, uniform_source) = u, c
     total = 0.0
-    for i in range(n):
-        value = source_j[i] + uniform_source + two_per_dt * v_j[i]
+    for i in range(w.size):
+        value = source[i] + uniform_source + two_per_dt * v[i]
         value += ax * _second_difference(middle[i], middle[i + 1], middle[i + 2])
-        value += ay * _second_difference(south[i], middle[i + 1], north[i])
-        b_j[i] = value
-        total = _add(total, value, value)
+        value += ay * _second_difference(south[i + 1], middle[i + 1], north[i + 1])
+        b[i] = value
+        total = _add(total, w[i] * value, value)
     return total
+
+
+@inline
+def _residual_row(d: Stencil, terms: Any, c: Any, w: Array, r: Array) -> Any:
+    """r = b + φ q - A d. Returns Σ w r², Σ w d², Σ w d r, Σ w d Ad, and whether any |d| ≥ 1."""
+    (south, middle, north), (b, phi, negative_q, shift), (cx, cy) = d, terms, c
+    rr = dd = dr = dad = 0.0
+    bits = np.int64(0)
+    for i in range(w.size):
+        here = middle[i + 1]
+        twice = here + here
+        ad = shift[i] * here - cx * (middle[i] + middle[i + 2] - twice)
+        ad -= cy * (south[i + 1] + north[i + 1] - twice)
+        value = (b[i] - phi[i] * negative_q[i]) - ad
+        r[i] = value
+        wd = w[i] * here
+        rr = _add(rr, w[i] * value, value)
+        dd = _add(dd, wd, here)
+        dr = _add(dr, wd, value)
+        dad = _add(dad, wd, ad)
+        bits |= np.float64(twice).view(np.int64)
+    return rr, dd, dr, dad, (bits >> 62) & 1  # The exponent's top bit is set from 2 on.
 
 
 @kernel
@@ -118,7 +149,7 @@ def residual(
     wy: Array,
     gy: int,
     free: Range,
-    stencil: tuple[float, float, float, float, float],
+    constants: tuple[float, float, float, float, float],
     out: Array,
     margin: tuple[int, int],
     scratch: Array,
@@ -129,40 +160,34 @@ def residual(
     """r = b + φ q(u, d) - A d, which is the paper's (2.10) written for d.
 
     The first call of a step also forms b, while its rows are in the cache. `shift` is
-    2/dt² + β/dt, and `stencil` is (2/dt, α/hx², α/hy², cx, cy). `sums` gets ‖r‖², ‖d‖², d·r, d·Ad
-    and, in a first call, about ‖b‖².
+    2/dt² + β/dt, and `constants` is (2/dt, α/hx², α/hy², cx, cy). `sums` gets ‖r‖², ‖d‖², d·r, d·Ad
+    and, in a first call, ‖b‖².
     """
     j0, j1, i0, i1 = free
-    two_per_dt, ax, ay, cx, cy = stencil
-    n = i1 - i0
-    w = wx[i0:]
-    widest = wx[wx.size // 2]
+    two_per_dt, ax, ay, cx, cy = constants
+    w = wx[i0:i1]
     sums[:5] = 0.0
     for j in range(j0, j1):
-        middle, south, north = d[j + gy, i0:], d[j, i0 + 1 :], d[j + 2 * gy, i0 + 1 :]
-        minus_q(u[j + gy, i0 + 1 :], middle[1:], scratch, n)
+        us = (u[j, i0:], u[j + gy, i0:], u[j + 2 * gy, i0:])
+        ds = (d[j, i0:], d[j + gy, i0:], d[j + 2 * gy, i0:])
+        u_j, v_j, d_j = us[1][1:], v[j + gy, i0 + 1 :], ds[1][1:]
+        b_j, r_j = b[j, i0:], out[j + margin[0], i0 + margin[1] :]
+        phi_j, source_j = phi[_row(phi, j), i0:], source[_row(source, j), i0:]
+        soon = (us[2], ds[2], v_j if is_first else phi_j, b_j, r_j)
+        _nonlinear_row(u_j, d_j, scratch, w.size, soon)
         if is_first:
-            constants = (two_per_dt, ax, ay, uniform_source)
-            sums[4] += wy[j] * widest * _known_terms(u, v, source, b, j, gy, i0, n, constants)
-        b_j, r = b[j, i0:], out[j + margin[0], i0 + margin[1] :]
-        shift_j, phi_j = shift[_row(shift, j), i0:], phi[_row(phi, j), i0:]
-        rr = dd = dr = dad = 0.0
-        for i in range(n):
-            here = middle[i + 1]
-            ad = shift_j[i] * here
-            ad -= cx * (middle[i] + middle[i + 2] - (here + here))
-            ad -= cy * (south[i] + north[i] - (here + here))
-            value = (b_j[i] - phi_j[i] * scratch[i]) - ad
-            r[i] = value
-            wd = w[i] * here
-            rr = _add(rr, w[i] * value, value)
-            dd = _add(dd, wd, here)
-            dr = _add(dr, wd, value)
-            dad = _add(dad, wd, ad)
-        sums[0] += wy[j] * rr
-        sums[1] += wy[j] * dd
-        sums[2] += wy[j] * dr
-        sums[3] += wy[j] * dad
+            known = (two_per_dt, ax, ay, uniform_source)
+            sums[4] += wy[j] * _known_row(us, v_j, source_j, known, w, b_j)
+        terms = (b_j, phi_j, scratch, shift[_row(shift, j), i0:])
+        row = _residual_row(ds, terms, (cx, cy), w, r_j)
+        if row[4]:
+            for i in range(w.size):
+                scratch[i] = minus_q(u_j[i], d_j[i])
+            row = _residual_row(ds, terms, (cx, cy), w, r_j)
+        sums[0] += wy[j] * row[0]
+        sums[1] += wy[j] * row[1]
+        sums[2] += wy[j] * row[2]
+        sums[3] += wy[j] * row[3]
 
 
 @kernel

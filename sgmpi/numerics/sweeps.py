@@ -14,13 +14,16 @@ from numpy.typing import NDArray
 
 from ..case import Array
 from .compiled import inline, kernel
+from .vectors import BYTES, load, prefetch, store
 
 Reals = NDArray[Any]
 
 _WIDEST_STRIP = 640
 # Rows are padded to whole vectors, so that no loop has a scalar remainder.
-_VECTOR = 32
+_VECTOR = BYTES // 4
 _PAD = 16
+# The rings after the two of e.
+_Z, _INVERSE = 2, 3
 # Smaller values, relative to ‖r‖, would decay into subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-20
 
@@ -52,16 +55,26 @@ def _scale_residual(r: Array, factor: float, inverse: Reals, out: Reals, n: int)
 
 
 @inline
-def _relax(
-    e: Reals, south: Reals, middle: Reals, north: Reals, z: Reals, inverse: Reals, c: Any, n: int
-) -> None:
-    """Overwrite eₖ₋₁ with eₖ₊₁. Opposite neighbours are added first, so that a mirrored or
-    wrapped ghost gets exactly the value that its owner computes."""
-    cx, cy, omega = c
-    for column in range(n):
-        i = column + _PAD
-        around = cx * (middle[i - 1] + middle[i + 1]) + cy * (south[i] + north[i])
-        e[i] += omega * (inverse[i] * around + (z[i] - e[i]))
+def _relax(rings: Reals, at: Any, weights: Any, n: int, soon: Array, soon_at: int) -> None:
+    """One row of eₖ₊₁. `at` has the offsets of the rows in `rings`.
+
+    Opposite neighbours are added first, so that a mirrored or wrapped ghost gets exactly the value
+    that its owner computes.
+    """
+    new, old, south, middle, north, z, inverse = at
+    cx, cy, omega, keep = weights
+    for i in range(0, n, BYTES // rings.itemsize):
+        around = cx * (load(rings, middle + i - 1) + load(rings, middle + i + 1))
+        around = around + cy * (load(rings, south + i) + load(rings, north + i))
+        jacobi = load(rings, z + i) + load(rings, inverse + i) * around
+        store(rings, new + i, keep * load(rings, old + i) + omega * jacobi)
+        prefetch(soon, soon_at + i)
+
+
+@inline
+def _ring(sweep: int) -> int:
+    """Where e is after this many sweeps."""
+    return _Z if sweep <= 0 else sweep % 2
 
 
 @kernel
@@ -90,9 +103,9 @@ def sweep(
     """
     gy = min(margin[0], 1)
     sweeps, slots, width = upto - done, rings.shape[1], rings.shape[2] - 2 * _PAD
-    z, inverses = rings[2], rings[3]
+    z, inverses = rings[_Z], rings[_INVERSE]
+    line, ring = rings.shape[2], slots * rings.shape[2]
     varies = inverse.shape[0] > 1
-    last = (sweeps + 1) % 2  # The ring that ends up with the newest e.
     # The pass gives rows j0 to j1 and columns i0 to i1 of r's frame: those of d.
     j0, j1 = margin[0] - gy, r.shape[0] - margin[0] + gy
     i0, i1 = margin[1] - 1, r.shape[1] - margin[1] + 1
@@ -105,43 +118,52 @@ def sweep(
         slot = 0
         for j in range(j0 - gy * sweeps, j1 + gy * sweeps):
             slot = slot + 1 if slot + 1 < slots else 0
-            here = inverses[slot if varies else 0, _PAD:]
+            inverse_j = inverses[slot if varies else 0, _PAD:]
             if varies:
-                _copy(inverse[j, start:], here, n)
-            _scale_residual(r[j, start:], scale, here, z[slot, _PAD:], n)
-            if done == 0:
-                rings[0, slot, :] = 0
-                _copy(z[slot, _PAD:], rings[1, slot, _PAD:], n)
-            else:
-                _copy(old[0, j, start:], rings[0, slot, _PAD:], n)
-                _copy(old[1, j, start:], rings[1, slot, _PAD:], n)
+                _copy(inverse[j, start:], inverse_j, n)
+            _scale_residual(r[j, start:], scale, inverse_j, z[slot, _PAD:], n)
+            if done > 0:
+                _copy(old[0, j, start:], rings[(done - 1) % 2, slot, _PAD:], n)
+                _copy(old[1, j, start:], rings[done % 2, slot, _PAD:], n)
 
+            next_r = (j + 1) * r.shape[1] + start
+            next_d = (j - gy * sweeps - j0) * d.shape[1] + left - i0
             at = slot
-            for k in range(1, sweeps + 1):
-                row, above = j - gy * k, at
+            for k in range(done + 1, upto + 1):
+                row, above = j - gy * (k - done), at
                 at = at - 1 if at > 0 else slots - 1
                 below = at - 1 if at > 0 else slots - 1
-                if row >= j0 - gy * (sweeps - k) and row_is_free[row]:
-                    before = rings[k % 2]
-                    _relax(
-                        rings[1 - k % 2, at],
-                        before[below],
-                        before[at],
-                        before[above],
-                        z[at],
-                        inverses[at if varies else 0],
-                        (cx, cy, omega[done + k - 1]),
-                        padded,
-                    )
+                if row < j0 - gy * (upto - k):
+                    continue
+                if not row_is_free[row]:
+                    rings[k % 2, at, :] = 0
+                    continue
+                before, here = _ring(k - 1) * ring + _PAD, at * line + _PAD
+                offsets = (
+                    k % 2 * ring + here,
+                    (_ring(k - 2) if done == 0 else k % 2) * ring + here,
+                    before + below * line,
+                    before + at * line,
+                    before + above * line,
+                    _Z * ring + here,
+                    _INVERSE * ring + (here if varies else _PAD),
+                )
+                weight = omega[k - 1]
+                keep = 1.0 - weight if k > 1 else 0.0  # e₀ is 0.
+                # The sweeps take turns to fetch, in halves, the next rows of r and of d.
+                turn = (k - done - 1) % 4
+                soon, soon_at = (r, next_r) if turn < 2 else (d, next_d)
+                soon_at += turn % 2 * (BYTES // 8)
+                _relax(rings, offsets, (cx, cy, weight, keep), padded, soon, soon_at)
 
             row = j - gy * sweeps
             if row < j0:
                 continue
-            e = rings[last, at, _PAD + sweeps :]
+            e = rings[_ring(upto), at, _PAD + sweeps :]
             if upto == total:
                 target = d[row - j0, left - i0 :]
                 for i in range(count):
                     target[i] += unscale * e[i]
             else:
-                _copy(rings[1 - last, at, _PAD + sweeps :], new[0, row, left:], count)
+                _copy(rings[_ring(upto - 1), at, _PAD + sweeps :], new[0, row, left:], count)
                 _copy(e, new[1, row, left:], count)

@@ -1,6 +1,5 @@
 """The compiled sine and the nonlinear term, against NumPy."""
 
-import numba
 import numpy as np
 import pytest
 
@@ -9,11 +8,17 @@ from sgmpi.numerics import kernels
 EPS = np.finfo(float).eps
 
 
-@numba.njit
 def compiled_minus_q(u, d):
-    out = np.empty_like(u)
-    kernels.minus_q(u, d, out, u.size)
-    return out
+    """From the residual of a 1D block, in which φ = -1 and every other term is 0."""
+    u, d = (np.pad(values, 1)[None] for values in (u, d))
+    n = u.size - 2
+    zero, out = np.zeros((1, n)), np.zeros((1, n))
+    fields, coefficients = (u, 0 * u, d, 0 * zero), (zero, zero - 1, zero)
+    block = (np.ones(n), np.ones(1), 0, (0, 1, 0, n), (0.0,) * 5)
+    kernels.residual(
+        *fields, *coefficients, *block, out, (0, 0), np.zeros(n), np.zeros(7), 0.0, True
+    )
+    return out[0]
 
 
 @pytest.mark.parametrize("size", [1e-8, 1, 10, 1e3, 1e6])
