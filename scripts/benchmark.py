@@ -115,7 +115,7 @@ def auto(args: argparse.Namespace) -> None:
             *(job(512, min(ratio, 64), m, steps, 2, **more) for m in (*SOLVERS, "auto")), rounds=2
         )
         amg, free, chosen = (result["ns"] for result in found)
-        rows.append([ratio, amg, free, found[2]["method"], chosen / min(amg, free)])
+        rows.append([ratio, amg, free, f"`{found[2]['method']}`", chosen / min(amg, free)])
     heading = ["√α dt/h", "`cg-amg` ns", "`matrix-free` ns", "`auto` takes", "`auto` / better"]
     table("The choice of solver: 512²", heading, rows)
 
@@ -131,17 +131,17 @@ def terms(args: argparse.Namespace) -> None:
     for method, steps in zip(SOLVERS, (8, 128), strict=True):
         found = race(*(job(512, 1, method, steps, **more) for more in ({}, junction)))
         plain, full = (result["ns"] for result in found)
-        rows.append([method, plain, full, full / plain])
+        rows.append([f"`{method}`", plain, full, full / plain])
     title = "Neumann sides with β, φ(x, y) and F(t): 512², dt = h"
     table(title, ["Solver", "Plain ring, ns", "With all, ns", "Ratio"], rows)
 
 
 def ranks(args: argparse.Namespace) -> None:
     rows = []
-    for method, steps in zip(SOLVERS, (8, 128), strict=True):
-        one, two = race(*(job(1024, 1, method, steps, 2, ranks=count) for count in (1, 2)))
+    for method, steps in zip(SOLVERS, (4, 16), strict=True):
+        one, two = race(*(job(1024, 1, method, steps, 8, ranks=count) for count in (1, 2)))
         inner = f"{one['inner']:.1f}, {two['inner']:.1f}"
-        rows.append([method, one["ns"], two["ns"], one["ns"] / two["ns"], inner])
+        rows.append([f"`{method}`", one["ns"], two["ns"], one["ns"] / two["ns"], inner])
     heading = ["Solver", "1 rank, ns", "2 ranks, ns", "Speed-up", "Inner iterations"]
     table("Two ranks: 1024², dt = h", heading, rows)
 
@@ -176,7 +176,7 @@ def memory(args: argparse.Namespace) -> None:
     for method in SOLVERS:
         empty = min(peak(16, 0.5, method) for _ in range(2))  # The first may compile.
         per_node = [(peak(2048, ratio, method) - empty) * 1e6 / 2048**2 for ratio in (1, 16)]
-        rows.append([method, empty, *per_node])
+        rows.append([f"`{method}`", empty, *per_node])
     table("Memory: 2048²", ["Solver", "Empty run, MB", "B per node, dt = h", "dt = 16 h"], rows)
 
 

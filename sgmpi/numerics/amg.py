@@ -53,10 +53,11 @@ class ConjugateGradients:
     """A LinearSolver. Making one is collective: it assembles A and sets up AMG, once."""
 
     margin = (0, 0)
-    best_reduction = 1e-10
 
     def __init__(self, grid: Grid, system: System, beta: Array) -> None:
         self._grid = grid
+        # A V-cycle costs ten residuals, so q is renewed after every one or two of them.
+        self.best_reduction = 1e-3 if system.condition < 64 else 0.15
         self._matrix = assemble(grid, system, beta)
         self._e, self._r = self._matrix.createVecs()
         self.residual = self._r.array.reshape(grid.shape)

@@ -37,7 +37,7 @@ class Chebyshev:
         self._rho = (kappa - 1) / (kappa + 1)
         self._decay = math.acosh(1 / max(self._rho, 1e-30))
 
-        most = self._degree(max(self.best_reduction, system.contraction))
+        most = self._degree(max(self.best_reduction, system.contraction / 4))
         smallest_block = min(span.sizes[-1] for span in (grid.x, grid.y)[: 1 + grid.gy])
         depth = min(max(most, 2), _DEEPEST[1 + grid.gy], max(4, smallest_block // 2))
         self._halo = Halo(grid, depth)

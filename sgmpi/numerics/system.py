@@ -13,7 +13,7 @@ from ..case import Array, Case
 
 # The condition number at which the solvers cost the same: Chebyshev's cost grows with its root,
 # and AMG's hardly at all. docs/performance.md has the measurement.
-_CROSSOVER = 2e5
+_CROSSOVER = 1e4
 
 
 @dataclass(frozen=True)
