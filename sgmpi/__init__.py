@@ -5,13 +5,13 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import CaseError, SolverError
-from .version import __version__
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.version import __version__
 
 if TYPE_CHECKING:
-    from .api import Simulation, run
-    from .case import load_case
-    from .output.results import open_results
+    from sgmpi.api import Simulation, run
+    from sgmpi.case import load_case
+    from sgmpi.output.results import open_results
 
 __all__ = [
     "CaseError",

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .case import Array, Case, load_case
-from .errors import CaseError
-from .parallel import Comm, start_petsc, together, world
-from .stopping import CHECKPOINT_EVERY, Stop, parse_duration
+from sgmpi.case import Array, Case, load_case
+from sgmpi.errors import CaseError
+from sgmpi.parallel import Comm, start_petsc, together, world
+from sgmpi.stopping import CHECKPOINT_EVERY, Stop, parse_duration
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -34,8 +34,8 @@ def run(
     """
     stop = Stop(None if walltime is None else parse_duration(walltime))
     comm, checked = _start(case, comm)
-    from .output.claim import Target
-    from .runner import run_case
+    from sgmpi.output.claim import Target
+    from sgmpi.runner import run_case
 
     if output is None and (resume or walltime is not None):
         raise CaseError("resume and walltime need an output")
@@ -54,7 +54,7 @@ class Simulation:
 
     def __init__(self, case: CaseLike, *, comm: Comm | None = None) -> None:
         comm, checked = _start(case, comm)
-        from .simulation import Evolution
+        from sgmpi.simulation import Evolution
 
         self._evolution = Evolution(checked, comm)
         self._is_open = True

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .case import Array, ArrayFile, Case, Field, read_block, resample_block
-from .errors import CaseError
-from .output import checkpoint, layout
-from .output.checkpoint import Checkpoint
-from .output.claim import is_claimed
-from .output.digest import partial_digest
-from .output.files import checkpoint_path, failing_as
-from .output.hdf5 import open_to_read
-from .output.results import StoredRun
+from sgmpi.case import Array, ArrayFile, Case, Field, read_block, resample_block
+from sgmpi.errors import CaseError
+from sgmpi.output import checkpoint, layout
+from sgmpi.output.checkpoint import Checkpoint
+from sgmpi.output.claim import is_claimed
+from sgmpi.output.digest import partial_digest
+from sgmpi.output.files import checkpoint_path, failing_as
+from sgmpi.output.hdf5 import open_to_read
+from sgmpi.output.results import StoredRun
 
 Block = tuple[slice, slice]
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from .errors import CaseError, OutputError, SgmpiError
+from sgmpi.errors import CaseError, OutputError, SgmpiError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm as Comm
@@ -64,12 +64,16 @@ def world() -> Comm:
 
 
 def start_petsc(options: Sequence[str] = (), comm: Comm | None = None) -> None:
-    """Start PETSc if need be. The first call is collective on `comm`, by default COMM_WORLD."""
+    """Start PETSc if need be. Collective on `comm`, by default COMM_WORLD."""
     everyone = world()
     from mpi4py import MPI
 
-    # Ranks outside `comm` may never call, and `comm` itself may be freed before PETSc ends.
-    scope = None if comm is None or comm.size == everyone.size else MPI.COMM_SELF
+    # PETSc gets the whole job only if all ranks start it now. Others may never call, or have
+    # called already; and `comm` itself may be freed before PETSc ends.
+    is_started = "petsc4py.PETSc" in sys.modules
+    is_whole = (comm is None or comm.size == everyone.size) and not everyone.allreduce(is_started)
+    # Naming a communicator to a started PETSc changes its default, and hangs the ranks at exit.
+    scope = None if is_whole or is_started else MPI.COMM_SELF
     try:
         import petsc4py
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .case import Case
-from .inputs import Block, Inputs
-from .numerics.partition import check_indices, choose_partition, largest_block
-from .numerics.system import System
-from .output.checkpoint import checkpoint_size
-from .output.layout import results_size
-from .output.schedule import Schedule
-from .resources import likely_method, memory_needed
-from .stack import index_limit
+from sgmpi.case import Case
+from sgmpi.inputs import Block, Inputs
+from sgmpi.numerics.partition import check_indices, choose_partition, largest_block
+from sgmpi.numerics.system import System
+from sgmpi.output.checkpoint import checkpoint_size
+from sgmpi.output.layout import results_size
+from sgmpi.output.schedule import Schedule
+from sgmpi.resources import likely_method, memory_needed
+from sgmpi.stack import index_limit
 
 # The grid is checked in tiles of this side, and at most this many along each axis.
 _TILE, _MOST_TILES = 1024, 5

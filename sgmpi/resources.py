@@ -8,9 +8,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from .case import Case
-from .inputs import uses
-from .numerics.system import System
+from sgmpi.case import Case
+from sgmpi.inputs import uses
+from sgmpi.numerics.system import System
 
 # Bytes, as `scripts/benchmark.py memory` measures them, with room for formulas' temporaries.
 _PER_RANK = 250e6

@@ -9,23 +9,21 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
-from .case import Case
-from .errors import OutputError, SgmpiError
-from .output.budget import Budget
-from .output.checkpoint import checkpoint_size
-from .output.claim import Target, claim
-from .output.progress import Progress
-from .output.schedule import Schedule
-from .parallel import Comm, StuckError
-from .resources import likely_method, peak_memory
-from .simulation import Evolution
-from .stopping import STOP, Pace, Stop
-from .storage import Storage
+from sgmpi.case import Case
+from sgmpi.errors import OutputError, SgmpiError
+from sgmpi.output.budget import Budget
+from sgmpi.output.checkpoint import checkpoint_seconds
+from sgmpi.output.claim import Target, claim
+from sgmpi.output.progress import Progress
+from sgmpi.output.schedule import Schedule
+from sgmpi.parallel import Comm, StuckError
+from sgmpi.resources import likely_method, peak_memory
+from sgmpi.simulation import Evolution
+from sgmpi.stopping import STOP, Pace, Stop
+from sgmpi.storage import Storage
 
 _log = logging.getLogger("sgmpi")
 
-# Bytes a second, assumed until a checkpoint has been timed.
-_SLOW_DISK = 50e6
 _ADVICE = "--solver auto would run this case several times faster"
 
 
@@ -138,7 +136,7 @@ class _Run:
         stepper, costs, is_root = evolution.stepper, evolution.grid.costs, self._comm.rank == 0
         first, exchanges, reductions = stepper.step, costs.exchanges, costs.reductions
         every = checkpoint_every if self._storage and is_root else math.inf
-        pace = Pace(self._stop, every, checkpoint_size(self._case) / _SLOW_DISK)
+        pace = Pace(self._stop, every, checkpoint_seconds(self._case))
         is_slow = self._method == "cg-amg" and stepper.system.favours_matrix_free
         progress = Progress(first, self._case.steps, "step", is_root, _ADVICE * is_slow)
         with closing(progress):

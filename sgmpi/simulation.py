@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .case import Array, Case
-from .errors import CaseError, SgmpiError, SolverError
-from .inputs import Inputs, open_last_state, uses
-from .numerics.diagnostics import Diagnostics
-from .numerics.grid import Grid
-from .numerics.partition import check_indices, largest_block
-from .numerics.step import Stepper
-from .output.checkpoint import FIELDS, Checkpoint
-from .output.digest import combine
-from .output.files import format_bytes
-from .parallel import Comm, on_root, together
-from .resources import host_memory, likely_method, memory_needed
+from sgmpi.case import Array, Case
+from sgmpi.errors import CaseError, SgmpiError, SolverError
+from sgmpi.inputs import Inputs, open_last_state, uses
+from sgmpi.numerics.diagnostics import Diagnostics
+from sgmpi.numerics.grid import Grid
+from sgmpi.numerics.partition import check_indices, largest_block
+from sgmpi.numerics.step import Stepper
+from sgmpi.output.checkpoint import FIELDS, Checkpoint
+from sgmpi.output.digest import combine
+from sgmpi.output.files import format_bytes
+from sgmpi.parallel import Comm, on_root, together
+from sgmpi.resources import host_memory, likely_method, memory_needed
 
 # The energy of a ripple this small, relative to the phase, is lost in the rounding of u.
 _RIPPLE = 3e-9

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from .version import __version__
+from sgmpi.version import __version__
 
 
 def versions() -> dict[str, str]:

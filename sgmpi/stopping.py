@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from .errors import CaseError
+from sgmpi.errors import CaseError
 
 CHECKPOINT_EVERY = "15min"
 

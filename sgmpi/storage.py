@@ -9,23 +9,23 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
-from .case import Case, differences, has_callables, load_case
-from .errors import CaseError, OutputError, SgmpiError
-from .inputs import array_digests, checkpoint_of, input_paths
-from .output import layout
-from .output.budget import Budget
-from .output.checkpoint import checkpoint_size, write_checkpoint
-from .output.claim import Target
-from .output.digest import combine
-from .output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
-from .output.hdf5 import require_parallel
-from .output.paraview import index_path, write_index
-from .output.results import StoredRun
-from .output.schedule import Schedule
-from .output.writer import ResultsWriter, copy_saved
-from .parallel import Comm, band, on_root, together
-from .simulation import Evolution
-from .stack import versions
+from sgmpi.case import Case, differences, has_callables, load_case
+from sgmpi.errors import CaseError, OutputError, SgmpiError
+from sgmpi.inputs import array_digests, checkpoint_of, input_paths
+from sgmpi.output import layout
+from sgmpi.output.budget import Budget
+from sgmpi.output.checkpoint import checkpoint_size, write_checkpoint
+from sgmpi.output.claim import Target
+from sgmpi.output.digest import combine
+from sgmpi.output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
+from sgmpi.output.hdf5 import require_parallel
+from sgmpi.output.paraview import index_path, write_index
+from sgmpi.output.results import StoredRun
+from sgmpi.output.schedule import Schedule
+from sgmpi.output.writer import ResultsWriter, copy_saved
+from sgmpi.parallel import Comm, band, on_root, together
+from sgmpi.simulation import Evolution
+from sgmpi.stack import versions
 
 _log = logging.getLogger("sgmpi")
 

@@ -63,6 +63,22 @@ def test_groups_of_ranks_run_cases_of_their_own(comm, shared_path, solver):
     group.Free()
 
 
+@pytest.mark.parametrize("order", ["alone, together", "together, alone, together"])
+def test_one_rank_may_run_alone_before_or_between_runs_of_all(order):
+    program = f"""
+from mpi4py import MPI
+import sgmpi
+case = sgmpi.load_case("ring", {{"domain.cells": 8, "time.end": 0.2}})
+def alone():
+    return MPI.COMM_WORLD.rank == 0 and sgmpi.run(case, comm=MPI.COMM_SELF)
+def together():
+    return sgmpi.run(case)["ranks"]
+print([run() for run in ({order})][-1])
+"""
+    result = run_python("-c", program, ranks=2, timeout=60)
+    assert (result.returncode, "".join(result.stdout.split())) == (0, "22"), result.stderr
+
+
 def test_the_other_ranks_need_not_call():
     program = """
 from mpi4py import MPI

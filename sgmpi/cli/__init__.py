@@ -4,6 +4,6 @@ Each command is a module with `add_parser` and `execute`. They import what is he
 execute, so that `--help` and a refusal are quick.
 """
 
-from .main import main
+from sgmpi.cli.main import main
 
 __all__ = ["main"]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import options
-from .options import Args
-from .outcome import Outcome
-from .study import finished_study
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome
+from sgmpi.cli.study import finished_study
 
 _FORMATS = {"error_u": ".7e", "error_v": ".7e", "order_u": ".4f", "order_v": ".4f"}
 
@@ -36,7 +36,7 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args)
     case = options.read_case(args, comm)
-    from ..studies.convergence import COLUMNS, converge, plan_levels
+    from sgmpi.studies.convergence import COLUMNS, converge, plan_levels
 
     cases = plan_levels(case, args.levels, args.refine)
     shown = dict.fromkeys(COLUMNS, ".10g") | _FORMATS

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 
-from ..output.files import format_bytes
-from ..parallel import launcher_size
-from ..preview import preview
-from . import options
-from .options import Args
-from .outcome import Outcome, labelled
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, labelled
+from sgmpi.output.files import format_bytes
+from sgmpi.parallel import launcher_size
+from sgmpi.preview import preview
 
 
 def execute(args: Args) -> Outcome:

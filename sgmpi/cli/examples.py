@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from .options import Args, add_command
-from .outcome import Outcome, labelled
+from sgmpi.cli.options import Args, add_command
+from sgmpi.cli.outcome import Outcome, labelled
 
 
 def add_parser(commands: Any) -> None:
@@ -16,7 +16,7 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(args: Args) -> Outcome:
-    from ..case import case_from_toml, example_names, example_text
+    from sgmpi.case import case_from_toml, example_names, example_text
 
     if args.name:
         text = example_text(args.name)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError
-from .options import Args, add_command
-from .outcome import Outcome, labelled
+from sgmpi.cli.options import Args, add_command
+from sgmpi.cli.outcome import Outcome, labelled
+from sgmpi.errors import CaseError
 
 _LIBRARIES = ("sgmpi", "petsc", "mpi", "hdf5")
 
@@ -19,9 +19,9 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(args: Args) -> Outcome:
-    from ..output.budget import Budget
-    from ..output.claim import is_claimed
-    from ..output.results import StoredRun
+    from sgmpi.output.budget import Budget
+    from sgmpi.output.claim import is_claimed
+    from sgmpi.output.results import StoredRun
 
     with StoredRun(args.file) as run:
         case, attributes, rows = run.case, run.attributes, len(run.saved.rows)
@@ -57,8 +57,8 @@ def execute(args: Args) -> Outcome:
 
 
 def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
-    from ..inputs import checkpoint_of
-    from ..output.files import checkpoint_path
+    from sgmpi.inputs import checkpoint_of
+    from sgmpi.output.files import checkpoint_path
 
     if not checkpoint_path(path).exists():
         return None

@@ -11,11 +11,11 @@ import traceback
 from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
-from ..errors import CaseError, SgmpiError
-from ..parallel import StuckError, abort, launcher_rank, missing, prepare_environment
-from ..stopping import Stop
-from .outcome import Outcome
-from .parser import parse
+from sgmpi.cli.outcome import Outcome
+from sgmpi.cli.parser import parse
+from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.parallel import StuckError, abort, launcher_rank, missing, prepare_environment
+from sgmpi.stopping import Stop
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..errors import CaseError
-from ..parallel import Comm, start_petsc, together, world
-from ..stopping import parse_duration
+from sgmpi.errors import CaseError
+from sgmpi.parallel import Comm, start_petsc, together, world
+from sgmpi.stopping import parse_duration
 
 if TYPE_CHECKING:
-    from ..case import Case
-    from ..output.claim import Target
+    from sgmpi.case import Case
+    from sgmpi.output.claim import Target
 
 T = TypeVar("T")
 Args = argparse.Namespace
@@ -119,7 +119,7 @@ def start_job(args: Args, catch_signals: bool = False) -> Comm:
 
 def read_case(args: Args, comm: Comm | None) -> Case:
     """Collective, unless `comm` is None."""
-    from ..case import load_case, parse_setting
+    from sgmpi.case import load_case, parse_setting
 
     def read() -> Case:
         overrides = dict(map(parse_setting, args.set))
@@ -135,7 +135,7 @@ def read_case(args: Args, comm: Comm | None) -> Case:
 
 
 def output_target(args: Args, case: Case, suffix: str) -> Target | None:
-    from ..output.claim import Target
+    from sgmpi.output.claim import Target
 
     if args.resume and args.output is None:
         raise CaseError("--resume needs -o, to know which run to continue")

@@ -6,11 +6,11 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from ..errors import CaseError
-from ..parallel import launcher_rank
-from . import converge, examples, info, plot, run, scale, sweep, verify
-from .options import Args
-from .outcome import Outcome, labelled
+from sgmpi.cli import converge, examples, info, plot, run, scale, sweep, verify
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, labelled
+from sgmpi.errors import CaseError
+from sgmpi.parallel import launcher_rank
 
 _COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep)
 
@@ -52,8 +52,8 @@ def parse(arguments: list[str]) -> Args:
 
 
 def _version(args: Args) -> Outcome:
-    from ..parallel import start_petsc
-    from ..stack import versions
+    from sgmpi.parallel import start_petsc
+    from sgmpi.stack import versions
 
     start_petsc()
     found = versions()

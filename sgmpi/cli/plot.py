@@ -9,9 +9,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError
-from .options import Args, add_command
-from .outcome import Outcome
+from sgmpi.cli.options import Args, add_command
+from sgmpi.cli.outcome import Outcome
+from sgmpi.errors import CaseError
 
 _KINDS = ("overview", "surface", "u", "v", "energy", "gradient", "series")
 _FIGURES = (".png", ".pdf", ".svg")
@@ -48,7 +48,7 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(args: Args) -> Outcome:
-    from ..output.files import failing_as
+    from sgmpi.output.files import failing_as
 
     with failing_as(CaseError, args.file, "read"):
         is_results = _is_results(args.file)
@@ -61,17 +61,17 @@ def execute(args: Args) -> Outcome:
                 f"{args.file} is not a results file, so it has no frames. "
                 "Leave out --times, and write a .png, .pdf or .svg file"
             )
-        from ..plots.studies import plot_table
+        from sgmpi.plots.studies import plot_table
 
         plot_table(args.file, output, args.kind)
     elif suffix == ".xdmf":
         if args.times or args.kind != "overview":
             raise CaseError("an .xdmf index lists every frame. Leave out --kind and --times")
-        from ..output.paraview import write_index
+        from sgmpi.output.paraview import write_index
 
         write_index(args.file, output)
     else:
-        from ..plots.runs import plot_run
+        from sgmpi.plots.runs import plot_run
 
         plot_run(args.file, output, args.kind, args.times)
     return Outcome({"status": "complete", "output": str(output)}, str(output))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..errors import CaseError
-from ..stopping import CHECKPOINT_EVERY, parse_duration
-from . import options
-from .options import Args
-from .outcome import STOPPED, Outcome, labelled
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import STOPPED, Outcome, labelled
+from sgmpi.errors import CaseError
+from sgmpi.stopping import CHECKPOINT_EVERY, parse_duration
 
 
 def add_parser(commands: Any) -> None:
@@ -32,7 +32,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(args: Args) -> Outcome:
     if args.dry_run:
-        from . import dry_run
+        from sgmpi.cli import dry_run
 
         return dry_run.execute(args)
     if args.ranks:
@@ -40,7 +40,7 @@ def execute(args: Args) -> Outcome:
     comm = options.start_job(args, catch_signals=True)
     case = options.read_case(args, comm)
     target = options.output_target(args, case, ".h5")
-    from ..runner import run_case
+    from sgmpi.runner import run_case
 
     summary = run_case(case, comm, target, args.stop, args.checkpoint_every)
     return Outcome(summary, _describe(summary), STOPPED * (summary["status"] == "stopped"))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import options
-from .options import Args
-from .outcome import Outcome, columns
-from .study import finished_study
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, columns
+from sgmpi.cli.study import finished_study
 
 _SHOWN = {
     "ranks": "",
@@ -53,7 +53,7 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args)
     case = options.read_case(args, comm)
-    from ..studies.scaling import plan_counts, scale
+    from sgmpi.studies.scaling import plan_counts, scale
 
     plan = plan_counts(case, args.mode, args.ranks, comm.size)
     outcome = finished_study(

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..parallel import Comm, on_root
-from . import options
-from .options import Args
-from .outcome import Outcome, columns
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, columns
+from sgmpi.parallel import Comm, on_root
 
 if TYPE_CHECKING:
-    from ..case import Case
+    from sgmpi.case import Case
 
 Row = dict[str, Any]
 
@@ -21,8 +21,8 @@ def finished_study(
     args: Args, case: Case, comm: Comm, study: Callable[[], list[Row]], shown: Mapping[str, str]
 ) -> Outcome:
     """Run a study that gives all its rows at once, and save them. Collective."""
-    from ..inputs import input_paths
-    from ..studies.table import claim_table, write_table
+    from sgmpi.inputs import input_paths
+    from sgmpi.studies.table import claim_table, write_table
 
     with claim_table(options.output_target(args, case, ".csv"), input_paths(case), comm) as path:
         rows = study()

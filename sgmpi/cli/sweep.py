@@ -6,10 +6,10 @@ import logging
 import shlex
 from typing import Any
 
-from . import options
-from .options import Args
-from .outcome import STOPPED, Outcome
-from .study import table_outcome
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import STOPPED, Outcome
+from sgmpi.cli.study import table_outcome
 
 
 def add_parser(commands: Any) -> None:
@@ -40,9 +40,9 @@ def execute(args: Args) -> Outcome:
     comm = options.start_job(args, catch_signals=True)
     case = options.read_case(args, comm)
     target = options.output_target(args, case, ".csv")
-    from ..studies.sweep.plan import Plan
-    from ..studies.sweep.sweeping import sweep
-    from ..studies.sweep.vary import parse_vary
+    from sgmpi.studies.sweep.plan import Plan
+    from sgmpi.studies.sweep.sweeping import sweep
+    from sgmpi.studies.sweep.vary import parse_vary
 
     varied = tuple(parse_vary(text, case) for text in args.vary)
     plan = Plan(case, varied, args.carry, args.and_back, args.average_from)

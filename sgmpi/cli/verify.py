@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import options
-from .options import Args
-from .outcome import Outcome, columns
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, columns
 
 _CAPTIONS = {
     "table1": (
@@ -35,7 +35,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args)
-    from ..studies.verification import verify
+    from sgmpi.studies.verification import verify
 
     report = verify(comm, args.solver or "cg-amg")
     total = sum(len(report[name]) for name in _CAPTIONS)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..case import Array
-from ..errors import CaseError, SolverError
-from .grid import Grid
-from .system import System
+from sgmpi.case import Array
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.numerics.grid import Grid
+from sgmpi.numerics.system import System
 
 _ROWS_AT_ONCE = 1 << 14
 

@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from ..case import Array
-from .compiled import load
-from .grid import Grid
-from .halo import Halo
-from .sweeps import sweep, workspace
-from .system import System
+from sgmpi.case import Array
+from sgmpi.numerics.compiled import load
+from sgmpi.numerics.grid import Grid
+from sgmpi.numerics.halo import Halo
+from sgmpi.numerics.sweeps import sweep, workspace
+from sgmpi.numerics.system import System
 
 # Rounding in the sweeps leaves a residual of about this many ε times the condition number.
 _ROUNDING = 4

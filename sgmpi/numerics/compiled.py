@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from ..parallel import Comm, idle_barrier
+from sgmpi.parallel import Comm, idle_barrier
 
 # Fused multiply-add only. Reordering would undo the range reduction of the sine, and the
 # differences that keep the stencil accurate at large phases.

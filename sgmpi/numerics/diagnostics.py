@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..case import Array, Case
-from ..errors import CaseError, SolverError
-from ..parallel import together
-from . import kernels
-from .compiled import load
-from .grid import Grid, Span
-from .step import Stepper
+from sgmpi.case import Array, Case
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.numerics import kernels
+from sgmpi.numerics.compiled import load
+from sgmpi.numerics.grid import Grid, Span
+from sgmpi.numerics.step import Stepper
+from sgmpi.parallel import together
 
 
 class Diagnostics:

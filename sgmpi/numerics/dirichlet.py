@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..case import Array, Case
-from .compiled import kernel, load
-from .grid import Grid, Indices
-from .system import System
+from sgmpi.case import Array, Case
+from sgmpi.numerics.compiled import kernel, load
+from sgmpi.numerics.grid import Grid, Indices
+from sgmpi.numerics.system import System
 
 
 class Dirichlet:

@@ -11,9 +11,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from ..case import Array, Axis, Case
-from ..parallel import Comm
-from .partition import block_sizes, choose_partition
+from sgmpi.case import Array, Axis, Case
+from sgmpi.numerics.partition import block_sizes, choose_partition
+from sgmpi.parallel import Comm
 
 Indices = NDArray[np.int64]
 

@@ -14,7 +14,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from .grid import Grid, Indices, Span
+from sgmpi.numerics.grid import Grid, Indices, Span
 
 _UNITS = {4: MPI.FLOAT, 8: MPI.DOUBLE}
 

@@ -12,9 +12,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..case import Array
-from .compiled import inline, kernel
-from .vectors import BYTES, load, negated_if_odd, prefetch, store
+from sgmpi.case import Array
+from sgmpi.numerics.compiled import inline, kernel
+from sgmpi.numerics.vectors import BYTES, load, negated_if_odd, prefetch, store
 
 Range = tuple[int, int, int, int]
 Stencil = tuple[Array, Array, Array]

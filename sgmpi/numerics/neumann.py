@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..case import Array, Case, Side
-from .grid import Grid
+from sgmpi.case import Array, Case, Side
+from sgmpi.numerics.grid import Grid
 
 
 class NeumannSide:

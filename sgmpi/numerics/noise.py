@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..case import Array, Case
-from .compiled import inline, kernel, load
-from .grid import Grid, Indices
+from sgmpi.case import Array, Case
+from sgmpi.numerics.compiled import inline, kernel, load
+from sgmpi.numerics.grid import Grid, Indices
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..errors import CaseError
+from sgmpi.errors import CaseError
 
 
 def choose_partition(nx: int, ny: int, ranks: int) -> tuple[int, int]:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..case import Array, Case
-from .dirichlet import Dirichlet
-from .grid import Grid
-from .neumann import neumann_data, neumann_sides
-from .noise import Noise
+from sgmpi.case import Array, Case
+from sgmpi.numerics.dirichlet import Dirichlet
+from sgmpi.numerics.grid import Grid
+from sgmpi.numerics.neumann import neumann_data, neumann_sides
+from sgmpi.numerics.noise import Noise
 
 Forcing = Callable[[float], Array | float]
 

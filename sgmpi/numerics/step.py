@@ -13,18 +13,18 @@ import math
 
 import numpy as np
 
-from ..case import Array, Case
-from ..errors import CaseError, SolverError
-from ..parallel import raise_first, together
-from . import kernels
-from .amg import ConjugateGradients
-from .chebyshev import Chebyshev
-from .compiled import load
-from .dirichlet import Dirichlet
-from .grid import Grid
-from .noise import Noise
-from .source import Forcing, Source
-from .system import LinearSolver, System
+from sgmpi.case import Array, Case
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.numerics import kernels
+from sgmpi.numerics.amg import ConjugateGradients
+from sgmpi.numerics.chebyshev import Chebyshev
+from sgmpi.numerics.compiled import load
+from sgmpi.numerics.dirichlet import Dirichlet
+from sgmpi.numerics.grid import Grid
+from sgmpi.numerics.noise import Noise
+from sgmpi.numerics.source import Forcing, Source
+from sgmpi.numerics.system import LinearSolver, System
+from sgmpi.parallel import raise_first, together
 
 _ROUND_OFF = 2 * float(np.finfo(float).eps)
 # Below this, the squares in a norm lose their digits.

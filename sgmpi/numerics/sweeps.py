@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..case import Array
-from .compiled import inline, kernel
-from .vectors import BYTES, load, prefetch, store
+from sgmpi.case import Array
+from sgmpi.numerics.compiled import inline, kernel
+from sgmpi.numerics.vectors import BYTES, load, prefetch, store
 
 Reals = NDArray[Any]
 

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..case import Array, Case
+from sgmpi.case import Array, Case
 
 # The condition number at which the solvers cost the same: Chebyshev's cost grows with its root,
 # and AMG's hardly at all. docs/performance.md has the measurement.

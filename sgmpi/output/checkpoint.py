@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..case import Array, Case, case_from_toml, case_to_toml
-from ..errors import CaseError, OutputError
-from ..parallel import Comm, band, on_root, together
-from .digest import combine, partial_digest
-from .files import aside, discard, failing_as, publish, reserve
-from .hdf5 import allocate, create_file, open_to_read, read_text, write_text
-from .layout import Identity
-from .shared import SharedFile
+from sgmpi.case import Array, Case, case_from_toml, case_to_toml
+from sgmpi.errors import CaseError, OutputError
+from sgmpi.output.digest import combine, partial_digest
+from sgmpi.output.files import aside, discard, failing_as, publish, reserve
+from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_text, write_text
+from sgmpi.output.layout import Identity
+from sgmpi.output.shared import SharedFile
+from sgmpi.parallel import Comm, band, on_root, together
 
 FORMAT, VERSION = "sgmpi-checkpoint", 1
 FIELDS = ("u", "v", "d")
@@ -38,6 +38,11 @@ class Header:
 
 def checkpoint_size(case: Case) -> int:
     return 8 * len(FIELDS) * case.x.nodes * case.y.nodes + 10_000
+
+
+def checkpoint_seconds(case: Case) -> float:
+    """A guess at how long writing one takes: on a slow disk, of 50 MB/s."""
+    return checkpoint_size(case) / 50e6
 
 
 def write_checkpoint(

@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import CaseError
-from ..parallel import Comm, on_root
-from .files import checkpoint_path, failing_as
+from sgmpi.errors import CaseError
+from sgmpi.output.files import checkpoint_path, failing_as
+from sgmpi.parallel import Comm, on_root
 
 _log = logging.getLogger("sgmpi")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..case import Array
+from sgmpi.case import Array
 
 _NODES_AT_ONCE = 1 << 15
 

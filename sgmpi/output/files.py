@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import CaseError, OutputError, SgmpiError
+from sgmpi.errors import CaseError, OutputError, SgmpiError
 
 
 def checkpoint_path(output: Path) -> Path:

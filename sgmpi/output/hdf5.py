@@ -15,8 +15,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import CaseError
-from .files import failing_as
+from sgmpi.errors import CaseError
+from sgmpi.output.files import failing_as
 
 
 def require_parallel() -> None:

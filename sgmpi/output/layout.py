@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..case import Array, Case, case_to_toml
-from .files import reserve
-from .hdf5 import allocate, create_file, write_text
-from .schedule import Schedule
+from sgmpi.case import Array, Case, case_to_toml
+from sgmpi.output.files import reserve
+from sgmpi.output.hdf5 import allocate, create_file, write_text
+from sgmpi.output.schedule import Schedule
 
 FORMAT, VERSION = "sgmpi", 1
 

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import h5py
 
-from ..errors import CaseError
-from .files import write_text
-from .results import StoredRun
+from sgmpi.errors import CaseError
+from sgmpi.output.files import write_text
+from sgmpi.output.results import StoredRun
 
 
 def index_path(results_path: Path) -> Path:

@@ -13,12 +13,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..case import Array, case_from_toml
-from ..errors import CaseError
-from . import layout
-from .files import failing_as
-from .hdf5 import open_to_read, read_text
-from .schedule import Schedule
+from sgmpi.case import Array, case_from_toml
+from sgmpi.errors import CaseError
+from sgmpi.output import layout
+from sgmpi.output.files import failing_as
+from sgmpi.output.hdf5 import open_to_read, read_text
+from sgmpi.output.schedule import Schedule
 
 _CURE = "Restore a copy, or run the case again"
 

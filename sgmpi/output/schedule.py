@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..case import Case
-from ..errors import CaseError
+from sgmpi.case import Case
+from sgmpi.errors import CaseError
 
 Steps = NDArray[np.int64]
 

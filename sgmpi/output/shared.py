@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import OutputError, SgmpiError
-from ..parallel import Comm, StuckError, together
-from .bands import as_band
-from .files import failing_as
+from sgmpi.errors import OutputError, SgmpiError
+from sgmpi.output.bands import as_band
+from sgmpi.output.files import failing_as
+from sgmpi.parallel import Comm, StuckError, together
 
 # Collecting one of these would start the close that cannot finish.
 _STUCK: list[h5py.File] = []

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..case import Array, Case
-from ..errors import OutputError
-from ..parallel import Comm, band, together
-from .files import aside, failing_as
-from .schedule import Schedule
-from .shared import SharedFile
+from sgmpi.case import Array, Case
+from sgmpi.errors import OutputError
+from sgmpi.output.files import aside, failing_as
+from sgmpi.output.schedule import Schedule
+from sgmpi.output.shared import SharedFile
+from sgmpi.parallel import Comm, band, together
 
 _ROWS_HELD = 2000
 

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.transforms import Bbox
 
-from ..case import Array
+from sgmpi.case import Array
 
 _COLOUR_MAPS = {"energy": "inferno", "gradient": "magma"}
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..case import Array
-from ..errors import CaseError
-from .frames import spread
-from .style import IDEAL, at_time, new_figure
-from .table import Table
+from sgmpi.case import Array
+from sgmpi.errors import CaseError
+from sgmpi.plots.frames import spread
+from sgmpi.plots.style import IDEAL, at_time, new_figure
+from sgmpi.plots.table import Table
 
 
 def convergence_figure(table: Table) -> Figure:

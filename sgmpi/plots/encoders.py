@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from ..errors import CaseError, OutputError
-from .movies import Pixels
-from .style import writing
+from sgmpi.errors import CaseError, OutputError
+from sgmpi.plots.movies import Pixels
+from sgmpi.plots.style import writing
 
 
 def write_movie(pictures: Iterator[Pixels], count: int, path: Path) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..case import Array, Axis
-from ..errors import CaseError
-from ..output.results import Frames, StoredRun
-from .phi import SavedPhi
+from sgmpi.case import Array, Axis
+from sgmpi.errors import CaseError
+from sgmpi.output.results import Frames, StoredRun
+from sgmpi.plots.phi import SavedPhi
 
 MOST_POINTS = 1000
 """Along each axis. A finer frame is averaged over blocks, so that no thin front is missed."""

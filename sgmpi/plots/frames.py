@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..case import Array
-from ..errors import CaseError
+from sgmpi.case import Array
+from sgmpi.errors import CaseError
 
 Times = Sequence[float | tuple[float, float]]
 """Single times, and intervals that stand for every frame in them."""

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from ..case import Array, Case
-from .colours import add_colour_bar, colour_scale
-from .fields import MOST_POINTS, Field
-from .frames import spread
-from .style import at_time, new_figure
+from sgmpi.case import Array, Case
+from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.fields import MOST_POINTS, Field
+from sgmpi.plots.frames import spread
+from sgmpi.plots.style import at_time, new_figure
 
 _THINNEST = 10
 """A domain that is longer than this many widths is stretched, or it would be drawn as a line."""

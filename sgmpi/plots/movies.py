@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .colours import add_colour_bar, colour_scale, value_range
-from .fields import Field
-from .maps import draw_map, grid_of_maps
-from .profiles import label_profile
-from .style import at_time, new_figure
-from .surfaces import draw_pair, side_by_side
+from sgmpi.plots.colours import add_colour_bar, colour_scale, value_range
+from sgmpi.plots.fields import Field
+from sgmpi.plots.maps import draw_map, grid_of_maps
+from sgmpi.plots.profiles import label_profile
+from sgmpi.plots.style import at_time, new_figure
+from sgmpi.plots.surfaces import draw_pair, side_by_side
 
 Pixels = NDArray[np.uint8]
 """Indexed [row from the top, column, red/green/blue]."""

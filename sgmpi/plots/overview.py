@@ -8,15 +8,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..errors import CaseError
-from ..output.results import StoredRun
-from .colours import add_colour_bar, colour_scale
-from .fields import Field
-from .frames import spread
-from .maps import box_shape, draw_map, draw_space_time
-from .profiles import draw_profiles
-from .series import series_panels
-from .style import at_time, new_figure
+from sgmpi.errors import CaseError
+from sgmpi.output.results import StoredRun
+from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.fields import Field
+from sgmpi.plots.frames import spread
+from sgmpi.plots.maps import box_shape, draw_map, draw_space_time
+from sgmpi.plots.profiles import draw_profiles
+from sgmpi.plots.series import series_panels
+from sgmpi.plots.style import at_time, new_figure
 
 _WIDTH, _SERIES_HEIGHT = 12.5, 2.6
 

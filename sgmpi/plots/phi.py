@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..case import Array, ArrayFile
-from ..errors import CaseError
-from ..inputs import Inputs
-from ..output.digest import combine
-from ..output.results import StoredRun
+from sgmpi.case import Array, ArrayFile
+from sgmpi.errors import CaseError
+from sgmpi.inputs import Inputs
+from sgmpi.output.digest import combine
+from sgmpi.output.results import StoredRun
 
 
 class SavedPhi:

@@ -7,9 +7,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 
-from .colours import value_range
-from .fields import Field
-from .style import at_time
+from sgmpi.plots.colours import value_range
+from sgmpi.plots.fields import Field
+from sgmpi.plots.style import at_time
 
 
 def draw_profiles(axes: Any, field: Field, frames: list[int]) -> None:

@@ -6,18 +6,18 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..errors import CaseError
-from ..output.results import StoredRun
-from .encoders import write_movie
-from .fields import Field
-from .frames import Times, frames_at, spread
-from .maps import draw_space_time, maps_figure
-from .movies import movie_pictures
-from .overview import overview_figure
-from .profiles import draw_profiles
-from .series import series_figure
-from .style import new_figure, save, styled
-from .surfaces import space_time_surface, surfaces_figure
+from sgmpi.errors import CaseError
+from sgmpi.output.results import StoredRun
+from sgmpi.plots.encoders import write_movie
+from sgmpi.plots.fields import Field
+from sgmpi.plots.frames import Times, frames_at, spread
+from sgmpi.plots.maps import draw_space_time, maps_figure
+from sgmpi.plots.movies import movie_pictures
+from sgmpi.plots.overview import overview_figure
+from sgmpi.plots.profiles import draw_profiles
+from sgmpi.plots.series import series_figure
+from sgmpi.plots.style import new_figure, save, styled
+from sgmpi.plots.surfaces import space_time_surface, surfaces_figure
 
 MOVIE_SUFFIXES = (".gif", ".mp4")
 _MOST_PANELS = 24

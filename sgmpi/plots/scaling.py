@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..case import Array
-from .style import IDEAL, literal, new_figure
-from .table import Table
+from sgmpi.case import Array
+from sgmpi.plots.style import IDEAL, literal, new_figure
+from sgmpi.plots.table import Table
 
 _PARTS = {
     "kernel": "kernels",

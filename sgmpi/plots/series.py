@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..case import Array
-from ..output.results import Results
-from .style import new_figure
+from sgmpi.case import Array
+from sgmpi.output.results import Results
+from sgmpi.plots.style import new_figure
 
 Panel = Callable[[Any, Results], None]
 

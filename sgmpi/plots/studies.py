@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..case.messages import located
-from ..errors import CaseError
-from .convergence import convergence_figure
-from .scaling import scaling_figure
-from .style import save, styled
-from .sweeps import sweep_figure
-from .table import read_study
+from sgmpi.case.messages import located
+from sgmpi.errors import CaseError
+from sgmpi.plots.convergence import convergence_figure
+from sgmpi.plots.scaling import scaling_figure
+from sgmpi.plots.style import save, styled
+from sgmpi.plots.sweeps import sweep_figure
+from sgmpi.plots.table import read_study
 
 _SWEEP_COLUMNS = {"overview": "mean_v", "v": "mean_v", "energy": "energy"}
 

@@ -14,8 +14,8 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..errors import OutputError
-from ..output.files import aside, failing_as, publish
+from sgmpi.errors import OutputError
+from sgmpi.output.files import aside, failing_as, publish
 
 IDEAL: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1, "zorder": 1}
 """The line that theory expects."""

@@ -9,12 +9,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..case import Array
-from .colours import add_colour_bar, colour_scale
-from .fields import Field
-from .frames import spread
-from .maps import box_shape, label_plane, space_time
-from .style import at_time, new_figure
+from sgmpi.case import Array
+from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.fields import Field
+from sgmpi.plots.frames import spread
+from sgmpi.plots.maps import box_shape, label_plane, space_time
+from sgmpi.plots.style import at_time, new_figure
 
 _MOST_POINTS = 121
 """Along each axis of a surface, since matplotlib draws its facets one by one."""

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from ..case import Array
-from ..case.messages import shorten
-from ..errors import CaseError
-from .colours import add_colour_bar, colour_scale
-from .maps import draw_cells
-from .style import literal, new_figure
-from .table import Table
+from sgmpi.case import Array
+from sgmpi.case.messages import shorten
+from sgmpi.errors import CaseError
+from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.maps import draw_cells
+from sgmpi.plots.style import literal, new_figure
+from sgmpi.plots.table import Table
 
 _LABELS = {"mean_v": "mean of $v$ (voltage)", "energy": "energy at the end"}
 _DIRECTIONS: dict[str, dict[str, Any]] = {

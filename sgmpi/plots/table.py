@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..case import Array
-from ..case.cells import NUMBER, SHEET_ERROR, Line, content_lines
-from ..case.messages import show
-from ..case.textfile import read_text
-from ..errors import CaseError
+from sgmpi.case import Array
+from sgmpi.case.cells import NUMBER, SHEET_ERROR, Line, content_lines
+from sgmpi.case.messages import show
+from sgmpi.case.textfile import read_text
+from sgmpi.errors import CaseError
 
 STUDIES = {
     "converge": ("hx", "dt", "time", "error_u"),

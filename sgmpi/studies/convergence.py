@@ -15,18 +15,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..case import Array, Case
-from ..errors import CaseError, SgmpiError
-from ..inputs import input_paths
-from ..numerics.diagnostics import l2_norm
-from ..output.progress import Progress
-from ..output.schedule import Schedule
-from ..parallel import Comm
-from ..simulation import Evolution
-from .injection import NO_BLOCK, Injection
-from .refinement import refined
-from .table import Row
-from .teams import GRAIN, Teams, useful_ranks
+from sgmpi.case import Array, Case
+from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.inputs import input_paths
+from sgmpi.numerics.diagnostics import l2_norm
+from sgmpi.output.progress import Progress
+from sgmpi.output.schedule import Schedule
+from sgmpi.parallel import Comm
+from sgmpi.simulation import Evolution
+from sgmpi.studies.injection import NO_BLOCK, Injection
+from sgmpi.studies.refinement import refined
+from sgmpi.studies.table import Row
+from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
 
 T = TypeVar("T")
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
-from ..case import Array
-from ..parallel import Comm
+from sgmpi.case import Array
+from sgmpi.parallel import Comm
 
 Block = tuple[slice, slice]
 

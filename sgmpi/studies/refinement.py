@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..case import Case, load_case
-from ..errors import CaseError
-from ..inputs import array_files
+from sgmpi.case import Case, load_case
+from sgmpi.errors import CaseError
+from sgmpi.inputs import array_files
 
 
 def refined(case: Case, space: float, time: float) -> Case:

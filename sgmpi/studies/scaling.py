@@ -13,14 +13,14 @@ from time import perf_counter
 
 import numpy as np
 
-from ..case import Case
-from ..errors import CaseError
-from ..numerics.partition import choose_partition
-from ..parallel import Comm
-from ..simulation import Evolution
-from .refinement import refined
-from .table import Row
-from .teams import Teams, can_split
+from sgmpi.case import Case
+from sgmpi.errors import CaseError
+from sgmpi.numerics.partition import choose_partition
+from sgmpi.parallel import Comm
+from sgmpi.simulation import Evolution
+from sgmpi.studies.refinement import refined
+from sgmpi.studies.table import Row
+from sgmpi.studies.teams import Teams, can_split
 
 COLUMNS = (
     *("ranks", "grid_points", "seconds_per_step", "iterations"),

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError
-from ..output.claim import Target, claim
-from ..output.files import write_text
-from ..parallel import Comm, on_root
+from sgmpi.errors import CaseError
+from sgmpi.output.claim import Target, claim
+from sgmpi.output.files import write_text
+from sgmpi.parallel import Comm, on_root
 
 Row = dict[str, Any]
 

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from mpi4py import MPI
 
-from ..case import Case
-from ..errors import CaseError, SgmpiError
-from ..numerics.partition import choose_partition
-from ..parallel import Comm, idle_barrier, raise_first
+from sgmpi.case import Case
+from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.numerics.partition import choose_partition
+from sgmpi.parallel import Comm, idle_barrier, raise_first
 
 T = TypeVar("T")
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ..case import Case, case_from_toml, example_text, load_case
-from ..parallel import Comm
-from ..simulation import Evolution
-from . import paper
-from .convergence import converge, plan_levels
-from .table import Row
-from .teams import Teams, useful_ranks
+from sgmpi.case import Case, case_from_toml, example_text, load_case
+from sgmpi.parallel import Comm
+from sgmpi.simulation import Evolution
+from sgmpi.studies import paper
+from sgmpi.studies.convergence import converge, plan_levels
+from sgmpi.studies.table import Row
+from sgmpi.studies.teams import Teams, useful_ranks
 
 TOLERANCES = {"table1": 1e-5, "table2": 1e-3, "table3": 1e-10}
 """Relative, except for the orders of Table 2."""

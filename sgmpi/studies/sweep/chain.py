@@ -5,22 +5,20 @@ from __future__ import annotations
 import time
 from contextlib import closing
 
-from ...case import Array, Case
-from ...errors import CaseError, SolverError
-from ...numerics.grid import Grid
-from ...output.checkpoint import Checkpoint, checkpoint_size, write_checkpoint
-from ...output.layout import Identity
-from ...parallel import Comm, together
-from ...simulation import Evolution
-from ..table import Row
-from .dispatch import Dispatch
-from .journal import Entry, Journal
-from .ledger import Job
-from .plan import Plan
+from sgmpi.case import Array, Case
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.numerics.grid import Grid
+from sgmpi.output.checkpoint import Checkpoint, checkpoint_seconds, write_checkpoint
+from sgmpi.output.layout import Identity
+from sgmpi.parallel import Comm, together
+from sgmpi.simulation import Evolution
+from sgmpi.studies.sweep.dispatch import Dispatch
+from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.ledger import Job
+from sgmpi.studies.sweep.plan import Plan
+from sgmpi.studies.table import Row
 
 _POLL_EVERY = 0.002
-# Bytes a second, assumed for the checkpoint at a stop.
-_SLOW_DISK = 50e6
 
 
 class Chain:
@@ -78,7 +76,7 @@ class Chain:
 
     def _advance(self, evolution: Evolution, step: int) -> bool:
         """Returns whether the team has voted to stop, which it may do short of `step`."""
-        stepper, saving = evolution.stepper, checkpoint_size(evolution.case) / _SLOW_DISK
+        stepper, saving = evolution.stepper, checkpoint_seconds(evolution.case)
         vote, polled = self._dispatch.poll(3 * saving), time.monotonic()
         while stepper.step < step:
             if stepper.advance(vote):

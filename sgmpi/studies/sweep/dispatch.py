@@ -11,9 +11,9 @@ from typing import Any, Generic, TypeVar
 
 from mpi4py import MPI
 
-from ...errors import SgmpiError
-from ...parallel import Comm, raise_first
-from ...stopping import Stop
+from sgmpi.errors import SgmpiError
+from sgmpi.parallel import Comm, raise_first
+from sgmpi.stopping import Stop
 
 T = TypeVar("T")
 

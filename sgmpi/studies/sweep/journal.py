@@ -14,9 +14,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ...errors import CaseError, OutputError
-from ...output.files import failing_as, write_text
-from ..table import Row
+from sgmpi.errors import CaseError, OutputError
+from sgmpi.output.files import failing_as, write_text
+from sgmpi.studies.table import Row
 
 FORMAT, VERSION = "sgmpi-sweep", 1
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..table import Row, write_table
-from .journal import Entry, Journal
-from .plan import Plan
+from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.plan import Plan
+from sgmpi.studies.table import Row, write_table
 
 # The table is written whole, so a long one waits until that takes a small share of the time.
 _TABLE_SHARE = 0.05

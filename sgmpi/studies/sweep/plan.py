@@ -7,11 +7,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...case import Case, load_case
-from ...case.messages import show
-from ...errors import CaseError
-from ..table import Row
-from .vary import MOST_POINTS, Varied
+from sgmpi.case import Case, load_case
+from sgmpi.case.messages import show
+from sgmpi.errors import CaseError
+from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
+from sgmpi.studies.table import Row
 
 RESULTS = ("status", "mean_v", "energy", "mean_u", "noise_seed", "message")
 

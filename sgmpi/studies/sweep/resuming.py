@@ -8,13 +8,13 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ...case import case_from_toml, case_to_toml, differences
-from ...errors import CaseError
-from ...output.checkpoint import Checkpoint
-from ...parallel import Comm, together
-from .journal import Entry, Journal
-from .plan import Plan
-from .survey import Survey
+from sgmpi.case import case_from_toml, case_to_toml, differences
+from sgmpi.errors import CaseError
+from sgmpi.output.checkpoint import Checkpoint
+from sgmpi.parallel import Comm, together
+from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.plan import Plan
+from sgmpi.studies.sweep.survey import Survey
 
 _log = logging.getLogger("sgmpi")
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...case import Case, used_parameters
-from ...errors import CaseError
-from ...inputs import array_digests, array_files, input_paths
-from ...output.digest import combine
-from ...parallel import Comm, band, together
-from .plan import Plan
+from sgmpi.case import Case, used_parameters
+from sgmpi.errors import CaseError
+from sgmpi.inputs import array_digests, array_files, input_paths
+from sgmpi.output.digest import combine
+from sgmpi.parallel import Comm, band, together
+from sgmpi.studies.sweep.plan import Plan
 
 
 @dataclass(frozen=True)

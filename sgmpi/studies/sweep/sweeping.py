@@ -12,24 +12,24 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ...case import Case
-from ...errors import CaseError, SgmpiError
-from ...output.claim import Target
-from ...output.files import format_bytes
-from ...output.hdf5 import require_parallel
-from ...output.progress import Progress
-from ...parallel import Comm, on_root
-from ...resources import host_memory, memory_needed
-from ...stopping import Stop
-from ..table import Row, claim_table
-from ..teams import GRAIN, Teams, useful_ranks
-from .chain import Chain
-from .dispatch import Dispatch
-from .journal import Entry, Journal
-from .ledger import Job, Ledger
-from .plan import Plan
-from .resuming import header_of, is_usable, saved_entries
-from .survey import survey
+from sgmpi.case import Case
+from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.output.claim import Target
+from sgmpi.output.files import format_bytes
+from sgmpi.output.hdf5 import require_parallel
+from sgmpi.output.progress import Progress
+from sgmpi.parallel import Comm, on_root
+from sgmpi.resources import host_memory, memory_needed
+from sgmpi.stopping import Stop
+from sgmpi.studies.sweep.chain import Chain
+from sgmpi.studies.sweep.dispatch import Dispatch
+from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.ledger import Job, Ledger
+from sgmpi.studies.sweep.plan import Plan
+from sgmpi.studies.sweep.resuming import header_of, is_usable, saved_entries
+from sgmpi.studies.sweep.survey import survey
+from sgmpi.studies.table import Row, claim_table
+from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
 
 _log = logging.getLogger("sgmpi")
 _MOST_WARNINGS = 5

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from ...case import ArrayFile, Case, load_case, parse_setting
-from ...case.messages import show, suggest
-from ...case.schema import plain_key
-from ...errors import CaseError
+from sgmpi.case import ArrayFile, Case, load_case, parse_setting
+from sgmpi.case.messages import show, suggest
+from sgmpi.case.schema import plain_key
+from sgmpi.errors import CaseError
 
 MOST_POINTS = 1_000_000
 
