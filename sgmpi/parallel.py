@@ -72,13 +72,14 @@ def start_petsc(options: Sequence[str] = (), comm: Comm | None = None) -> None:
     # called already; and `comm` itself may be freed before PETSc ends.
     is_started = "petsc4py.PETSc" in sys.modules
     is_whole = (comm is None or comm.size == everyone.size) and not everyone.allreduce(is_started)
-    # Naming a communicator to a started PETSc changes its default, and hangs the ranks at exit.
-    scope = None if is_whole or is_started else MPI.COMM_SELF
+    scope = None if is_whole else MPI.COMM_SELF
     try:
         import petsc4py
 
-        # PETSc's own handlers would turn the signals that ask for a checkpoint into a crash.
-        petsc4py.init(["sgmpi", "-no_signal_handler", *options], comm=scope)
+        # Each init adds a collective call at exit, so a second one on some ranks would hang them.
+        if not is_started:
+            # PETSc's own handlers would turn the signals that ask for a checkpoint into a crash.
+            petsc4py.init(["sgmpi", "-no_signal_handler", *options], comm=scope)
         from petsc4py import PETSc
     except ImportError as error:
         raise CaseError(missing("petsc4py", error)) from None
