@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 from sgmpi.errors import CaseError, OutputError, SgmpiError
 
@@ -136,6 +137,21 @@ def together(comm: Comm) -> Iterator[None]:
     except SgmpiError as caught:
         error = caught
     raise_first(comm, error)
+
+
+class ClosedTogether(ABC):
+    """A context manager whose `close` is collective."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        # Any other exception may be this rank's alone, and a collective call would then hang.
+        if kind is None or issubclass(kind, SgmpiError):
+            self.close()
 
 
 def on_root(comm: Comm, task: Callable[[], T]) -> T:

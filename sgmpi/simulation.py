@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from sgmpi.case import Array, Case
-from sgmpi.errors import CaseError, SgmpiError, SolverError
+from sgmpi.errors import CaseError, SolverError
 from sgmpi.inputs import Inputs, open_last_state, uses
 from sgmpi.numerics.diagnostics import Diagnostics
 from sgmpi.numerics.grid import Grid
@@ -20,14 +20,14 @@ from sgmpi.numerics.step import Stepper
 from sgmpi.output.checkpoint import FIELDS, Checkpoint
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes
-from sgmpi.parallel import Comm, on_root, together
+from sgmpi.parallel import ClosedTogether, Comm, on_root, together
 from sgmpi.resources import host_memory, likely_method, memory_needed
 
 # The energy of a ripple this small, relative to the phase, is lost in the rounding of u.
 _RIPPLE = 3e-9
 
 
-class Evolution:
+class Evolution(ClosedTogether):
     """Making one, and every method, is collective. `warnings` are the same on every rank.
 
     `start` holds this rank's blocks of u and v, to use in place of the case's initial data.
@@ -121,14 +121,6 @@ class Evolution:
     def close(self) -> None:
         self.stepper.close()
         self.grid.close()
-
-    def __enter__(self) -> Evolution:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        # Any other exception may be this rank's alone, and a collective call would then hang.
-        if kind is None or issubclass(kind, SgmpiError):
-            self.close()
 
     def _verify_earlier_run(self) -> None:
         assert self.case.initial.earlier

@@ -20,7 +20,7 @@ _CAPTIONS = {
     "table3": (
         "Table 3: the discrete energy. The expected values are not the paper's: they come from a\n"
         "separate serial solver of the scheme, and must be met to {:.0e} relative at every step.\n"
-        "The paper's energies wander by up to 2.6%, although its Theorem 2.1 proves that the\n"
+        "The paper's energies wander by up to 2.6%, although its Theorem 2.2 proves that the\n"
         "scheme keeps them constant. It gives no alpha for this test; 1 is used here."
     ),
 }

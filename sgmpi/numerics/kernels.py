@@ -157,7 +157,7 @@ def residual(
     uniform_source: float,
     is_first: bool,
 ) -> None:
-    """r = b + φ q(u, d) - A d, which is the paper's (2.10) written for d.
+    """r = b + φ q(u, d) - A d, which is the paper's (2.8) written for d.
 
     The first call of a step also forms b, while its rows are in the cache. `shift` is
     2/dt² + β/dt, and `constants` is (2/dt, α/hx², α/hy², cx, cy). `sums` gets ‖r‖², ‖d‖², d·r, d·Ad

@@ -6,22 +6,22 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from sgmpi.errors import OutputError, SgmpiError
+from sgmpi.errors import OutputError
 from sgmpi.output.bands import as_band
 from sgmpi.output.files import failing_as
-from sgmpi.parallel import Comm, StuckError, together
+from sgmpi.parallel import ClosedTogether, Comm, StuckError, together
 
 # Collecting one of these would start the close that cannot finish.
 _STUCK: list[h5py.File] = []
 
 
-class SharedFile:
+class SharedFile(ClosedTogether):
     """Every method is collective, and a failure on any rank is raised on all."""
 
     def __init__(self, path: Path, comm: Comm, name: Path | None = None) -> None:
@@ -66,14 +66,6 @@ class SharedFile:
             _STUCK.append(self._file)
             raise StuckError(str(error)) from None
         self._agreed(self._file.close)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        # Any other exception may be this rank's alone, and a collective call would then hang.
-        if kind is None or issubclass(kind, SgmpiError):
-            self.close()
 
     def _open(self) -> h5py.File:
         # ROMIO takes what precedes a colon for the type of file system, as in nfs:a.h5.

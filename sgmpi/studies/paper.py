@@ -30,7 +30,7 @@ TABLE_2 = {
     },
 }
 
-# Published, and only shown: these energies drift, which the scheme cannot (its Theorem 2.1).
+# Published, and only shown: these energies drift, which the scheme cannot (its Theorem 2.2).
 TABLE_3_TIMES = (0.2, 0.4, 0.6, 0.8, 1.0)
 TABLE_3 = {
     (0.05, 0.002): (10.351697, 10.216081, 10.151906, 10.288459, 10.419025),

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.numerics.partition import choose_partition
-from sgmpi.parallel import Comm, idle_barrier, raise_first
+from sgmpi.parallel import ClosedTogether, Comm, idle_barrier, raise_first
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def useful_ranks(case: Case, available: int, grain: int = GRAIN) -> int:
     return next(ranks for ranks in range(most, 0, -1) if can_split(case, ranks))
 
 
-class Teams:
+class Teams(ClosedTogether):
     """The communicators of the first so many ranks. Every method is collective."""
 
     def __init__(self, comm: Comm) -> None:
@@ -53,12 +53,7 @@ class Teams:
         raise_first(comm, error)
         return comm.bcast(result)
 
-    def __enter__(self) -> Teams:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        # Any other exception may be this rank's alone, and a collective call would then hang.
-        if kind is None or issubclass(kind, SgmpiError):
-            for team in self._made.values():
-                if team != MPI.COMM_NULL:
-                    team.Free()
+    def close(self) -> None:
+        for team in self._made.values():
+            if team != MPI.COMM_NULL:
+                team.Free()

@@ -38,4 +38,4 @@ def test_a_wrong_value_in_any_table_fails(cli, monkeypatch):
     result = cli("verify", "--solver", "matrix-free")
     assert result.returncode == 1
     assert "MISMATCH in 7 of 60" in result.stdout
-    assert all(text in result.stdout for text in ("10.351697", "Theorem 2.1", "not the paper's"))
+    assert all(text in result.stdout for text in ("10.351697", "Theorem 2.2", "not the paper's"))
