@@ -43,7 +43,7 @@ output = {every = 0.375, series_every = 0.125, probes = [[6, 3]]}
 
 def rank_main(pipe, arguments):
     """sgmpi's command line, with each change of phase written to `pipe`."""
-    from sgmpi.parallel import launcher_rank, start_petsc
+    from sgmpi.machine.parallel import launcher_rank, start_petsc
 
     descriptor, rank = os.open(pipe, os.O_WRONLY), launcher_rank()
 
@@ -65,7 +65,7 @@ def rank_main(pipe, arguments):
     start_petsc()
     from sgmpi.cli import main
     from sgmpi.output.writer import ResultsWriter
-    from sgmpi.storage import Storage
+    from sgmpi.running.storage import Storage
 
     watch(Storage, "restore", lambda s: "resuming" if s._stored else "start-up", "opening")
     watch(Storage, "_make_file", lambda s: "extending" if s._stored else "creating", "opening")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import sgmpi
 from sgmpi.errors import SgmpiError
-from sgmpi.parallel import launcher_rank, on_root, start_petsc, world
+from sgmpi.machine.parallel import launcher_rank, on_root, start_petsc, world
 
 # The other modules are imported after start_petsc, which decides what h5py and NumPy load.
 

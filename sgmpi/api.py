@@ -12,8 +12,8 @@ from typing import Any
 
 from sgmpi.case import Array, Case, load_case
 from sgmpi.errors import CaseError
-from sgmpi.parallel import Comm, start_petsc, together, world
-from sgmpi.stopping import CHECKPOINT_EVERY, Stop, parse_duration
+from sgmpi.machine.parallel import Comm, start_petsc, together, world
+from sgmpi.machine.stopping import CHECKPOINT_EVERY, Stop, parse_duration
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -35,7 +35,7 @@ def run(
     stop = Stop(None if walltime is None else parse_duration(walltime))
     comm, checked = _start(case, comm)
     from sgmpi.output.claim import Target
-    from sgmpi.runner import run_case
+    from sgmpi.running.job import run_case
 
     if output is None and (resume or walltime is not None):
         raise CaseError("resume and walltime need an output")
@@ -54,37 +54,37 @@ class Simulation:
 
     def __init__(self, case: CaseLike, *, comm: Comm | None = None) -> None:
         comm, checked = _start(case, comm)
-        from sgmpi.simulation import Evolution
+        from sgmpi.running.integrator import Integrator
 
-        self._evolution = Evolution(checked, comm)
+        self._integrator = Integrator(checked, comm)
         self._is_open = True
-        for warning in self._evolution.warnings if comm.rank == 0 else ():
+        for warning in self._integrator.warnings if comm.rank == 0 else ():
             logging.getLogger("sgmpi").warning(warning)
 
     @property
     def time(self) -> float:
-        return self._evolution.time
+        return self._integrator.time
 
     def advance(self, until: float | None = None) -> None:
         """Step to the first time at or after `until`, by default the case's end."""
         self._check_open()
-        case = self._evolution.case
+        case = self._integrator.case
         steps = case.steps if until is None else until / case.dt
-        if not (math.isfinite(steps) and steps > self._evolution.step - 1):
+        if not (math.isfinite(steps) and steps > self._integrator.step - 1):
             raise CaseError(f"cannot advance from t = {self.time:.10g} to t = {until}")
-        self._evolution.advance_to(math.ceil(steps * (1 - 1e-12) - 1e-9))
+        self._integrator.advance_to(math.ceil(steps * (1 - 1e-12) - 1e-9))
 
     def energy(self) -> float:
         """The discrete energy, the same on every rank."""
         self._check_open()
-        return self._evolution.row()["energy"]
+        return self._integrator.row()["energy"]
 
     def gather(self, name: str) -> Array | None:
         """A copy of "u" or "v", indexed [y, x], on rank 0; None on the other ranks."""
         self._check_open()
         if name not in ("u", "v"):
             raise CaseError(f"there is no field {name!r}: choose 'u' or 'v'")
-        return self._evolution.gather(name)
+        return self._integrator.gather(name)
 
     def close(self) -> None:
         self.__exit__(None)
@@ -95,7 +95,7 @@ class Simulation:
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
         if self._is_open:
             self._is_open = False
-            self._evolution.__exit__(kind)
+            self._integrator.__exit__(kind)
 
     def _check_open(self) -> None:
         if not self._is_open:

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from support import SOLVERS
 
-from sgmpi.parallel import prepare_environment, start_petsc, world
+from sgmpi.machine.parallel import prepare_environment, start_petsc, world
 
 prepare_environment()
 start_petsc()

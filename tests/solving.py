@@ -6,13 +6,13 @@ from types import SimpleNamespace
 from petsc4py import PETSc
 
 import sgmpi
+from sgmpi.machine.parallel import world
 from sgmpi.output.budget import Budget
-from sgmpi.parallel import world
-from sgmpi.simulation import Evolution
+from sgmpi.running.integrator import Integrator
 
 
-def whole(evolution, name):
-    return evolution.comm.bcast(evolution.gather(name))
+def whole(integrator, name):
+    return integrator.comm.bcast(integrator.gather(name))
 
 
 def solve(case, solver, overrides=None, comm=None, times=None):
@@ -20,21 +20,21 @@ def solve(case, solver, overrides=None, comm=None, times=None):
     case = sgmpi.load_case(case, {"solver.method": solver, **(overrides or {})})
     steps = range(case.steps + 1) if times is None else [round(t / case.dt) for t in (0, *times)]
     budget, rows = Budget(), []
-    with Evolution(case, comm or world()) as evolution:
+    with Integrator(case, comm or world()) as integrator:
         for step in steps:
-            evolution.advance_to(step)
-            rows.append(evolution.row())
+            integrator.advance_to(step)
+            rows.append(integrator.row())
             budget.add(rows[-1])
         return SimpleNamespace(
             case=case,
-            u=whole(evolution, "u"),
-            v=whole(evolution, "v"),
+            u=whole(integrator, "u"),
+            v=whole(integrator, "v"),
             rows=rows,
             last=rows[-1],
             budget_error=budget.summary(0)["budget_error"],
-            outer=evolution.stepper.outer / max(1, evolution.step),
-            inner=evolution.stepper.inner / max(1, evolution.step),
-            warnings=evolution.warnings,
+            outer=integrator.stepper.outer / max(1, integrator.step),
+            inner=integrator.stepper.inner / max(1, integrator.step),
+            warnings=integrator.warnings,
         )
 
 

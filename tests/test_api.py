@@ -8,7 +8,7 @@ from output.runs import SMALL, assert_same, before_step, contents, small
 from support import run_python
 
 import sgmpi
-from sgmpi.parallel import idle_barrier
+from sgmpi.machine.parallel import idle_barrier
 
 
 @pytest.mark.mpi

@@ -13,22 +13,24 @@ LAYERS = [
     {"__main__", "__init__"},
     {"cli", "api"},
     {"studies", "plots"},
-    {"runner", "preview"},
-    {"storage"},
-    {"simulation"},
-    {"resources"},
+    {"running"},
+    {"schemes", "observers"},
     {"inputs"},
-    {"numerics", "output"},
+    {"output"},
+    {"model"},
+    {"grid"},
+    {"jit"},
     {"case"},
-    {"parallel", "stopping", "stack"},
+    {"machine"},
     {"errors", "version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 FORBIDDEN = {
-    "case": {"mpi4py", "petsc4py", "numba", "sgmpi.parallel"},
-    "numerics": {"h5py"},
+    "case": {"mpi4py", "petsc4py", "numba", "sgmpi.machine"},
+    **{part: {"h5py", "sgmpi.output"} for part in ("grid", "model", "schemes", "jit")},
+    "inputs": {"mpi4py", "petsc4py", "numba"},
     "output": {"petsc4py", "numba"},
-    "plots": {"mpi4py", "petsc4py", "numba", "sgmpi.simulation", "sgmpi.runner"},
+    "plots": {"mpi4py", "petsc4py", "numba", "sgmpi.running", "sgmpi.schemes"},
 }
 
 

@@ -9,15 +9,15 @@ from support import assert_one_error, run_python, run_sgmpi
 
 import sgmpi
 from sgmpi.errors import OutputError
+from sgmpi.machine.parallel import band, on_root, together
 from sgmpi.output.shared import SharedFile
-from sgmpi.parallel import band, on_root, together
 
 INJECTED = """
 import resource, sys
 from sgmpi.cli import main
-from sgmpi.parallel import start_petsc, world
+from sgmpi.machine.parallel import start_petsc, world
 start_petsc()
-from sgmpi.numerics.step import Stepper
+from sgmpi.schemes.implicit.step import Stepper
 advance = Stepper.advance
 def faulty(self, vote):
     if self.step == 3 and world().rank in {ranks}:

@@ -9,8 +9,8 @@ from output.runs import assert_same, before_step, contents, failing_at, small, s
 
 import sgmpi
 from sgmpi.errors import OutputError
+from sgmpi.machine.parallel import idle_barrier
 from sgmpi.output import checkpoint, files
-from sgmpi.parallel import idle_barrier
 
 NOISY = {"beta": "0.1 + 0.01*x", "sigma": 0.02, "forcing": "sin(t)*y", "temperature": 0.05}
 BOUNDARIES = {

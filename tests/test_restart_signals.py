@@ -13,13 +13,13 @@ from output.runs import ENDLESS, RING, contents, frames_in, wait_for
 from support import ROOT, assert_one_error, finish, run_python, start_python
 
 import sgmpi
+from sgmpi.machine.stopping import CHECKPOINT, STOP, Pace, Stop, parse_duration
 from sgmpi.output.claim import is_claimed
-from sgmpi.stopping import CHECKPOINT, STOP, Pace, Stop, parse_duration
 
 PROGRAM = """
 import os, pathlib, sys
 from sgmpi.cli import main
-from sgmpi.parallel import launcher_rank
+from sgmpi.machine.parallel import launcher_rank
 pathlib.Path(f"pid{launcher_rank()}").write_text(str(os.getpid()))
 sys.exit(main())
 """

@@ -11,11 +11,11 @@ import time
 import numpy as np
 from petsc4py import PETSc
 
-from sgmpi.numerics.amg import assemble
-from sgmpi.simulation import Evolution
+from sgmpi.running.integrator import Integrator
+from sgmpi.schemes.implicit.cg_amg import assemble
 
 
-def textbook_steps(start: Evolution, steps: int) -> tuple[float, np.ndarray]:
+def textbook_steps(start: Integrator, steps: int) -> tuple[float, np.ndarray]:
     """The seconds that the steps take, without set-up, and the u that they reach."""
     dt, h = start.case.dt, start.case.x.h
     u, v = start.field("u").copy(), start.field("v").copy()

@@ -11,7 +11,7 @@ import json
 import sys
 import time
 
-from sgmpi.parallel import start_petsc, world
+from sgmpi.machine.parallel import start_petsc, world
 
 start_petsc()
 
@@ -21,27 +21,27 @@ from baseline import textbook_steps  # noqa: E402
 
 from sgmpi.case import load_case  # noqa: E402
 from sgmpi.output.budget import Budget  # noqa: E402
-from sgmpi.simulation import Evolution  # noqa: E402
+from sgmpi.running.integrator import Integrator  # noqa: E402
 
 
 def stepping(overrides: dict, steps: int, repeats: int) -> dict:
     """The ring's first steps, without set-up: the fastest of several runs from t = 0."""
     case, comm, seconds = load_case("ring", overrides), world(), []
     for _ in range(repeats):
-        with Evolution(case, comm) as evolution:
-            budget, costs = Budget(), evolution.grid.costs
-            budget.add(evolution.row())
+        with Integrator(case, comm) as integrator:
+            budget, costs = Budget(), integrator.grid.costs
+            budget.add(integrator.row())
             costs.exchanges = costs.reductions = 0
             comm.barrier()
             began = time.perf_counter()
-            evolution.advance_to(steps)
+            integrator.advance_to(steps)
             comm.barrier()
             seconds.append(time.perf_counter() - began)
-            stepper = evolution.stepper
+            stepper = integrator.stepper
             counts = {"outer": stepper.outer, "inner": stepper.inner}
             counts |= {"exchanges": costs.exchanges, "reductions": costs.reductions}
-            budget.add(evolution.row())
-            u = evolution.gather("u")
+            budget.add(integrator.row())
+            u = integrator.gather("u")
     stride = case.x.nodes // 64
     return {
         "seconds": min(seconds),
@@ -53,10 +53,10 @@ def stepping(overrides: dict, steps: int, repeats: int) -> dict:
 
 
 def textbook(overrides: dict, steps: int, repeats: int) -> dict:
-    with Evolution(load_case("ring", overrides), world()) as evolution:
-        runs = [textbook_steps(evolution, steps) for _ in range(repeats)]
-        evolution.advance_to(steps)
-        difference = float(np.abs(runs[0][1] - evolution.field("u")).max())
+    with Integrator(load_case("ring", overrides), world()) as integrator:
+        runs = [textbook_steps(integrator, steps) for _ in range(repeats)]
+        integrator.advance_to(steps)
+        difference = float(np.abs(runs[0][1] - integrator.field("u")).max())
     if difference > 1e-8:
         raise SystemExit(f"the baseline and sgmpi differ by {difference:.1e}")
     return {"seconds": min(seconds for seconds, _ in runs)}
@@ -69,12 +69,12 @@ def accuracy(overrides: dict, steps: int) -> dict:
     converged = None
     for method, tolerance in settings:
         case = load_case("ring", {**overrides, "solver.method": method, **tolerance})
-        with Evolution(case, world()) as evolution:
+        with Integrator(case, world()) as integrator:
             budget = Budget()
             for step in range(steps + 1):
-                evolution.advance_to(step)
-                budget.add(evolution.row())
-            u = evolution.field("u").copy()
+                integrator.advance_to(step)
+                budget.add(integrator.row())
+            u = integrator.field("u").copy()
         converged = u if converged is None else converged
         found[method] = [float(np.abs(u - converged).max()), budget.summary(0)["budget_error"]]
     return found

@@ -1,26 +1,14 @@
 """What to solve: reading, checking and writing cases. Nothing here starts MPI."""
 
-from sgmpi.case.arrays import read_block
+from sgmpi.case.arrays.files import read_block
+from sgmpi.case.arrays.resample import resample_block
+from sgmpi.case.basics import Array, ArrayFile, Axis, Expression, Field, Side, SideName
 from sgmpi.case.catalog import example_names, example_text
+from sgmpi.case.checked import Case
 from sgmpi.case.compare import differences, used_parameters
 from sgmpi.case.load import case_from_toml, load_case
-from sgmpi.case.model import (
-    Array,
-    ArrayFile,
-    Axis,
-    Case,
-    Equation,
-    Exact,
-    Expression,
-    Field,
-    Initial,
-    Output,
-    Side,
-    SideName,
-    Solver,
-)
 from sgmpi.case.overrides import parse_setting
-from sgmpi.case.resample import resample_block
+from sgmpi.case.sections import Equation, Exact, Initial, Output, Solver
 from sgmpi.case.write import case_to_toml, has_callables
 
 __all__ = [

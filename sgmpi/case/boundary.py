@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sgmpi.case.basics import Axis, Side, SideName
 from sgmpi.case.messages import show
-from sgmpi.case.model import Axis, Side, SideName
 from sgmpi.case.schema import AXIS_SIDES
 from sgmpi.case.values import LARGEST, Values
 from sgmpi.errors import CaseError

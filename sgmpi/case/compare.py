@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgmpi.case.formula import Formula
+from sgmpi.case.basics import ArrayFile, Side
+from sgmpi.case.checked import Case
+from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.formulas.parameters import Parameters
+from sgmpi.case.formulas.program import same_value
 from sgmpi.case.messages import show
-from sgmpi.case.model import ArrayFile, Case, Side
-from sgmpi.case.parameters import Parameters
-from sgmpi.case.program import same_value
 from sgmpi.case.schema import AXIS_SIDES
 
 
@@ -60,13 +62,10 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
         uses = (case.parameter_uses.get(source, frozenset()) for source in (key, *sources))
         return key, _Setting(value, frozenset().union(*uses))
 
+    for name, key, value in case.settings():
+        if not key.may_change:
+            yield setting(name, value)
     axes = {"x": case.x, "y": case.y} if case.dimensions == 2 else {"x": case.x}
-    yield setting("domain.x", [case.x.start, case.x.stop])
-    yield setting("domain.y", [case.y.start, case.y.stop] if "y" in axes else None)
-    yield setting("domain.cells", [axis.cells for axis in axes.values()], "domain.h")
-    yield setting("time.dt", case.dt)
-    for name, value in vars(case.equation).items():
-        yield setting(f"equation.{name}", value)
     for name, axis in axes.items():
         for side in AXIS_SIDES[name]:
             if axis.periodic:
@@ -75,15 +74,6 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
                 yield setting(f"boundary.{side}", _Word(text), *jumps)
             else:
                 yield setting(f"boundary.{side}", case.sides[side], case.sides[side].value.key)
-    yield setting("initial.from", _Word("an earlier run") if case.initial.earlier else None)
-    if not case.initial.earlier:
-        yield setting("initial.u", case.initial.u)
-        yield setting("initial.v", case.initial.v)
-    yield setting("exact.u", case.exact.u if case.exact else None)
-    yield setting("exact.v", case.exact.v if case.exact else None)
-    yield setting("output.probes", [point[: case.dimensions] for point in case.output.probes])
-    for name in ("fields", "stride", "dtype"):
-        yield setting(f"output.{name}", getattr(case.output, name))
 
 
 def _edited_parameters(stored: Case, new: Case) -> set[str]:
@@ -104,7 +94,7 @@ def _same(old: Any, new: Any, negated: bool = False) -> bool:
         return same_value(old.program, new.program, negated)
     if isinstance(old, ArrayFile) and isinstance(new, ArrayFile):
         return _dataset(old) == _dataset(new) or None in (old.dataset, new.dataset)
-    return bool(old == new)
+    return (isinstance(old, Path) and isinstance(new, Path)) or bool(old == new)
 
 
 def _dataset(array: ArrayFile) -> str:
@@ -123,6 +113,8 @@ def _describe(value: Any) -> str:
         return _given(value.given)
     if isinstance(value, ArrayFile):
         return f"dataset {value.dataset} of a file" if value.dataset else "an array file"
+    if isinstance(value, Path):
+        return "an earlier run"
     if isinstance(value, _Word):
         return value.text
     return "none" if value is None else show(value)

@@ -6,8 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from sgmpi.case.basics import Axis
+from sgmpi.case.keys import read_section
 from sgmpi.case.messages import show
-from sgmpi.case.model import Axis
+from sgmpi.case.sections import Domain
 from sgmpi.case.values import LARGEST, SMALLEST, Values, items, required
 from sgmpi.errors import CaseError
 
@@ -15,8 +17,8 @@ MAX_CELLS = 10**12
 UNIT_ROW = Axis(0.0, 1.0, 1, periodic=True)
 
 
-def read_domain(table: Mapping[str, Any], values: Values) -> dict[str, Axis]:
-    """The axes by name, all as if not periodic. A 1D problem has only x."""
+def read_domain(table: Mapping[str, Any], values: Values) -> tuple[Domain, dict[str, Axis]]:
+    """The table, and its axes by name, all as if not periodic. A 1D problem has only x."""
     required(table, "domain.x", "[-4, 4]")
     names = [name for name in ("x", "y") if name in table]
     if ("h" in table) == ("cells" in table):
@@ -31,7 +33,10 @@ def read_domain(table: Mapping[str, Any], values: Values) -> dict[str, Axis]:
             cells = values.integer("domain.cells", size, 1, MAX_CELLS)
         axes[name] = Axis(start, stop, cells, periodic=False)
         _check_spacing(axes[name], name)
-    return axes
+    values.uses["domain.cells"] = values.uses[f"domain.{measure}"]
+    box = {"y": None} | {name: (axis.start, axis.stop) for name, axis in axes.items()}
+    h, counts = zip(*((axis.h, axis.cells) for axis in axes.values()), strict=True)
+    return read_section(Domain, table, values, **box, h=h, cells=counts), axes
 
 
 def _per_axis(measure: str, given: Any, dimensions: int) -> list[Any]:

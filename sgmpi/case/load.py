@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.case.build import build_case
-from sgmpi.case.callables import LostFunction
 from sgmpi.case.catalog import example_names, example_text, find_example
+from sgmpi.case.checked import Case
 from sgmpi.case.document import parse_document
+from sgmpi.case.formulas.callables import LostFunction
 from sgmpi.case.messages import located, nearest, show
-from sgmpi.case.model import Case
 from sgmpi.case.overrides import apply_overrides
 from sgmpi.case.schema import plain
 from sgmpi.case.textfile import read_text

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sgmpi.case.arrays import HDF5_SUFFIXES
+from sgmpi.case.arrays.files import HDF5_SUFFIXES
 from sgmpi.case.messages import shorten, show, suggest
 from sgmpi.case.schema import AXIS_SIDES, SECTIONS, Keys, Tables, plain, plain_key
 from sgmpi.errors import CaseError

@@ -1,4 +1,4 @@
-"""The keys of a case, and bringing given tables into one plain form."""
+"""Bringing given tables into one plain form, with known keys in their standard spelling."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.callables import PLACEHOLDER_KEY, LostFunction
+from sgmpi.case.basics import SideName
+from sgmpi.case.formulas.callables import PLACEHOLDER_KEY, LostFunction
+from sgmpi.case.keys import keys_of
 from sgmpi.case.messages import listing, nearest, shorten, show
-from sgmpi.case.model import SideName
+from sgmpi.case.sections import DECLARED
 from sgmpi.errors import CaseError
 
 Keys = tuple[str, ...]
@@ -22,18 +24,15 @@ Tables = dict[str, Any]
 
 AXIS_SIDES: dict[str, tuple[SideName, SideName]] = {"x": ("left", "right"), "y": ("bottom", "top")}
 CONDITIONS = ("u", "du_dn", "du_dx", "du_dy", "periodic_jump")
+_KEYS = {section: keys_of(kind).values() for section, kind in DECLARED.items()}
 SECTIONS: dict[str, Keys] = {
     "parameters": (),
-    "domain": ("x", "y", "h", "cells"),
-    "equation": ("alpha", "beta", "phi", "forcing", "sigma", "temperature", "seed"),
-    "initial": ("u", "v", "from"),
+    **{section: tuple(key.name for key in keys) for section, keys in _KEYS.items()},
     "boundary": ("all", "x", "y", "left", "right", "bottom", "top"),
-    "time": ("dt", "end"),
-    "exact": ("u", "v"),
-    "solver": ("method", "tolerance", "max_iterations"),
-    "output": ("every", "times", "series_every", "probes", "fields", "stride", "dtype"),
 }
-ARRAY_KEYS = ("equation.beta", "equation.phi", "equation.forcing", "initial.u", "initial.v")
+ARRAY_KEYS = tuple(
+    f"{section}.{key.name}" for section, keys in _KEYS.items() for key in keys if key.takes_arrays
+)
 ARRAY_OPTIONS = ("file", "dataset", "resample")
 MAX_LIST = 100_000
 

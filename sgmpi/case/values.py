@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sgmpi.case.arrays import HDF5_SUFFIXES, SUFFIXES
-from sgmpi.case.formula import Formula
+from sgmpi.case.arrays.files import HDF5_SUFFIXES, SUFFIXES
+from sgmpi.case.basics import ArrayFile, Field
+from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.formulas.parameters import Parameters
+from sgmpi.case.formulas.program import VARIABLES, Program, at_time_zero
 from sgmpi.case.messages import listing, located, show, suggest
-from sgmpi.case.model import ArrayFile, Field
-from sgmpi.case.parameters import Parameters
-from sgmpi.case.program import VARIABLES, Program, at_time_zero
 from sgmpi.errors import CaseError
 
 # The scheme takes norms of terms like alpha u/h² and u/dt², which stay finite within these.
@@ -72,6 +72,12 @@ class Values:
         if not exact and value >= 2**53:
             raise CaseError(f"{key}: a float this large has lost digits. Write the integer out.")
         return value
+
+    def word(self, key: str, given: Any, choices: Sequence[Word]) -> Word:
+        return word(key, given, choices)
+
+    def path(self, key: str, given: str) -> Path:
+        return Path(given)
 
     def expression(self, key: str, given: Any) -> Formula:
         """A value of x, y and t."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from sgmpi.case.callables import placeholder
-from sgmpi.case.model import Case
+from sgmpi.case.checked import Case
+from sgmpi.case.formulas.callables import placeholder
 from sgmpi.case.schema import known_keys
 
 

@@ -7,9 +7,9 @@ import logging
 from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, labelled
+from sgmpi.machine.parallel import launcher_size
 from sgmpi.output.files import format_bytes
-from sgmpi.parallel import launcher_size
-from sgmpi.preview import preview
+from sgmpi.running.preview import preview
 
 
 def execute(args: Args) -> Outcome:

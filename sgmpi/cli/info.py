@@ -57,7 +57,7 @@ def execute(args: Args) -> Outcome:
 
 
 def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
-    from sgmpi.inputs import checkpoint_of
+    from sgmpi.inputs.earlier import checkpoint_of
     from sgmpi.output.files import checkpoint_path
 
     if not checkpoint_path(path).exists():

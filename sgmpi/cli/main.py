@@ -14,8 +14,8 @@ from typing import Any, TextIO
 from sgmpi.cli.outcome import Outcome
 from sgmpi.cli.parser import parse
 from sgmpi.errors import CaseError, SgmpiError
-from sgmpi.parallel import StuckError, abort, launcher_rank, missing, prepare_environment
-from sgmpi.stopping import Stop
+from sgmpi.machine.parallel import StuckError, abort, launcher_rank, missing, prepare_environment
+from sgmpi.machine.stopping import Stop
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sgmpi.errors import CaseError
-from sgmpi.parallel import Comm, start_petsc, together, world
-from sgmpi.stopping import parse_duration
+from sgmpi.machine.parallel import Comm, start_petsc, together, world
+from sgmpi.machine.stopping import parse_duration
 
 if TYPE_CHECKING:
     from sgmpi.case import Case

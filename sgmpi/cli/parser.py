@@ -10,7 +10,7 @@ from sgmpi.cli import converge, examples, info, plot, run, scale, sweep, verify
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.errors import CaseError
-from sgmpi.parallel import launcher_rank
+from sgmpi.machine.parallel import launcher_rank
 
 _COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep)
 
@@ -52,8 +52,8 @@ def parse(arguments: list[str]) -> Args:
 
 
 def _version(args: Args) -> Outcome:
-    from sgmpi.parallel import start_petsc
-    from sgmpi.stack import versions
+    from sgmpi.machine.libraries import versions
+    from sgmpi.machine.parallel import start_petsc
 
     start_petsc()
     found = versions()

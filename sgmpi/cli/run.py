@@ -8,7 +8,7 @@ from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import STOPPED, Outcome, labelled
 from sgmpi.errors import CaseError
-from sgmpi.stopping import CHECKPOINT_EVERY, parse_duration
+from sgmpi.machine.stopping import CHECKPOINT_EVERY, parse_duration
 
 
 def add_parser(commands: Any) -> None:
@@ -40,7 +40,7 @@ def execute(args: Args) -> Outcome:
     comm = options.start_job(args, catch_signals=True)
     case = options.read_case(args, comm)
     target = options.output_target(args, case, ".h5")
-    from sgmpi.runner import run_case
+    from sgmpi.running.job import run_case
 
     summary = run_case(case, comm, target, args.stop, args.checkpoint_every)
     return Outcome(summary, _describe(summary), STOPPED * (summary["status"] == "stopped"))

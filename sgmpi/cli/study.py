@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, columns
-from sgmpi.parallel import Comm, on_root
+from sgmpi.machine.parallel import Comm, on_root
 
 if TYPE_CHECKING:
     from sgmpi.case import Case
@@ -21,7 +21,7 @@ def finished_study(
     args: Args, case: Case, comm: Comm, study: Callable[[], list[Row]], shown: Mapping[str, str]
 ) -> Outcome:
     """Run a study that gives all its rows at once, and save them. Collective."""
-    from sgmpi.inputs import input_paths
+    from sgmpi.inputs.block import input_paths
     from sgmpi.studies.table import claim_table, write_table
 
     with claim_table(options.output_target(args, case, ".csv"), input_paths(case), comm) as path:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sgmpi.parallel import Comm
+from sgmpi.machine.parallel import Comm
 
 Corner = tuple[int, int]
 

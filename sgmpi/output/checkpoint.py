@@ -13,12 +13,12 @@ import numpy as np
 
 from sgmpi.case import Array, Case, case_from_toml, case_to_toml
 from sgmpi.errors import CaseError, OutputError
+from sgmpi.machine.parallel import Comm, band, on_root, together
 from sgmpi.output.digest import combine, partial_digest
 from sgmpi.output.files import aside, discard, failing_as, publish, reserve
 from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_text, write_text
 from sgmpi.output.layout import Identity
 from sgmpi.output.shared import SharedFile
-from sgmpi.parallel import Comm, band, on_root, together
 
 FORMAT, VERSION = "sgmpi-checkpoint", 1
 FIELDS = ("u", "v", "d")

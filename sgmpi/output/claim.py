@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm, on_root
 from sgmpi.output.files import checkpoint_path, failing_as
-from sgmpi.parallel import Comm, on_root
 
 _log = logging.getLogger("sgmpi")
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgmpi.errors import OutputError
+from sgmpi.machine.parallel import ClosedTogether, Comm, StuckError, together
 from sgmpi.output.bands import as_band
 from sgmpi.output.files import failing_as
-from sgmpi.parallel import ClosedTogether, Comm, StuckError, together
 
 # Collecting one of these would start the close that cannot finish.
 _STUCK: list[h5py.File] = []

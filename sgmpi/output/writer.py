@@ -10,10 +10,10 @@ import numpy as np
 
 from sgmpi.case import Array, Case
 from sgmpi.errors import OutputError
+from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.output.files import aside, failing_as
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
-from sgmpi.parallel import Comm, band, together
 
 _ROWS_HELD = 2000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sgmpi.case import Array, ArrayFile
 from sgmpi.errors import CaseError
-from sgmpi.inputs import Inputs
+from sgmpi.inputs.block import Inputs
 from sgmpi.output.digest import combine
 from sgmpi.output.results import StoredRun
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sgmpi.case import Array
-from sgmpi.case.cells import NUMBER, SHEET_ERROR, Line, content_lines
+from sgmpi.case.arrays.cells import NUMBER, SHEET_ERROR, Line, content_lines
 from sgmpi.case.messages import show
 from sgmpi.case.textfile import read_text
 from sgmpi.errors import CaseError

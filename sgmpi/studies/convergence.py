@@ -17,12 +17,12 @@ import numpy as np
 
 from sgmpi.case import Array, Case
 from sgmpi.errors import CaseError, SgmpiError
-from sgmpi.inputs import input_paths
-from sgmpi.numerics.diagnostics import l2_norm
-from sgmpi.output.progress import Progress
+from sgmpi.inputs.block import input_paths
+from sgmpi.machine.parallel import Comm
+from sgmpi.observers.energy import l2_norm
+from sgmpi.observers.progress import Progress
 from sgmpi.output.schedule import Schedule
-from sgmpi.parallel import Comm
-from sgmpi.simulation import Evolution
+from sgmpi.running.integrator import Integrator
 from sgmpi.studies.injection import NO_BLOCK, Injection
 from sgmpi.studies.refinement import refined
 from sgmpi.studies.table import Row
@@ -65,7 +65,7 @@ def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:
         teams = stack.enter_context(Teams(comm))
         # The finest goes first: if any is too large, it is that one.
         levels = [_Level(case, teams, stack, grain) for case in reversed(cases)][::-1]
-        warnings = levels[0].run(lambda evolution: evolution.warnings)
+        warnings = levels[0].run(lambda integrator: integrator.warnings)
         for warning in [*warnings, *_caveats(coarsest, cases[-1])] if comm.rank == 0 else ():
             _log.warning(warning)
         measures = _measures(levels)
@@ -92,24 +92,24 @@ class _Level:
         self._ranks = useful_ranks(case, teams.comm.size, grain)
 
         def start(team: Comm) -> None:
-            self._evolution = stack.enter_context(Evolution(case, team))
-            self._evolution.row()
-            self.block = self._evolution.block
+            self._integrator = stack.enter_context(Integrator(case, team))
+            self._integrator.row()
+            self.block = self._integrator.block
 
         teams.run(self._ranks, start)
 
-    def run(self, task: Callable[[Evolution], T]) -> T:
-        return self.teams.run(self._ranks, lambda team: task(self._evolution))
+    def run(self, task: Callable[[Integrator], T]) -> T:
+        return self.teams.run(self._ranks, lambda team: task(self._integrator))
 
     def advance_to(self, step: int) -> None:
         try:
-            self.run(lambda evolution: evolution.advance_to(step))
+            self.run(lambda integrator: integrator.advance_to(step))
         except SgmpiError as error:
             where = f"the level with hx = {self.case.x.h:.6g} and dt = {self.case.dt:.6g}"
             raise type(error)(f"{where}: {error}") from None
 
     def field(self, name: str) -> Array:
-        return np.empty((0, 0)) if self.block is NO_BLOCK else self._evolution.field(name)
+        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.field(name)
 
 
 def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
@@ -125,7 +125,7 @@ def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
 def _measures(levels: list[_Level]) -> list[Callable[[], Row]]:
     """For each level, what gives its errors at the present time."""
     if levels[0].case.exact:
-        return [partial(level.run, Evolution.row) for level in levels]
+        return [partial(level.run, Integrator.row) for level in levels]
     return [dict, *map(_difference, levels, levels[1:])]
 
 
@@ -135,7 +135,7 @@ def _difference(coarse: _Level, fine: _Level) -> Callable[[], Row]:
 
     def norm(name: str) -> float:
         values = inject(fine.field(name)) - coarse.field(name)
-        return coarse.run(lambda evolution: l2_norm(evolution.grid, values))
+        return coarse.run(lambda integrator: l2_norm(integrator.grid, values))
 
     return lambda: {f"error_{name}": norm(name) for name in "uv"}
 

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.case import Array
-from sgmpi.parallel import Comm
+from sgmpi.machine.parallel import Comm
 
 Block = tuple[slice, slice]
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError
-from sgmpi.numerics.partition import choose_partition
-from sgmpi.parallel import Comm
-from sgmpi.simulation import Evolution
+from sgmpi.grid.partition import choose_partition
+from sgmpi.machine.parallel import Comm
+from sgmpi.running.integrator import Integrator
 from sgmpi.studies.refinement import refined
 from sgmpi.studies.table import Row
 from sgmpi.studies.teams import Teams, can_split
@@ -98,35 +98,35 @@ def against(first: Row, row: Row) -> Row:
 
 def _measure(case: Case, steps: int, repeats: int, comm: Comm) -> Row:
     """Every repeat takes the same steps. The parts of the time are those of the median one."""
-    with Evolution(case, comm) as evolution:
-        evolution.advance_to(WARM_UP)
-        start = {name: values.copy() for name, values in evolution.fields().items()}
+    with Integrator(case, comm) as integrator:
+        integrator.advance_to(WARM_UP)
+        start = {name: values.copy() for name, values in integrator.fields().items()}
         samples = []
         for _ in range(repeats):
             for name, values in start.items():
-                evolution.field(name)[...] = values
-            evolution.stepper.step = WARM_UP
-            evolution.stepper.start()
-            samples.append(_time_steps(evolution, steps))
+                integrator.field(name)[...] = values
+            integrator.stepper.step = WARM_UP
+            integrator.stepper.start()
+            samples.append(_time_steps(integrator, steps))
         samples.sort(key=lambda sample: sample["seconds_per_step"])
         return samples[(repeats - 1) // 2] | {
             "seconds_min": samples[0]["seconds_per_step"],
             "seconds_max": samples[-1]["seconds_per_step"],
-            "solver": evolution.stepper.method,
+            "solver": integrator.stepper.method,
         }
 
 
-def _time_steps(evolution: Evolution, steps: int) -> Row:
+def _time_steps(integrator: Integrator, steps: int) -> Row:
     """Per step, and as the mean over the ranks, which every step's reductions keep together."""
-    comm, stepper = evolution.comm, evolution.stepper
+    comm, stepper = integrator.comm, integrator.stepper
 
     def totals() -> dict[str, float]:
         counts = {"iterations": stepper.outer, "inner_iterations": stepper.inner}
-        return asdict(evolution.grid.costs) | counts | {"seconds_per_step": perf_counter()}
+        return asdict(integrator.grid.costs) | counts | {"seconds_per_step": perf_counter()}
 
     comm.Barrier()
     before = totals()
-    evolution.advance_to(evolution.step + steps)
+    integrator.advance_to(integrator.step + steps)
     spent = np.array([total - before[name] for name, total in totals().items()])
     sample = dict(zip(before, (comm.allreduce(spent) / (comm.size * steps)).tolist(), strict=True))
     rest = sample["seconds_per_step"] - sum(sample[part] for part in _PARTS)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm, on_root
 from sgmpi.output.claim import Target, claim
 from sgmpi.output.files import write_text
-from sgmpi.parallel import Comm, on_root
 
 Row = dict[str, Any]
 

@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
-from sgmpi.numerics.partition import choose_partition
-from sgmpi.parallel import ClosedTogether, Comm, idle_barrier, raise_first
+from sgmpi.grid.partition import choose_partition
+from sgmpi.machine.parallel import ClosedTogether, Comm, idle_barrier, raise_first
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from sgmpi.case import Case, case_from_toml, example_text, load_case
-from sgmpi.parallel import Comm
-from sgmpi.simulation import Evolution
+from sgmpi.machine.parallel import Comm
+from sgmpi.running.integrator import Integrator
 from sgmpi.studies import paper
 from sgmpi.studies.convergence import converge, plan_levels
 from sgmpi.studies.table import Row
@@ -86,8 +86,8 @@ def _energies(comm: Comm, method: str) -> Iterator[Row]:
 
 def _history(case: Case, comm: Comm) -> list[float]:
     energies = []
-    with Evolution(case, comm) as evolution:
+    with Integrator(case, comm) as integrator:
         for step in range(case.steps + 1):
-            evolution.advance_to(step)
-            energies.append(evolution.row()["energy"])
+            integrator.advance_to(step)
+            energies.append(integrator.row()["energy"])
     return energies

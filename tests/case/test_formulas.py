@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sgmpi.case import load_case
-from sgmpi.case.operations import OPERATIONS
+from sgmpi.case.formulas.operations import OPERATIONS
 from sgmpi.errors import CaseError
 
 X = np.linspace(-3, 3, 7)[None, :]

@@ -16,9 +16,9 @@ from sgmpi.case import (
     has_callables,
     load_case,
 )
-from sgmpi.case.operations import FUNCTIONS
+from sgmpi.case.arrays.tables import read_table
+from sgmpi.case.formulas.operations import FUNCTIONS
 from sgmpi.case.schema import known_keys
-from sgmpi.case.tables import read_table
 from sgmpi.errors import CaseError
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,7 +3,7 @@ import tomllib
 from pathlib import Path
 
 from sgmpi.case import load_case
-from sgmpi.case.operations import FUNCTIONS
+from sgmpi.case.formulas.operations import FUNCTIONS
 from sgmpi.case.schema import ARRAY_OPTIONS, CONDITIONS, SECTIONS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")

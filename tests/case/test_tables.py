@@ -1,6 +1,6 @@
 import pytest
 
-from sgmpi.case.tables import read_table
+from sgmpi.case.arrays.tables import read_table
 from sgmpi.errors import CaseError
 
 

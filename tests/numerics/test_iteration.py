@@ -12,10 +12,10 @@ from plain_scheme import PlainScheme
 from solving import box, petsc_options, solve, whole
 
 import sgmpi
-from sgmpi.numerics import amg
-from sgmpi.numerics.system import System
-from sgmpi.resources import peak_memory
-from sgmpi.simulation import Evolution
+from sgmpi.running.footprint import peak_memory
+from sgmpi.running.integrator import Integrator
+from sgmpi.schemes.implicit import cg_amg as amg
+from sgmpi.schemes.implicit.matrix import StepMatrix
 
 WAVE = "sin(pi*x)*cos(2*pi*y)"
 
@@ -36,17 +36,17 @@ def at_bound(beta, phi, fraction):
 def test_it_contracts_up_to_the_papers_bound(beta, phi, fraction, solver, comm, monkeypatch):
     case = sgmpi.load_case(at_bound(beta, phi, fraction), {"solver.method": solver})
     *_, limit = itertools.islice(PlainScheme(case).iterates(), 100)
-    with Evolution(case, comm) as evolution:
-        stepper, start, distances = evolution.stepper, whole(evolution, "u"), []
+    with Integrator(case, comm) as integrator:
+        stepper, start, distances = integrator.stepper, whole(integrator, "u"), []
 
         def exactly(remaining):
-            distances.append(np.linalg.norm(start + whole(evolution, "d") - limit))
+            distances.append(np.linalg.norm(start + whole(integrator, "d") - limit))
             return 1e-6
 
         monkeypatch.setattr(stepper, "_reduction", exactly)
         stepper.advance()
-        assert not evolution.warnings
-        assert np.abs(whole(evolution, "u") - limit).max() < 1e-9
+        assert not integrator.warnings
+        assert np.abs(whole(integrator, "u") - limit).max() < 1e-9
     factors = np.array(distances[1:]) / distances[:-1]
     assert 0 < factors.max() <= stepper.system.contraction < 0.5
 
@@ -144,7 +144,7 @@ def test_a_crippled_ksp_never_gives_a_wrong_answer():
 @pytest.mark.mpi
 def test_gamg_serves_where_there_is_no_hypre(monkeypatch):
     monkeypatch.setattr(amg, "has_hypre", lambda: False)
-    assert amg.default_options(System.of(sgmpi.load_case("ring")))["pc_type"] == "gamg"
+    assert amg.default_options(StepMatrix.of(sgmpi.load_case("ring")))["pc_type"] == "gamg"
     assert np.abs(solve("ring", "cg-amg", STIFF).u - solve("ring", "auto", STIFF).u).max() < 1e-8
 
 
@@ -173,17 +173,17 @@ def test_solvers_agree_on_wide_grids_and_at_large_dt(cells, dt):
 
 def test_auto_follows_the_condition_number():
     def chosen(cells):
-        return System.of(sgmpi.load_case("ring", {"domain.cells": cells})).resolve("auto")
+        return StepMatrix.of(sgmpi.load_case("ring", {"domain.cells": cells})).resolve("auto")
 
     assert (chosen(80), chosen(40_000)) == ("matrix-free", "cg-amg")
 
 
 def test_memory_stays_flat(solver, comm):
     case = box((20,), initial={"u": "sin(pi*x)"}, equation={"forcing": "sin(t)"})
-    with Evolution(sgmpi.load_case(case, {"solver.method": solver}), comm) as evolution:
-        evolution.advance_to(500)
+    with Integrator(sgmpi.load_case(case, {"solver.method": solver}), comm) as integrator:
+        integrator.advance_to(500)
         before = resident()
-        evolution.advance_to(20_500)
+        integrator.advance_to(20_500)
         assert resident() - before < 1e6
 
 

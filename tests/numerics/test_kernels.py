@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sgmpi.numerics import kernels
+from sgmpi.schemes.implicit import kernels
 
 EPS = np.finfo(float).eps
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from solving import box, solve
 
-from sgmpi.numerics.noise import philox
+from sgmpi.model.noise import philox
 
 THETA = 0.01
 

@@ -6,9 +6,9 @@ from mpi4py import MPI
 from solving import box, solve
 
 import sgmpi
-from sgmpi.numerics.grid import Grid
-from sgmpi.numerics.halo import Halo
-from sgmpi.numerics.partition import check_indices, choose_partition
+from sgmpi.grid.blocks import Grid
+from sgmpi.grid.halo import Halo
+from sgmpi.grid.partition import check_indices, choose_partition
 
 WALLS = {"all": {"du_dn": 0}}
 

@@ -9,7 +9,7 @@ import pytest
 from support import TIMEOUT
 
 import sgmpi
-from sgmpi.numerics.step import Stepper
+from sgmpi.schemes.implicit.step import Stepper
 
 SMALL = {
     "domain": {"x": [0, 6], "y": [0, 2], "h": 0.5},

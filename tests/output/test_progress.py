@@ -10,7 +10,7 @@ import pytest
 from output.runs import ENDLESS, wait_for
 from support import environment, launcher
 
-from sgmpi.output import progress
+from sgmpi.observers import progress
 
 
 @pytest.mark.parametrize(("seconds", "advised"), [(20, 0), (3000, 1)])

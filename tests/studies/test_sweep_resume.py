@@ -11,8 +11,8 @@ from support import TIMEOUT, assert_one_error, finish, run_sgmpi, start_python
 
 from sgmpi import load_case
 from sgmpi.errors import OutputError
+from sgmpi.machine.stopping import Stop
 from sgmpi.output.claim import Target
-from sgmpi.stopping import Stop
 from sgmpi.studies.sweep import chain, journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.sweeping import sweep

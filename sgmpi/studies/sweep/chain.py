@@ -7,11 +7,11 @@ from contextlib import closing
 
 from sgmpi.case import Array, Case
 from sgmpi.errors import CaseError, SolverError
-from sgmpi.numerics.grid import Grid
+from sgmpi.grid.blocks import Grid
+from sgmpi.machine.parallel import Comm, together
 from sgmpi.output.checkpoint import Checkpoint, checkpoint_seconds, write_checkpoint
 from sgmpi.output.layout import Identity
-from sgmpi.parallel import Comm, together
-from sgmpi.simulation import Evolution
+from sgmpi.running.integrator import Integrator
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.ledger import Job
@@ -37,8 +37,8 @@ class Chain:
         for point in job.points:
             case, paused = self._plan.case_of(point), job.paused if point == job.points[0] else None
             try:
-                with Evolution(case, self._comm, self._carried) as evolution:
-                    entry = self._run_point(evolution, point, paused, point == job.points[-1])
+                with Integrator(case, self._comm, self._carried) as integrator:
+                    entry = self._run_point(integrator, point, paused, point == job.points[-1])
             except (CaseError, SolverError) as error:
                 entry = Entry(point, _results(case, "failed", message=str(error)))
             self._report(entry)
@@ -46,37 +46,37 @@ class Chain:
                 return
 
     def _run_point(
-        self, evolution: Evolution, point: int, paused: Entry | None, is_last: bool
+        self, integrator: Integrator, point: int, paused: Entry | None, is_last: bool
     ) -> Entry:
-        case, mean_u = evolution.case, paused.mean_u if paused else None
-        for warning in evolution.warnings:
+        case, mean_u = integrator.case, paused.mean_u if paused else None
+        for warning in integrator.warnings:
             self._report(warning)
         if paused:
             with closing(self._open(paused)) as checkpoint:
-                evolution.restore(checkpoint)
+                integrator.restore(checkpoint)
         first = self._plan.first_averaged_step(case)
         if mean_u is None:
-            is_stopped = self._advance(evolution, first)
-            mean_u = evolution.row()["mean_u"] if evolution.step == first else None
+            is_stopped = self._advance(integrator, first)
+            mean_u = integrator.row()["mean_u"] if integrator.step == first else None
             if is_stopped or mean_u is None:
-                return self._save(evolution, Entry(point, None, evolution.step, mean_u))
-        self._advance(evolution, case.steps)
-        if evolution.step < case.steps:
-            return self._save(evolution, Entry(point, None, evolution.step, mean_u))
+                return self._save(integrator, Entry(point, None, integrator.step, mean_u))
+        self._advance(integrator, case.steps)
+        if integrator.step < case.steps:
+            return self._save(integrator, Entry(point, None, integrator.step, mean_u))
 
-        row = evolution.row()
+        row = integrator.row()
         mean_v = (row["mean_u"] - mean_u) / ((case.steps - first) * case.dt)
         results = _results(
             case, "complete", mean_v=mean_v, energy=row["energy"], mean_u=row["mean_u"]
         )
         if is_last:
             return Entry(point, results)
-        self._carried = {name: evolution.field(name).copy() for name in "uv"}
-        return self._save(evolution, Entry(point, results, evolution.step))
+        self._carried = {name: integrator.field(name).copy() for name in "uv"}
+        return self._save(integrator, Entry(point, results, integrator.step))
 
-    def _advance(self, evolution: Evolution, step: int) -> bool:
+    def _advance(self, integrator: Integrator, step: int) -> bool:
         """Returns whether the team has voted to stop, which it may do short of `step`."""
-        stepper, saving = evolution.stepper, checkpoint_seconds(evolution.case)
+        stepper, saving = integrator.stepper, checkpoint_seconds(integrator.case)
         vote, polled = self._dispatch.poll(3 * saving), time.monotonic()
         while stepper.step < step:
             if stepper.advance(vote):
@@ -90,18 +90,18 @@ class Chain:
         if self._comm.rank == 0:
             self._dispatch.report(news)
 
-    def _save(self, evolution: Evolution, entry: Entry) -> Entry:
+    def _save(self, integrator: Integrator, entry: Entry) -> Entry:
         if self._journal:
-            stepper = evolution.stepper
+            stepper = integrator.stepper
             write_checkpoint(
                 self._journal.checkpoint(entry),
                 self._comm,
-                evolution.case,
-                Identity(f"point {entry.point}", evolution.input_digests),
+                integrator.case,
+                Identity(f"point {entry.point}", integrator.input_digests),
                 stepper.step,
                 (stepper.work, stepper.dissipated),
-                evolution.fields(),
-                evolution.corner,
+                integrator.fields(),
+                integrator.corner,
             )
         return entry
 

@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 from mpi4py import MPI
 
 from sgmpi.errors import SgmpiError
-from sgmpi.parallel import Comm, raise_first
-from sgmpi.stopping import Stop
+from sgmpi.machine.parallel import Comm, raise_first
+from sgmpi.machine.stopping import Stop
 
 T = TypeVar("T")
 

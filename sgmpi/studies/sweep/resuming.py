@@ -10,8 +10,8 @@ from typing import Any
 
 from sgmpi.case import case_from_toml, case_to_toml, differences
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm, together
 from sgmpi.output.checkpoint import Checkpoint
-from sgmpi.parallel import Comm, together
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.survey import Survey

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sgmpi.case import Case, used_parameters
 from sgmpi.errors import CaseError
-from sgmpi.inputs import array_digests, array_files, input_paths
+from sgmpi.inputs.block import array_digests, input_paths
+from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.output.digest import combine
-from sgmpi.parallel import Comm, band, together
 from sgmpi.studies.sweep.plan import Plan
 
 
@@ -38,7 +38,7 @@ class _Share:
         self.largest = max(self.largest, (case.x.nodes * case.y.nodes, point))
         self.parameters |= used_parameters(case)
         if input_paths(case):
-            files = (*array_files(case), case.initial.earlier, case.x, case.y)
+            files = (*case.array_files, case.initial.earlier, case.x, case.y)
             self.readers.setdefault(files, point)
 
 

@@ -14,13 +14,13 @@ from mpi4py import MPI
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.machine.parallel import Comm, on_root
+from sgmpi.machine.stopping import Stop
+from sgmpi.observers.progress import Progress
 from sgmpi.output.claim import Target
 from sgmpi.output.files import format_bytes
 from sgmpi.output.hdf5 import require_parallel
-from sgmpi.output.progress import Progress
-from sgmpi.parallel import Comm, on_root
-from sgmpi.resources import host_memory, memory_needed
-from sgmpi.stopping import Stop
+from sgmpi.running.footprint import host_memory, memory_needed
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal

@@ -1,0 +1,1 @@
+"""Node values from files."""

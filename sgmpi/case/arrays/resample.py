@@ -1,0 +1,94 @@
+"""One rank's block of node values, taken from an array on the same or another grid."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgmpi.case.basics import Array, Axis
+from sgmpi.case.messages import show
+from sgmpi.errors import CaseError
+
+_ROUND_OFF = 1e-9  # in cells of the source
+
+
+class _Stencil(NamedTuple):
+    """Linear interpolation along one axis. `low` and `high` index the joined `windows`."""
+
+    windows: list[slice]
+    low: NDArray[np.int64]
+    high: NDArray[np.int64]
+    weight: Array
+    jump: Array
+    """What the periodic seam adds to the interpolated value."""
+
+
+def resample_block(
+    source: Any, source_x: Axis, source_y: Axis, x: Axis, y: Axis, rows: slice, cols: slice
+) -> Array:
+    """Bilinear values of `source[y, x]` at the nodes `[rows, cols]` of the grid x, y.
+
+    Reads only the window that it needs. The jumps of the source's axes are added across their
+    seams, so for a field that does not jump, such as v, pass axes without them.
+    """
+    if tuple(source.shape) != (source_y.nodes, source_x.nodes):
+        raise CaseError(
+            f"the array has shape {tuple(source.shape)}, but its own grid has "
+            f"{(source_y.nodes, source_x.nodes)} nodes. Give it at every node."
+        )
+    _check_covers(source_x, x, "x")
+    _check_covers(source_y, y, "y")
+    j, i = np.arange(*rows.indices(y.nodes)), np.arange(*cols.indices(x.nodes))
+    if j.size == 0 or i.size == 0:
+        return np.empty((j.size, i.size))
+    if (source_x, source_y) == (x, y):
+        return _window(source, slice(*rows.indices(y.nodes)), slice(*cols.indices(x.nodes)))
+    along_y, along_x = _stencil(source_y, y, j), _stencil(source_x, x, i)
+    window = np.block([[_window(source, r, c) for c in along_x.windows] for r in along_y.windows])
+    return np.ascontiguousarray(_interpolate(_interpolate(window, along_x).T, along_y).T)
+
+
+def _check_covers(source: Axis, target: Axis, name: str) -> None:
+    if max(source.start - target.start, target.stop - source.stop) > _ROUND_OFF * source.h:
+        raise CaseError(
+            f"domain.{name} = {show([target.start, target.stop])} reaches outside the "
+            f"{show([source.start, source.stop])} that the data covers. Keep the domain within it."
+        )
+
+
+def _window(source: Any, rows: slice, cols: slice) -> Array:
+    with np.errstate(over="ignore"):
+        values = np.array(source[rows, cols], dtype=np.float64, order="C")
+    finite = np.isfinite(values)
+    if not finite.all():
+        j, i = np.argwhere(~finite)[0]
+        raise CaseError(
+            f"the value at [y, x] = [{rows.start + j}, {cols.start + i}], counted from 0, "
+            f"is not finite ({values[j, i]}). Give a number at every node."
+        )
+    return values
+
+
+def _stencil(source: Axis, target: Axis, index: NDArray[Any]) -> _Stencil:
+    # Without the coordinates themselves, which lose digits on a domain far from 0.
+    position = (target.start - source.start) / source.h + index * (target.h / source.h)
+    node = np.rint(position)
+    position = np.where(abs(position - node) <= _ROUND_OFF, node, position).clip(0, source.cells)
+    low, high = np.floor(position).astype(np.int64), np.ceil(position).astype(np.int64)
+    weight = position - low
+    first, last = int(low.min()), int(high.max())
+    windows = [slice(first, min(last + 1, source.nodes))] if first < source.nodes else []
+    if last == source.nodes:
+        windows.append(slice(0, 1))
+    jump = source.jump * (position - (source.nodes - 1)).clip(0, 1)
+    return _Stencil(windows, low - first, high - first, weight, jump)
+
+
+def _interpolate(values: Array, stencil: _Stencil) -> Array:
+    """Along the last axis."""
+    result = values[:, stencil.low] * (1 - stencil.weight)
+    result += values[:, stencil.high] * stencil.weight
+    result += stencil.jump
+    return result

@@ -1,0 +1,85 @@
+"""What a case is made of: expressions, array files, axes and sides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+SideName = Literal["left", "right", "bottom", "top"]
+
+
+class Expression(Protocol):
+    """A value of x, y and t: a number, a formula or a Python callable."""
+
+    @property
+    def key(self) -> str:
+        """The dotted case key, for messages."""
+
+    @property
+    def uses(self) -> frozenset[str]:
+        """Which of "x", "y" and "t" the value may depend on."""
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it uses none of x, y and t."""
+
+    def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
+        """The value at fixed points, as a function of t.
+
+        x and y broadcast against each other, and so does the result, which the caller must not
+        change. A value that is not finite raises a CaseError that names the key and the point.
+        """
+
+
+@dataclass(frozen=True)
+class ArrayFile:
+    """Node values in a file, in [y, x] order."""
+
+    key: str
+    path: Path
+    dataset: str | None = None
+    resample: bool = False
+
+
+Field = Expression | ArrayFile
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Evenly spaced nodes. A periodic axis leaves out its repeated end node."""
+
+    start: float
+    stop: float
+    cells: int
+    periodic: bool
+    jump: float = 0.0
+
+    @property
+    def h(self) -> float:
+        return (self.stop - self.start) / self.cells
+
+    @property
+    def nodes(self) -> int:
+        return self.cells if self.periodic else self.cells + 1
+
+    def coordinates(self, index: NDArray[np.integer] | None = None) -> Array:
+        """Positions of the given nodes, or of all."""
+        i = np.arange(self.nodes) if index is None else index
+        # This form puts the middle node of a symmetric domain at exactly 0.
+        inner = (self.start * (self.cells - i) + self.stop * i) / self.cells
+        return np.where(i == 0, self.start, np.where(i == self.cells, self.stop, inner))
+
+
+@dataclass(frozen=True)
+class Side:
+    """A non-periodic side. `sign * value` is u (Dirichlet) or its outward derivative (Neumann)."""
+
+    kind: Literal["dirichlet", "neumann"]
+    value: Expression
+    sign: float = 1.0

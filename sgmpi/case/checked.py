@@ -1,0 +1,61 @@
+"""A checked case: the problem to solve, as plain values.
+
+u_tt + beta u_t - alpha Δu - sigma Δu_t = -phi sin u + forcing + noise
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sgmpi.case.basics import ArrayFile, Axis, Side, SideName
+from sgmpi.case.keys import Key, keys_of
+from sgmpi.case.sections import DECLARED, Domain, Equation, Exact, Initial, Output, Solver, Time
+
+
+@dataclass(frozen=True)
+class Case:
+    """Made by `load_case`. A 1D case has a periodic y axis of one cell of unit width."""
+
+    name: str
+    title: str
+    dimensions: int
+    domain: Domain
+    x: Axis
+    y: Axis
+    sides: Mapping[SideName, Side]
+    equation: Equation
+    initial: Initial
+    time: Time
+    steps: int
+    exact: Exact | None
+    solver: Solver
+    output: Output
+    notes: tuple[str, ...]
+    """What the user should hear once, such as an end that was moved to the next step."""
+    source: Mapping[str, Any]
+    """The tables as given, with overrides applied, keys in lower case and paths made absolute."""
+    origin: str = field(default="case", compare=False)
+    """What messages call the case: its file, or its example."""
+    parameter_uses: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False)
+    """For each dotted key, the parameters that it uses, directly or through others."""
+
+    @property
+    def dt(self) -> float:
+        return self.time.dt
+
+    @property
+    def end(self) -> float:
+        return self.steps * self.dt
+
+    def settings(self) -> Iterator[tuple[str, Key, Any]]:
+        """Every declared key: its dotted name, its declaration, and its value here."""
+        for section, kind in DECLARED.items():
+            table = getattr(self, section)
+            for attribute, key in keys_of(kind).items():
+                yield f"{section}.{key.name}", key, getattr(table, attribute, None)
+
+    @property
+    def array_files(self) -> list[ArrayFile]:
+        return [value for _, _, value in self.settings() if isinstance(value, ArrayFile)]

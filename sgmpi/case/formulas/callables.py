@@ -1,0 +1,83 @@
+"""Python functions f(x, y, t) in place of formulas, and what stands for them in text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from sgmpi.case.basics import Array
+from sgmpi.case.messages import shorten
+from sgmpi.errors import CaseError
+
+PLACEHOLDER_KEY = "python"
+
+
+@dataclass(frozen=True)
+class LostFunction:
+    """A function of which a stored case has only the name."""
+
+    name: str
+
+    def __call__(self, *point: Any) -> NoReturn:
+        raise self.error()
+
+    def error(self) -> CaseError:
+        return CaseError(
+            f"this was the Python function {shorten(self.name)}, which a file cannot hold. "
+            "Run the script that defines it, or give a formula in its place."
+        )
+
+
+def placeholder(function: Callable[..., Any]) -> dict[str, str]:
+    if isinstance(function, LostFunction):
+        return {PLACEHOLDER_KEY: function.name}
+    return {PLACEHOLDER_KEY: str(getattr(function, "__name__", type(function).__name__))}
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """Calls a user's function and checks what comes back. `place` names it in messages."""
+
+    place: str
+    function: Callable[..., Any]
+
+    def __call__(self, x: Array, y: Array, t: float) -> Array | float:
+        if isinstance(self.function, LostFunction):
+            raise CaseError(f"{self.place}: {self.function.error()}")
+        shape = np.broadcast_shapes(x.shape, y.shape)
+        if 0 in shape:
+            # A rank with no node on a side must not fail in, say, x.max().
+            return np.zeros(shape)
+        try:
+            result = self.function(_read_only(x), _read_only(y), t)
+            values = np.asarray(result)
+        except Exception as error:
+            raise CaseError(
+                f"{self.place}: the function raised {type(error).__name__}: {error}. It is called "
+                "as f(x, y, t), with read-only NumPy arrays x and y that broadcast, and a float t."
+            ) from error
+        if values.dtype.kind not in "biuf":
+            kind = f"{values.dtype} values" if values.ndim else type(result).__name__
+            raise CaseError(f"{self.place}: the function returned {kind}. Return real numbers.")
+        if not _fits(values.shape, shape):
+            raise CaseError(
+                f"{self.place}: the function returned shape {values.shape} for points of shape "
+                f"{shape}. Compute the result from x and y, which hold only this rank's nodes."
+            )
+        return values.astype(np.float64, copy=False) if values.ndim else float(values)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _fits(result: tuple[int, ...], points: tuple[int, ...]) -> bool:
+    if len(result) == len(points):
+        return all(n in (1, m) for n, m in zip(result, points, strict=True))
+    # A flat result could run along either axis, unless there is only one row.
+    return result == () or (1, *result) == points

@@ -1,0 +1,124 @@
+"""The names that formulas may use, and turning a given value into a program."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sgmpi.case.formulas.callables import UserFunction
+from sgmpi.case.formulas.operations import FUNCTIONS, SPELLINGS
+from sgmpi.case.formulas.program import VARIABLES, Graph, Program
+from sgmpi.case.formulas.syntax import Term, parse
+from sgmpi.case.formulas.tokens import NAME
+from sgmpi.case.messages import listing, located, nearest, shorten, show
+from sgmpi.errors import CaseError
+
+_CONSTANTS = {"e": math.e, "pi": math.pi, "π": math.pi, "Pi": math.pi, "PI": math.pi}
+_RESERVED = {*VARIABLES, "pi", "π", "and", "or", "not", *FUNCTIONS, *SPELLINGS} - {"power"}
+
+
+def terms_of(given: Any) -> tuple[Term, ...]:
+    """The terms of a number or a formula. A Python function has none."""
+    if callable(given):
+        return ()
+    if isinstance(given, str):
+        return parse(given)
+    if isinstance(given, int | float) and not isinstance(given, bool):
+        return (Term("number", number=float(given)),)
+    raise CaseError(f"{show(given)} is not a number. Give a number, or a formula in quotes.")
+
+
+class Parameters:
+    """The table [parameters], checked as a whole, used or not."""
+
+    def __init__(self, table: Mapping[str, Any], dimensions: int, origin: str) -> None:
+        self._origin = origin
+        self._graph = Graph()
+        self._point = [self._graph.variable(name) for name in VARIABLES]
+        self._positions = {name: self._graph.number(value) for name, value in _CONSTANTS.items()}
+        self._positions |= dict(zip(VARIABLES, self._point, strict=True))
+        if dimensions == 1:
+            self._positions["y"] = self._graph.number(0.0)
+
+        self.terms: dict[str, tuple[Term, ...]] = {}
+        for name, given in table.items():
+            with located(f"parameters.{shorten(name)}"):
+                _check_name(name)
+                self.terms[name] = terms_of(given)
+        for name in self._in_order_of_use():
+            key = f"parameters.{name}"
+            with located(key):
+                self._positions[name] = self._add(key, table[name], self.terms[name])
+
+    def compile(self, key: str, given: Any) -> tuple[Program, frozenset[str]]:
+        """The program of a value, and all names that it uses, directly or through parameters."""
+        terms = terms_of(given)
+        program = self._graph.program(self._add(key, given, terms))
+        names: set[str] = set()
+        pending = list(_names(terms))
+        while pending:
+            name = pending.pop()
+            if name not in names:
+                names.add(name)
+                pending.extend(_names(self.terms.get(name, ())))
+        return program, frozenset(names)
+
+    def program(self, name: str) -> Program:
+        return self._graph.program(self._positions[name])
+
+    def _in_order_of_use(self) -> list[str]:
+        needs = {
+            name: [other for other in _names(terms) if other in self.terms]
+            for name, terms in self.terms.items()
+        }
+        try:
+            return list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            raise CaseError(
+                f"parameters.{cycle[0]}: it is defined by itself, in the cycle "
+                f"{shorten(' -> '.join(cycle))}. Give one of these a value without the others."
+            ) from None
+
+    def _add(self, key: str, given: Any, terms: tuple[Term, ...]) -> int:
+        graph = self._graph
+        if callable(given):
+            return graph.call(UserFunction(f"{self._origin}: {key}", given), self._point)
+        positions: list[int] = []
+        for term in terms:
+            if term.op == "number":
+                positions.append(graph.number(term.number))
+            elif term.op == "name":
+                positions.append(self._look_up(term.name))
+            else:
+                positions.append(graph.apply(term.op, [positions[i] for i in term.arguments]))
+        if not math.isfinite(number := graph.steps[positions[-1]].number):
+            raise CaseError(f"{show(given)} is not finite ({number}). Give a finite value.")
+        return positions[-1]
+
+    def _look_up(self, name: str) -> int:
+        if name in self._positions:
+            return self._positions[name]
+        bare = name.rpartition(".")[2]
+        if bare in _CONSTANTS:
+            return self._graph.number(_CONSTANTS[bare])
+        if bare in FUNCTIONS or (bare in SPELLINGS and bare in _RESERVED):
+            raise CaseError(f"{name} is a function. Write {name}(...), and {name}(x)^2 to square.")
+        known = [*VARIABLES, "pi", *self.terms]
+        match = nearest(name, known)
+        cure = f"Did you mean {match}?" if match else f"Formulas here know {listing(known)}."
+        raise CaseError(f"unknown name {shorten(name)}. {cure} Declare others in [parameters].")
+
+
+def _names(terms: tuple[Term, ...]) -> list[str]:
+    return [term.name for term in terms if term.op == "name"]
+
+
+def _check_name(name: str) -> None:
+    if name in _RESERVED:
+        raise CaseError(f"{name} already has a meaning in formulas. Choose another name.")
+    if not re.fullmatch(NAME, name):
+        raise CaseError("a formula cannot use this name. Use a letter, then letters, digits or _.")

@@ -1,0 +1,112 @@
+"""Formulas as straight-line programs, with constants folded and equal parts shared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from sgmpi.case.formulas.callables import UserFunction
+from sgmpi.case.formulas.operations import COMMUTATIVE, OPERATIONS
+
+VARIABLES = ("x", "y", "t")
+
+
+class Step(NamedTuple):
+    """A "number", a variable, or a "call" or an operation on the results of earlier steps."""
+
+    op: str
+    arguments: tuple[int, ...] = ()
+    uses: frozenset[str] = frozenset()
+    number: float = 0.0
+    function: UserFunction | None = None
+
+
+Program = tuple[Step, ...]
+"""The last step gives the value, and needs all the others."""
+
+
+class Graph:
+    """Collects steps. Each method returns a position in `steps`; equal values get the same."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._positions: dict[Hashable, int] = {}
+
+    def _add(self, identity: Hashable, step: Step) -> int:
+        position = self._positions.setdefault(identity, len(self.steps))
+        if position == len(self.steps):
+            self.steps.append(step)
+        return position
+
+    def number(self, value: float) -> int:
+        # -0.0 equals 0.0, but atan2 tells them apart.
+        identity = (value, math.copysign(1, value)) if value == value else "nan"
+        return self._add(identity, Step("number", number=value))
+
+    def variable(self, name: str) -> int:
+        return self._add(name, Step(name, uses=frozenset({name})))
+
+    def call(self, function: UserFunction, arguments: Sequence[int]) -> int:
+        step = Step("call", tuple(arguments), self._uses(arguments), function=function)
+        return self._add((id(function.function), function.place, *arguments), step)
+
+    def apply(self, op: str, arguments: Sequence[int]) -> int:
+        operands = [self.steps[i] for i in arguments]
+        if all(step.op == "number" for step in operands):
+            return self.number(OPERATIONS[op].on_floats([step.number for step in operands]))
+        if op == "^" and operands[1] == Step("number", number=2.0):
+            return self.apply("*", (arguments[0], arguments[0]))
+        if op == "negate" and operands[0].op == "negate":
+            return operands[0].arguments[0]
+        if op == "where" and operands[0].op == "number":
+            return arguments[1] if operands[0].number else arguments[2]
+        identity = (op, *(sorted(arguments) if op in COMMUTATIVE else arguments))
+        return self._add(identity, Step(op, tuple(arguments), self._uses(arguments)))
+
+    def _uses(self, arguments: Sequence[int]) -> frozenset[str]:
+        return frozenset().union(*(self.steps[i].uses for i in arguments))
+
+    def include(self, program: Program, t: float | None = None) -> int:
+        """Adds a whole program, with a fixed time if `t` is given."""
+        positions: list[int] = []
+        for step in program:
+            arguments = [positions[i] for i in step.arguments]
+            if step.op == "number":
+                positions.append(self.number(step.number))
+            elif step.op == "t" and t is not None:
+                positions.append(self.number(t))
+            elif step.op in VARIABLES:
+                positions.append(self.variable(step.op))
+            elif step.function is not None:
+                positions.append(self.call(step.function, arguments))
+            else:
+                positions.append(self.apply(step.op, arguments))
+        return positions[-1]
+
+    def program(self, result: int) -> Program:
+        """The steps that `result` needs, depth first, so that few values are alive at a time."""
+        order: dict[int, int] = {}
+        pending = [result]
+        while pending:
+            missing = [i for i in self.steps[pending[-1]].arguments if i not in order]
+            if missing:
+                pending.append(missing[0])
+            else:
+                order[pending.pop()] = len(order)
+        steps = (self.steps[i] for i in order)
+        return tuple(s._replace(arguments=tuple(order[i] for i in s.arguments)) for s in steps)
+
+
+def at_time_zero(program: Program) -> Program:
+    graph = Graph()
+    return graph.program(graph.include(program, t=0.0))
+
+
+def same_value(first: Program, second: Program, negated: bool = False) -> bool:
+    """Whether two programs compute the same thing, or with `negated` opposite things."""
+    graph = Graph()
+    a, b = graph.include(first), graph.include(second)
+    if negated:
+        b = graph.apply("negate", (b,))
+    return graph.steps[a] == graph.steps[b]

@@ -1,0 +1,86 @@
+"""The keys of a case, one line each.
+
+That line is all that a new key needs: it is then read, checked, overridden, stored, and compared
+when a run resumes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sgmpi.case.basics import Expression, Field
+from sgmpi.case.keys import key
+from sgmpi.case.values import LARGEST, Values
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The box. `h` and `cells` are both filled in, with one entry for each axis."""
+
+    x: tuple[float, float] = key()
+    y: tuple[float, float] | None = key()
+    h: tuple[float, ...] = key(may_change=True)  # A change shows in `cells`, or in the box.
+    cells: tuple[int, ...] = key()
+
+
+@dataclass(frozen=True)
+class Equation:
+    alpha: float = key(Values.number, 1, least=0, most=LARGEST)
+    beta: Field = key(Values.fixed_field, 0)
+    phi: Field = key(Values.fixed_field, 1)
+    forcing: Field = key(Values.field, 0)
+    sigma: float = key(Values.number, 0, least=0, most=LARGEST)
+    temperature: float = key(Values.number, 0, least=0, most=LARGEST)
+    seed: int = key(Values.integer, 0, least=0, most=2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Initial:
+    """u and v at t = 0, unless `earlier` names a run whose last state takes their place."""
+
+    u: Field = key(Values.fixed_field, 0, t_is_zero=True)
+    v: Field = key(Values.fixed_field, 0, t_is_zero=True)
+    earlier: Path | None = key(Values.path, None, name="from")
+
+
+@dataclass(frozen=True)
+class Time:
+    """`end` is as given. A run goes on to the first whole step at or after it."""
+
+    dt: float = key()
+    end: float = key(may_change=True)
+
+
+@dataclass(frozen=True)
+class Exact:
+    u: Expression = key(Values.expression)
+    v: Expression | None = key(Values.expression, None)
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: str = key(
+        Values.word, "cg-amg", choices=("cg-amg", "matrix-free", "auto"), may_change=True
+    )
+    tolerance: float = key(Values.positive, 1e-11, most=1, may_change=True)
+    max_iterations: int = key(Values.integer, 200, least=1, most=10**9, may_change=True)
+
+
+@dataclass(frozen=True)
+class Output:
+    """What to save, with defaults filled in. Exactly one of `every` and `times` is set."""
+
+    every: float | None = key(may_change=True)
+    times: tuple[float, ...] | None = key(may_change=True)
+    series_every: float = key(may_change=True)
+    probes: tuple[tuple[float, float], ...] = key(default=())
+    fields: tuple[str, ...] = key(default=("u", "v"))
+    stride: int = key(Values.integer, 1, least=1, most=2**31 - 1)
+    dtype: str = key(Values.word, "float64", choices=("float64", "float32"))
+
+
+DECLARED: dict[str, type] = {
+    kind.__name__.lower(): kind for kind in (Domain, Equation, Initial, Time, Exact, Solver, Output)
+}
+"""By the name of the table, which is also that of the attribute of a Case."""

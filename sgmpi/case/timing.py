@@ -1,0 +1,114 @@
+"""The tables [time] and [output]: how far to step, and what to save when."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sgmpi.case.basics import Axis
+from sgmpi.case.keys import read_section
+from sgmpi.case.messages import show
+from sgmpi.case.sections import Output, Time
+from sgmpi.case.values import Values, items, required, word
+from sgmpi.errors import CaseError
+
+MAX_STEPS = 10**12
+DEFAULT_INTERVALS = 20
+DEFAULT_ROWS = 1000
+
+
+def read_time(table: Mapping[str, Any], values: Values, notes: list[str]) -> tuple[Time, int]:
+    """The table, and the number of steps."""
+    dt = values.positive("time.dt", required(table, "time.dt", "0.1"))
+    end = values.positive("time.end", required(table, "time.end", "10"), most=math.inf)
+    time = read_section(Time, table, values, dt=dt, end=end)
+    ratio = _in_steps("time.end", end, dt)
+    if abs(ratio - round(ratio)) <= 1e-12 * ratio:
+        return time, round(ratio)
+    steps = math.ceil(ratio)
+    notes.append(
+        f"time.end = {end:.15g} is not a whole number of steps of {dt:.15g}, "
+        f"so the run goes on to t = {steps * dt:.15g}."
+    )
+    return time, steps
+
+
+def _in_steps(key: str, time: float, dt: float) -> float:
+    if time / dt > MAX_STEPS:
+        raise CaseError(
+            f"{key}: {show(time)} is more than {MAX_STEPS:.0e} steps of {show(dt)}. "
+            "Lower it, or raise time.dt."
+        )
+    return time / dt
+
+
+def read_output(
+    table: Mapping[str, Any], axes: Mapping[str, Axis], dt: float, steps: int, values: Values
+) -> Output:
+    def interval(name: str, default: float) -> float:
+        key = f"output.{name}"
+        value = values.positive(key, table[name], most=math.inf) if name in table else default
+        _in_steps(key, value, dt)
+        # Anything shorter means every step too, and could ask for countless frames.
+        return max(value, dt)
+
+    if "every" in table and "times" in table:
+        raise CaseError("output: every and times are alternatives. Remove one.")
+    times = _times(table["times"], dt, values) if "times" in table else None
+    return read_section(
+        Output,
+        table,
+        values,
+        every=interval("every", steps * dt / DEFAULT_INTERVALS) if times is None else None,
+        times=times,
+        series_every=interval("series_every", round(steps / DEFAULT_ROWS) * dt),
+        probes=_probes(table.get("probes", []), axes, values),
+        fields=_fields(table.get("fields", ["u", "v"])),
+    )
+
+
+def _times(given: Any, dt: float, values: Values) -> tuple[float, ...]:
+    if isinstance(given, int | float):
+        given = [given]
+    listed = items("output.times", given, '[2, 4, "2*pi"]')
+    times = sorted({values.number("output.times", time, least=0) for time in listed})
+    _in_steps("output.times", max(times, default=0), dt)
+    return tuple(times)
+
+
+def _fields(given: Any) -> tuple[str, ...]:
+    if isinstance(given, str):
+        given = given.strip("[]").split(",")
+    listed = items("output.fields", given, '["u", "v"]')
+    if not listed:
+        raise CaseError('output.fields: the list is empty. Give ["u"], ["v"] or ["u", "v"].')
+    return tuple(sorted({word("output.fields", name, ("u", "v")) for name in listed}))
+
+
+def _probes(
+    given: Any, axes: Mapping[str, Axis], values: Values
+) -> tuple[tuple[float, float], ...]:
+    key = "output.probes"
+    example = "[[0, 0], [1.5, 2]]" if "y" in axes else "[[0], [1.5]]"
+    probes = []
+    for point in items(key, given, example):
+        if not isinstance(point, list) or len(point) not in (len(axes), 2):
+            raise CaseError(f"{key}: {show(point)} is not a point. Give a list like {example}.")
+        position = [values.number(key, coordinate) for coordinate in point]
+        if "y" not in axes and any(position[1:]):
+            raise CaseError(f"{key}: {show(point)} is outside a 1D domain. Give only [x].")
+        x = _inside(position, 0, axes["x"])
+        probes.append((x, _inside(position, 1, axes["y"]) if "y" in axes else 0.0))
+    return tuple(probes)
+
+
+def _inside(position: list[float], index: int, axis: Axis) -> float:
+    """One coordinate of a probe, which round-off may have put just past the end."""
+    inside = min(max(position[index], axis.start), axis.stop)
+    if abs(inside - position[index]) > 1e-9 * axis.h:
+        raise CaseError(
+            f"output.probes: {show(position)} is outside the domain. "
+            f"Keep {'xy'[index]} within {show([axis.start, axis.stop])}."
+        )
+    return inside

@@ -1,0 +1,70 @@
+"""The last state of an earlier run, from which `initial.from` starts a new one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from sgmpi.case import Array
+from sgmpi.errors import CaseError
+from sgmpi.output import checkpoint, layout
+from sgmpi.output.checkpoint import Checkpoint
+from sgmpi.output.claim import is_claimed
+from sgmpi.output.files import checkpoint_path
+from sgmpi.output.hdf5 import open_to_read
+from sgmpi.output.results import StoredRun
+
+
+def open_last_state(path: Path) -> Checkpoint | StoredRun:
+    """The checkpoint that `path` is or has, or else its results, if their frames are whole."""
+    formats = {layout.FORMAT: layout.VERSION, checkpoint.FORMAT: checkpoint.VERSION}
+    try:
+        with open_to_read(path, formats) as file:
+            is_checkpoint = "header" in file
+    except CaseError as error:
+        raise CaseError(f"initial.from: {error}") from None
+    # Ranks and fields are read one by one, and could each meet another checkpoint.
+    if is_claimed(path.with_stem(path.stem.removesuffix(".checkpoint"))):
+        raise CaseError(
+            f"initial.from: a job is still writing {path}. Wait for it, or start from a copy"
+        )
+    if is_checkpoint:
+        return Checkpoint(path)
+    results = StoredRun(path)
+    if checkpoint_path(path).exists():
+        with results:
+            return checkpoint_of(results, path)
+    output = results.case.output
+    if output.stride > 1 or output.dtype != "float64" or len(output.fields) < 2:
+        problem = "its frames were reduced (output.fields, stride or dtype)"
+    elif len(results.time) == 0:
+        problem = "it has no frame yet"
+    else:
+        return results
+    results.close()
+    raise CaseError(
+        f"initial.from: cannot start from {path}: {problem}, "
+        f"and its checkpoint {checkpoint_path(path)} is missing"
+    )
+
+
+def checkpoint_of(results: StoredRun, path: Path) -> Checkpoint:
+    """The checkpoint beside the results file `path`, which must come from the same run."""
+    found = Checkpoint(checkpoint_path(path))
+    if found.header.run_id != results.identity.run_id:
+        found.close()
+        raise CaseError(
+            f"{found.path} is the checkpoint of another run than {path}. "
+            "Put the right one in its place, or delete it"
+        )
+    return found
+
+
+class LastFrame:
+    """The last frame of a field, read only where it is sliced."""
+
+    def __init__(self, results: StoredRun, name: str) -> None:
+        self._frames = getattr(results, name)
+        self.shape, self.dtype = self._frames.shape[1:], self._frames.dtype
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Array:
+        return self._frames[(-1, *index)]

@@ -1,0 +1,1 @@
+"""Compiling loops with numba, caching them, and calling them from one another."""

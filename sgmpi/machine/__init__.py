@@ -1,0 +1,1 @@
+"""What surrounds a run: MPI, the libraries, the host's memory, signals and the clock."""

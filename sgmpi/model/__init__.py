@@ -1,0 +1,1 @@
+"""The equation on one block, with no time stepping."""

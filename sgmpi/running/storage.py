@@ -1,0 +1,241 @@
+"""A run's results file and checkpoint as a pair: starting, continuing and extending them."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+import sys
+import uuid
+from contextlib import closing
+from pathlib import Path
+
+from sgmpi.case import Case, differences, has_callables, load_case
+from sgmpi.errors import CaseError, OutputError, SgmpiError
+from sgmpi.inputs.block import array_digests, input_paths
+from sgmpi.inputs.earlier import checkpoint_of
+from sgmpi.machine.libraries import versions
+from sgmpi.machine.parallel import Comm, band, on_root, together
+from sgmpi.output import layout
+from sgmpi.output.budget import Budget
+from sgmpi.output.checkpoint import checkpoint_size, write_checkpoint
+from sgmpi.output.claim import Target
+from sgmpi.output.digest import combine
+from sgmpi.output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
+from sgmpi.output.hdf5 import require_parallel
+from sgmpi.output.paraview import index_path, write_index
+from sgmpi.output.results import StoredRun
+from sgmpi.output.schedule import Schedule
+from sgmpi.output.writer import ResultsWriter, copy_saved
+from sgmpi.running.integrator import Integrator
+
+_log = logging.getLogger("sgmpi")
+
+
+class Storage:
+    """Looks at what is there, and changes nothing until `open`. Every method is collective.
+
+    The caller holds the lock on `path`.
+    """
+
+    writer: ResultsWriter
+
+    def __init__(self, case: Case, path: Path, target: Target, comm: Comm) -> None:
+        self.path, self._comm = path, comm
+        self._checkpoint = checkpoint_path(path)
+        self._stored: StoredRun | None = None
+        self.case = case
+        self.budget = Budget()
+        with together(comm):
+            require_parallel()
+            if target.resume and has_callables(case):
+                raise CaseError("a case with callables cannot be resumed: write them as formulas")
+        try:
+            self._look(target)
+        except SgmpiError:
+            self.release()
+            raise
+
+    def _look(self, target: Target) -> None:
+        comm, path = self._comm, self.path
+        if on_root(comm, failing_as(CaseError, path)(lambda: self._is_continued(target))):
+            with together(comm):
+                self._stored = StoredRun(path)
+                self.case = _continuation(self._stored.case, self.case, path, comm.rank == 0)
+        self.schedule = Schedule.of(self.case)
+        self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
+        self._needs_file = True
+        if self._stored:
+            self._saved = self._stored.saved
+            self._needs_file = self.case.steps > self._stored.case.steps
+            grown = self.schedule.after(self._saved)
+            self.schedule = grown if self._needs_file else self._stored.planned
+            if len(self._saved.rows):
+                self.budget.add(self._stored.series)
+        self.is_complete = bool(self._stored and self._stored.complete and not self._needs_file)
+        if not self.is_complete:
+            on_root(comm, self._check_disk)
+
+    def last_row(self) -> dict[str, float]:
+        """Of a run that `is_complete`."""
+        assert self._stored
+        return {name: values[-1] for name, values in self._stored.series.items()}
+
+    def check_inputs(self) -> None:
+        """That the arrays are those of the stored run, for when no simulation is to be set up."""
+        comm = self._comm
+        with together(comm):
+            shares = array_digests(self.case, band((self.case.y.nodes, self.case.x.nodes), comm))
+        self._compare(combine(comm.allgather(shares)))
+
+    def restore(self, integrator: Integrator) -> None:
+        """Bring the simulation to the stored run's checkpoint, if there is one."""
+        if self._stored is None:
+            return
+        self._compare(integrator.input_digests)
+        if on_root(self._comm, self._checkpoint.exists):
+            with together(self._comm):
+                checkpoint = checkpoint_of(self._stored, self.path)
+            with closing(checkpoint):
+                self._check_not_ahead(checkpoint.header.step)
+                integrator.restore(checkpoint)
+
+    def open(self, integrator: Integrator) -> None:
+        stored = self._stored
+        self._identity = (
+            stored.identity
+            if stored
+            else layout.Identity(self._comm.bcast(uuid.uuid4().hex), integrator.input_digests)
+        )
+        if self._needs_file:
+            try:
+                self._make_file()
+            except SgmpiError:
+                if self._comm.rank == 0:
+                    discard(self.path)
+                raise
+        else:
+            on_root(self._comm, self._remove_index)
+        self.release()
+        self.writer = ResultsWriter(
+            self.path, self._comm, self.case, self._saved, integrator.corner
+        )
+
+    def checkpoint(self, integrator: Integrator) -> None:
+        """Rows and frames go first: a run never resumes past one that is missing."""
+        self.writer.flush()
+        stepper = integrator.stepper
+        write_checkpoint(
+            *(self._checkpoint, self._comm, self.case, self._identity, stepper.step),
+            *((stepper.work, stepper.dissipated), integrator.fields(), integrator.corner),
+        )
+
+    def close(self, flush: bool = True) -> None:
+        """After `open`. Without `flush`, as after a failed write, unsaved rows are dropped."""
+        self.writer.close(flush)
+        self.index()
+
+    def index(self, if_missing: bool = False) -> None:
+        """Write the index with which ParaView opens the results. They are good without it."""
+
+        def write() -> None:
+            try:
+                if not (if_missing and index_path(self.path).exists()):
+                    write_index(self.path)
+            except SgmpiError as error:
+                _log.warning(f"no index for ParaView: {error}")
+
+        on_root(self._comm, write)
+
+    def release(self) -> None:
+        """Close the stored run's file. Not collective."""
+        if self._stored:
+            self._stored.close()
+
+    def _remove_index(self) -> None:
+        """Before the file changes, so that a kill leaves no index of what it once held."""
+        with failing_as(OutputError, index_path(self.path), "remove"):
+            index_path(self.path).unlink(missing_ok=True)
+
+    def _compare(self, digests: dict[str, str]) -> None:
+        assert self._stored
+        was = self._stored.identity.input_digests
+        _refuse([f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path)
+
+    def _is_continued(self, target: Target) -> bool:
+        written = {self.path.resolve(), self._checkpoint.resolve()}
+        if self._checkpoint.is_dir():
+            raise CaseError(f"cannot write {self._checkpoint}: it is a folder. Choose another -o")
+        if written & {path.resolve() for path in input_paths(self.case)}:
+            raise CaseError(f"{self.path} is an input of this case. Choose another -o")
+        if target.resume and self._checkpoint.exists() and not self.path.exists():
+            raise CaseError(
+                f"{self._checkpoint} is there, but its results file {self.path} is not. "
+                "Put that back, or delete the checkpoint to start anew"
+            )
+        return target.resume and self.path.exists()
+
+    def _check_disk(self) -> None:
+        with failing_as(CaseError, self.path):
+            for path in (self.path, self._checkpoint):
+                aside(path).unlink(missing_ok=True)
+            # A new checkpoint stands beside the old one until it is whole.
+            needed = checkpoint_size(self.case) * (2 - self._checkpoint.exists())
+            if self._needs_file:
+                needed += layout.results_size(self.case, self.schedule)
+            check_disk(self.path, needed)
+
+    def _check_not_ahead(self, step: int) -> None:
+        plan, saved = self.schedule, self._saved
+        missing = [*plan.frames[len(saved.frames) :][:1], *plan.rows[len(saved.rows) :][:1]]
+        if step > min(missing, default=self.case.steps):
+            raise CaseError(
+                f"{self._checkpoint} is ahead of {self.path}, which must be an older copy. "
+                "Put the newer one back, or delete the checkpoint to step again from t = 0"
+            )
+
+    def _make_file(self) -> None:
+        """Aside, so that the file it replaces stays as it is until the new one is whole."""
+        comm, stored = self._comm, self._stored
+        command = shlex.join(sys.orig_argv).encode("utf-8", "backslashreplace").decode()
+        about = {f"{name}_version": version for name, version in versions().items()}
+
+        @failing_as(CaseError, self.path)
+        def create() -> None:
+            attributes = {**about, "ranks": comm.size, "command": command}
+            layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
+
+        @failing_as(OutputError, self.path)
+        def replace() -> None:
+            self._remove_index()
+            if stored is None:
+                self._checkpoint.unlink(missing_ok=True)
+            publish(self.path)
+
+        on_root(comm, create)
+        if stored:
+            names = ["time", *self.case.output.fields, *(f"series/{n}" for n in stored.series)]
+            copy_saved({name: stored.dataset(name) for name in names}, self._saved, self.path, comm)
+        on_root(comm, replace)
+
+
+def _continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
+    """The new case with the stored output intervals, if it is the same problem."""
+    changes = differences(stored, new)
+    if new.steps < stored.steps:
+        changes.append(f"time.end: {stored.end:.10g} -> {new.end:.10g} (it can only grow)")
+    _refuse(changes, path)
+    output = stored.output
+    kept: dict[str, object] = {"series_every": output.series_every}
+    kept |= {"every": output.every} if output.times is None else {"times": list(output.times)}
+    asked = new.source.get("output", {}).keys() & {"every", "times", "series_every"}
+    if warn and any(getattr(new.output, key) != getattr(output, key) for key in asked):
+        _log.warning(f"{path} keeps the output intervals that it was started with")
+    return load_case(new, {f"output.{key}": value for key, value in kept.items()})
+
+
+def _refuse(changes: list[str], path: Path) -> None:
+    if changes:
+        raise CaseError(
+            f"cannot resume {path}, since the case has changed ({'; '.join(changes)}). "
+            "Undo that, or choose another -o; initial.from starts a new case from an old run"
+        )

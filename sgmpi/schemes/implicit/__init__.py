@@ -1,0 +1,1 @@
+"""The paper's energy-conserving step, its linear iteration, and the solvers within that."""
