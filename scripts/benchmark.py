@@ -11,13 +11,17 @@ from __future__ import annotations
 
 import argparse
 import math
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
-from benchmarks.launch import install_rivals, ours, python, ring, rival, table
+from benchmarks.junctions import junctions
+from benchmarks.launch import ROOT, install_rivals, ours, python, ring, rival, table
 
 SOLVERS = ("cg-amg", "matrix-free")
 Job = Callable[[], dict]
@@ -138,12 +142,14 @@ def terms(args: argparse.Namespace) -> None:
 
 def ranks(args: argparse.Namespace) -> None:
     rows = []
-    for method, steps in zip(SOLVERS, (4, 16), strict=True):
-        one, two = race(*(job(1024, 1, method, steps, 8, ranks=count) for count in (1, 2)))
-        inner = f"{one['inner']:.1f}, {two['inner']:.1f}"
-        rows.append([f"`{method}`", one["ns"], two["ns"], one["ns"] / two["ns"], inner])
+    for method, steps in zip(SOLVERS, (8, 32), strict=True):
+        turns = [[job(1024, 1, method, steps, 5, ranks=n)() for n in (1, 2)] for _ in range(5)]
+        counts = list(zip(*turns, strict=True))
+        one, two = (1e9 * median(r["median"] for r in rs) / (steps * 1024**2) for rs in counts)
+        inner = ", ".join(f"{results[0]['inner']:.1f}" for results in counts)
+        rows.append([f"`{method}`", one, two, one / two, inner])
     heading = ["Solver", "1 rank, ns", "2 ranks, ns", "Speed-up", "Inner iterations"]
-    table("Two ranks: 1024², dt = h", heading, rows)
+    table("Two ranks: 1024², dt = h, medians", heading, rows)
 
 
 def size(args: argparse.Namespace) -> None:
@@ -160,38 +166,63 @@ def size(args: argparse.Namespace) -> None:
     table("Grid size: dt = h", ["Grid", "`cg-amg` ns", "`matrix-free` ns", "Its GB/s", share], rows)
 
 
-def run_command(case: str, overrides: dict) -> dict:
-    """The summary of a whole `sgmpi run`, output included."""
+def run_command(case: str, overrides: dict, source: Path = ROOT) -> dict:
+    """The summary of a whole `sgmpi run`, output included, with the package in `source`."""
     settings = [f"--set={key}={value}" for key, value in overrides.items()]
     with tempfile.TemporaryDirectory() as folder:
-        return python("-m", "sgmpi", "run", case, "-o", f"{folder}/out.h5", "--json", *settings)
+        command = ["-m", "sgmpi", "run", case, "-o", f"{folder}/out.h5", "--json", *settings]
+        return python(*command, folder=source)
+
+
+def peak_mb(cells: int, ratio: float, method: str, source: Path = ROOT) -> float:
+    """The lesser of two runs, since the first may compile."""
+    overrides = ring(cells, ratio, method) | {"time.end": ratio * 8 / cells}
+    turns = range(2 if cells < 100 else 1)
+    return min(run_command("ring", overrides, source)["peak_memory_mb"] for _ in turns)
+
+
+def bytes_per_node(ratio: float, method: str, source: Path = ROOT) -> float:
+    empty = peak_mb(16, 0.5, method, source)
+    return (peak_mb(2048, ratio, method, source) - empty) * 1e6 / 2048**2
 
 
 def memory(args: argparse.Namespace) -> None:
-    def peak(cells: int, ratio: float, method: str) -> float:
-        overrides = ring(cells, ratio, method)
-        return run_command("ring", overrides | {"time.end": overrides["time.dt"]})["peak_memory_mb"]
-
-    rows = []
-    for method in SOLVERS:
-        empty = min(peak(16, 0.5, method) for _ in range(2))  # The first may compile.
-        per_node = [(peak(2048, ratio, method) - empty) * 1e6 / 2048**2 for ratio in (1, 16)]
-        rows.append([f"`{method}`", empty, *per_node])
+    rows = [
+        [f"`{m}`", peak_mb(16, 0.5, m), *(bytes_per_node(ratio, m) for ratio in (1, 16))]
+        for m in SOLVERS
+    ]
     table("Memory: 2048²", ["Solver", "Empty run, MB", "B per node, dt = h", "dt = 16 h"], rows)
 
 
-def small(args: argparse.Namespace) -> None:
-    runs = [run_command("annular-fluxon", {}) for _ in range(3)]
-    step = min(1e6 * run["seconds"]["stepping"] / run["steps"] for run in runs)
-    rows = [["a step of `annular-fluxon`, 200 nodes, in µs", step]]
+def release(args: argparse.Namespace) -> None:
+    """Against an earlier commit, through the command line, which both have."""
+
+    def step(cells: int, method: str, source: Path) -> float:
+        overrides = ring(cells, 1, method) | {"output.times": [], "output.series_every": 9}
+        end = overrides["time.dt"] * (8 if method == "cg-amg" else 64)
+        return run_command("ring", overrides | {"time.end": end}, source)["ns_per_node_step"]
+
+    def start(method: str, source: Path) -> float:
+        began = time.perf_counter()
+        run_command("ring", {"time.end": 0.1, "solver.method": method}, source)
+        return time.perf_counter() - began
+
+    measures: dict[str, Callable[[Path], float]] = {}
     for method in SOLVERS:
-        seconds = []
-        for _ in range(4):
-            began = time.perf_counter()
-            run_command("ring", {"time.end": 0.1, "solver.method": method})
-            seconds.append(time.perf_counter() - began)
-        rows.append([f"a whole run of one step, `{method}`, in s", min(seconds)])
-    table("Small runs", ["What", "Time"], rows)
+        for cells in (512, 1024):
+            measures[f"`{method}`, {cells}², ns"] = partial(step, cells, method)
+        measures[f"`{method}`, B per node"] = partial(bytes_per_node, 1, method)
+        measures[f"`{method}`, a run of one step, s"] = partial(start, method)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        files = subprocess.check_output(["git", "archive", args.release, "sgmpi"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
+        for name, measure in measures.items():
+            turns = range(1 if "B per" in name else 4)
+            rounds = [[measure(source) for source in (Path(folder), ROOT)] for _ in turns]
+            before, now = map(min, zip(*rounds, strict=True))
+            rows.append([name, before, now, now / before])
+    table(f"Against commit {args.release}", ["What", "Then", "Now", "Ratio"], rows)
 
 
 def accuracy(args: argparse.Namespace) -> None:
@@ -204,7 +235,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = (baseline, others, auto, terms, ranks, size, memory, small, accuracy)
+    sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -213,9 +244,12 @@ def main() -> None:
     parser.add_argument(
         "--rivals",
         type=Path,
-        default=Path(__file__).resolve().parent.parent / ".venv-rivals",
+        default=ROOT / ".venv-rivals",
         metavar="FOLDER",
         help="the environment for py-pde and Devito, made if need be; Devito needs a C compiler",
+    )
+    parser.add_argument(
+        "--release", default="48d3246", metavar="COMMIT", help="for the section of that name"
     )
     args = parser.parse_args()
     if unknown := set(args.sections) - set(by_name):

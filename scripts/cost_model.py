@@ -20,6 +20,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
+
 ROOT = Path(__file__).resolve().parent.parent
 SOLVERS = ("cg-amg", "matrix-free")
 TILE, H = 64, 0.125
@@ -42,7 +44,6 @@ end = {end}
 """
 
 # Bounds on what goes over the network, where the solvers count only the rounds of messages.
-DEEPEST_HALO = 12
 AMG_EXCHANGES_PER_LEVEL = 4  # Two smoothings with their residual, restriction and prolongation.
 AMG_COARSE_NEIGHBOURS = 20
 # What `check` holds the solvers to: the most that a count or the memory may exceed one rank's.
@@ -92,7 +93,7 @@ def step_seconds(block, ranks, args):
         return messages * latency + 8 * doubles / (args.bandwidth * 1e9)
 
     if block["solver"] == "matrix-free":
-        halo = exchange(8, 4 * DEEPEST_HALO * (side + DEEPEST_HALO))
+        halo = exchange(8, 4 * DEEPEST_HALO[2] * (side + DEEPEST_HALO[2]))
         return computing, block["exchanges"] * halo, block["reductions"] * reduction
 
     cycles = args.amg_growth * block["inner_iterations"]

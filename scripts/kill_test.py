@@ -69,7 +69,7 @@ def rank_main(pipe, arguments):
 
     watch(Storage, "restore", lambda s: "resuming" if s._stored else "start-up", "opening")
     watch(Storage, "_make_file", lambda s: "extending" if s._stored else "creating", "opening")
-    watch(ResultsWriter, "add_frame", "frame", "stepping")
+    watch(ResultsWriter, "commit", "frame", "stepping")
     watch(Storage, "checkpoint", "checkpoint", "stepping")
     watch(Storage, "close", "closing", "exiting")
     return main(arguments)

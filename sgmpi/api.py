@@ -84,7 +84,7 @@ class Simulation:
         self._check_open()
         if name not in ("u", "v"):
             raise CaseError(f"there is no field {name!r}: choose 'u' or 'v'")
-        return self._integrator.gather(name)
+        return self._integrator.grid.gather(self._integrator.state.nodes[name])
 
     def close(self) -> None:
         self.__exit__(None)

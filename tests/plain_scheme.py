@@ -1,6 +1,6 @@
 """The scheme written out plainly, with dense matrices, to check the solver against.
 
-It shares nothing with sgmpi.numerics. No noise.
+It shares nothing with sgmpi's model and schemes. No noise.
 """
 
 import numpy as np

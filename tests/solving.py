@@ -12,7 +12,7 @@ from sgmpi.running.integrator import Integrator
 
 
 def whole(integrator, name):
-    return integrator.comm.bcast(integrator.gather(name))
+    return integrator.comm.bcast(integrator.grid.gather(integrator.state.nodes[name]))
 
 
 def solve(case, solver, overrides=None, comm=None, times=None):
@@ -32,8 +32,8 @@ def solve(case, solver, overrides=None, comm=None, times=None):
             rows=rows,
             last=rows[-1],
             budget_error=budget.summary(0)["budget_error"],
-            outer=integrator.stepper.outer / max(1, integrator.step),
-            inner=integrator.stepper.inner / max(1, integrator.step),
+            outer=integrator.grid.costs.outer / max(1, integrator.step),
+            inner=integrator.grid.costs.inner / max(1, integrator.step),
             warnings=integrator.warnings,
         )
 

@@ -12,14 +12,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit.cg_amg import assemble
+from sgmpi.schemes.implicit.assembly import assemble
 
 
 def textbook_steps(start: Integrator, steps: int) -> tuple[float, np.ndarray]:
     """The seconds that the steps take, without set-up, and the u that they reach."""
     dt, h = start.case.dt, start.case.x.h
-    u, v = start.field("u").copy(), start.field("v").copy()
-    matrix = assemble(start.grid, start.stepper.system, np.zeros((1, 1)))
+    u, v = (start.state.nodes[name].copy() for name in "uv")
+    matrix = assemble(start.model, start.model.operator, start.scheme.matrix)
     unknown, rhs = matrix.createVecs()
     ksp = PETSc.KSP().create(start.comm)
     ksp.setOperators(matrix)

@@ -12,17 +12,20 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent.parent
 RIVALS = ("py-pde==0.59.0", "devito==4.8.23")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def python(*arguments: object, ranks: int = 1, executable: object = sys.executable) -> Any:
-    """Run Python, and read the JSON that it prints."""
+def python(
+    *arguments: object, ranks: int = 1, executable: object = sys.executable, folder: Path = ROOT
+) -> Any:
+    """Run Python in `folder`, and read the JSON that it prints."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, str(executable), *map(str, arguments)]
     environment = {**os.environ, **_ONE_THREAD}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=folder)
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
     return json.loads(done.stdout)

@@ -8,8 +8,11 @@ ARGUMENTS is a JSON object. Rank 0 prints the result as JSON.
 from __future__ import annotations
 
 import json
+import statistics
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 from sgmpi.machine.parallel import start_petsc, world
 
@@ -19,9 +22,15 @@ import numba  # noqa: E402
 import numpy as np  # noqa: E402
 from baseline import textbook_steps  # noqa: E402
 
+import sgmpi  # noqa: E402
 from sgmpi.case import load_case  # noqa: E402
+from sgmpi.machine.stopping import Stop  # noqa: E402
 from sgmpi.output.budget import Budget  # noqa: E402
+from sgmpi.output.claim import Target  # noqa: E402
 from sgmpi.running.integrator import Integrator  # noqa: E402
+from sgmpi.studies.sweep.plan import Plan  # noqa: E402
+from sgmpi.studies.sweep.sweeping import run_sweep  # noqa: E402
+from sgmpi.studies.sweep.vary import parse_vary  # noqa: E402
 
 
 def stepping(overrides: dict, steps: int, repeats: int) -> dict:
@@ -37,15 +46,15 @@ def stepping(overrides: dict, steps: int, repeats: int) -> dict:
             integrator.advance_to(steps)
             comm.barrier()
             seconds.append(time.perf_counter() - began)
-            stepper = integrator.stepper
-            counts = {"outer": stepper.outer, "inner": stepper.inner}
+            counts = {"outer": costs.outer, "inner": costs.inner}
             counts |= {"exchanges": costs.exchanges, "reductions": costs.reductions}
             budget.add(integrator.row())
-            u = integrator.gather("u")
+            u = integrator.grid.gather(integrator.state.nodes["u"])
     stride = case.x.nodes // 64
     return {
         "seconds": min(seconds),
-        "method": stepper.method,
+        "median": statistics.median(seconds),
+        "method": integrator.scheme.solver,
         "drift": budget.summary(0)["budget_error"],
         "sample": None if u is None else u[::stride, ::stride].tolist(),
         **{name: count / steps for name, count in counts.items()},
@@ -56,7 +65,7 @@ def textbook(overrides: dict, steps: int, repeats: int) -> dict:
     with Integrator(load_case("ring", overrides), world()) as integrator:
         runs = [textbook_steps(integrator, steps) for _ in range(repeats)]
         integrator.advance_to(steps)
-        difference = float(np.abs(runs[0][1] - integrator.field("u")).max())
+        difference = float(np.abs(runs[0][1] - integrator.state.nodes["u"]).max())
     if difference > 1e-8:
         raise SystemExit(f"the baseline and sgmpi differ by {difference:.1e}")
     return {"seconds": min(seconds for seconds, _ in runs)}
@@ -74,10 +83,32 @@ def accuracy(overrides: dict, steps: int) -> dict:
             for step in range(steps + 1):
                 integrator.advance_to(step)
                 budget.add(integrator.row())
-            u = integrator.field("u").copy()
+            u = integrator.state.nodes["u"].copy()
         converged = u if converged is None else converged
         found[method] = [float(np.abs(u - converged).max()), budget.summary(0)["budget_error"]]
     return found
+
+
+def whole_run(case: dict) -> dict:
+    """With its output. A short run first loads the kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        sgmpi.run(load_case(case, {"time.end": case["time"]["dt"]}), f"{folder}/first.h5")
+        began = time.perf_counter()
+        summary = sgmpi.run(case, f"{folder}/out.h5")
+        seconds = time.perf_counter() - began
+        with sgmpi.open_results(f"{folder}/out.h5") as results:
+            return summary["seconds"] | {"seconds": seconds, "mean_u": results.series["mean_u"][-1]}
+
+
+def sweep_point(case: dict, points: int) -> dict:
+    """The whole of a carried sweep, with its checks, journal and table, for each of its points."""
+    loaded = load_case(case)
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (1, points):
+            began = time.perf_counter()
+            plan = Plan(loaded, (parse_vary(f"gamma=0.001:{count / 1000}:0.001", loaded),), True)
+            run_sweep(plan, world(), Target(Path(folder, f"{count}.csv")), Stop())
+    return {"seconds": (time.perf_counter() - began) / points}
 
 
 @numba.njit
@@ -97,7 +128,6 @@ def bandwidth() -> dict:
 
 
 if __name__ == "__main__":
-    functions = {f.__name__: f for f in (stepping, textbook, accuracy, bandwidth)}
-    result = functions[sys.argv[1]](**json.loads(sys.argv[2]))
+    result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
     if world().rank == 0:
         print(json.dumps(result))

@@ -29,6 +29,13 @@ class Expression(Protocol):
     def constant(self) -> float | None:
         """The value, if it uses none of x, y and t."""
 
+    @property
+    def calls_python(self) -> bool:
+        """Whether a user's function is part of it."""
+
+    def bind_times(self, x: Array, y: Array) -> Callable[[Array], Array]:
+        """As `bind`, but for a row of times, which broadcast along a new first axis."""
+
     def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
         """The value at fixed points, as a function of t.
 

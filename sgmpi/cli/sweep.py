@@ -41,12 +41,12 @@ def execute(args: Args) -> Outcome:
     case = options.read_case(args, comm)
     target = options.output_target(args, case, ".csv")
     from sgmpi.studies.sweep.plan import Plan
-    from sgmpi.studies.sweep.sweeping import sweep
+    from sgmpi.studies.sweep.sweeping import run_sweep
     from sgmpi.studies.sweep.vary import parse_vary
 
     varied = tuple(parse_vary(text, case) for text in args.vary)
     plan = Plan(case, varied, args.carry, args.and_back, args.average_from)
-    swept = sweep(plan, comm, target, args.stop)
+    swept = run_sweep(plan, comm, target, args.stop)
 
     status, code, message = "complete", 0, ""
     if swept.stopped_by:

@@ -1,62 +1,163 @@
-"""A ghost exchange of any depth on the DMDA's blocks, for several sweeps per message.
+"""The ghost exchange, to any depth, on the DMDA's blocks.
 
-A DMDA's own exchange copies the whole block, and cannot reach past the next rank. This PETSc star
-forest moves the ghosts alone, each from the rank that owns its wrapped or mirrored node.
+Messages bring the nodes that other ranks own. Each rank then fills its other ghosts itself:
+
+    periodic, with jump J    f[n + k] = f[k] + J
+    beyond a wall            f[-k] = f[k], which is ∂f/∂n = 0
+    beyond a Dirichlet wall  f[-k] = 2 f[0] - f[k], if the stencil is wide enough to read it
+
+The DMDA's own messages copy the whole block, and cannot reach past the next rank. A PETSc star
+forest moves the ghosts alone.
 """
 
 from __future__ import annotations
 
 from time import perf_counter
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from sgmpi.grid.blocks import AxisPart, Grid, Indices
+from sgmpi.grid.blocks import AxisPart, Grid
+from sgmpi.grid.layout import Indices, Layout
+from sgmpi.jit.compiling import kernel
+from sgmpi.jit.tasks import Task
+
+Reals = NDArray[Any]
+Kind = Literal["phase", "change", "coefficient"]
+"""A phase is u. A change, such as v, has no jump and is 0 on a Dirichlet wall while it is solved
+for. A coefficient has no jump, and is mirrored at every wall."""
 
 _UNITS = {4: MPI.FLOAT, 8: MPI.DOUBLE}
+_RULE = np.dtype(
+    [(name, np.int64) for name in ("ghost", "source", "wall")]
+    + [(name, np.float64) for name in ("sign", "from_wall", "jump")]
+)
 
 
 class Halo:
-    """For arrays of `shape`: the owned nodes inside `margin` rows and columns of ghosts."""
+    """For the fields of one layout. Making one is collective, and so is running its Tasks."""
 
-    def __init__(self, grid: Grid, depth: int) -> None:
-        self._costs = grid.costs
-        self.margin = rows, columns = (depth * grid.gy, depth)
-        self.shape = (grid.y.size + 2 * rows, grid.x.size + 2 * columns)
-        self.owned = (slice(rows, rows + grid.y.size), slice(columns, columns + grid.x.size))
-        is_ghost = np.ones(self.shape, bool)
-        is_ghost[self.owned] = False
-        j, i = np.nonzero(is_ghost)
-        block_y, row = _locate(grid.y, grid.y.indices(rows)[j])
-        block_x, column = _locate(grid.x, grid.x.indices(columns)[i])
-        width = np.array(grid.x.sizes)[block_x] + 2 * columns
-        owners = [block_y * len(grid.x.sizes) + block_x, (row + rows) * width + column + columns]
-        self._forest: Any = PETSc.SF().create(grid.comm)
-        self._forest.setGraph(
-            is_ghost.size,
-            (j * self.shape[1] + i).astype(PETSc.IntType),
-            np.stack(owners, axis=1).astype(PETSc.IntType),
+    def __init__(self, grid: Grid, margin: int) -> None:
+        self.layout = grid.layout(margin)
+        self._grid = grid
+        self._forest = None if grid.is_alone else grid.keep(_star_forest(grid, self.layout))
+
+    def exchange(self, kind: Kind, *fields: Reals) -> Task:
+        """Fills all ghosts of the fields, with one round of messages."""
+        forest, costs = self._forest, self._grid.costs
+
+        def send() -> None:
+            assert forest
+            began = perf_counter()
+            for field in fields:
+                forest.bcastBegin(_UNITS[field.itemsize], field, field, MPI.REPLACE)
+            for field in fields:
+                forest.bcastEnd(_UNITS[field.itemsize], field, field, MPI.REPLACE)
+            costs.exchange_seconds += perf_counter() - began
+
+        messages = None if forest is None else Task.python(send)
+        return Task.of_all([messages, *(self.completion(kind, field) for field in fields)])
+
+    def coefficient(self, values: Reals | float) -> Reals:
+        """A field with these values on the owned nodes, and its ghosts; a single row if all rows
+        are alike. Collective.
+        """
+        field = self.layout.coefficient(values, whole=True)
+        self.exchange("coefficient", field)()
+        rows = field[:, self.layout.window(self.layout.margin)[1]]
+        if (rows != rows[0]).any():
+            return field
+        row = self.layout.coefficient(0.0)
+        row[0] = field[0]
+        return row
+
+    def completion(self, kind: Kind, field: Reals) -> Task:
+        """Fills the ghosts that need no message, from those that do."""
+        return Task(_complete, _Completion(field, *self.rules(kind)))
+
+    def rules(self, kind: Kind) -> tuple[Reals, Reals]:
+        """For columns and for rows: f[ghost] = sign f[source] + from_wall f[wall] + jump."""
+        grid, layout = self._grid, self.layout
+        return (
+            _rules(grid.x, layout.margin, layout.left, kind, grid.reach),
+            _rules(grid.y, layout.top, layout.top, kind, grid.reach),
         )
 
-    def exchange(self, *arrays: NDArray[np.floating]) -> None:
-        """Fill the ghosts of all the arrays in one round of messages. Collective."""
-        began = perf_counter()
-        for array in arrays:
-            self._forest.bcastBegin(_UNITS[array.itemsize], array, array, MPI.REPLACE)
-        for array in arrays:
-            self._forest.bcastEnd(_UNITS[array.itemsize], array, array, MPI.REPLACE)
-        self._costs.exchanges += 1
-        self._costs.exchange_seconds += perf_counter() - began
 
-    def close(self) -> None:
-        self._forest.destroy()
+def _rules(part: AxisPart, margin: int, first: int, kind: Kind, reach: int) -> Reals:
+    axis, stop, shift = part.axis, part.start + part.size, first - part.start
+    is_odd = [fixed and reach > 1 and kind != "coefficient" for fixed in part.fixed_ends]
+    rules = []
+    for ghost in (*range(part.start - margin, part.start), *range(stop, stop + margin)):
+        source, wall, sign, jump = ghost, ghost, 1, 0.0
+        if axis.periodic:
+            source = ghost % axis.cells if len(part.sizes) == 1 else ghost
+            jump = axis.jump * (ghost // axis.cells) * (kind == "phase")
+        while not (axis.periodic or 0 <= source <= axis.cells):
+            wall = 0 if source < 0 else axis.cells
+            source, sign = 2 * wall - source, -sign if is_odd[wall > 0] else sign
+        if source != ghost or jump:
+            from_wall = (1 - sign) * (kind == "phase")
+            wall = wall if from_wall else source
+            rules.append((ghost + shift, source + shift, wall + shift, sign, from_wall, jump))
+    return np.array(rules, _RULE)
 
 
-def _locate(span: AxisPart, index: Indices) -> tuple[Indices, Indices]:
-    """The block that owns each node, and the node's place in it."""
-    starts = np.cumsum([0, *span.sizes])
+class _Completion(NamedTuple):
+    field: Reals
+    columns: Reals
+    rows: Reals
+
+
+@kernel
+def _complete(a: _Completion) -> None:
+    f = a.field
+    for rule in a.columns:
+        ghost, source, wall = np.uint64(rule.ghost), np.uint64(rule.source), np.uint64(rule.wall)
+        sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
+        for j in range(f.shape[0]):
+            f[j, ghost] = sign * f[j, source] + (from_wall * f[j, wall] + jump)
+    for rule in a.rows:
+        to, source_row, wall_row = f[rule.ghost], f[rule.source], f[rule.wall]
+        sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
+        for i in range(f.shape[1]):
+            to[i] = sign * source_row[i] + (from_wall * wall_row[i] + jump)
+
+
+def _star_forest(grid: Grid, layout: Layout) -> Any:
+    """Each ghost that needs a message is a leaf, and its root is the node that it copies."""
+    (rows, ghost_rows), (columns, ghost_columns) = (
+        _received(grid.y, layout.top),
+        _received(grid.x, layout.margin),
+    )
+    strips = ((ghost_rows, np.append(columns, ghost_columns)), (rows, ghost_columns))
+    pairs = [np.reshape(np.meshgrid(*strip, indexing="ij"), (2, -1)) for strip in strips]
+    j, i = np.hstack(pairs)
+    (block_y, row), (block_x, column) = _locate(grid.y, j), _locate(grid.x, i)
+    pitches = [Layout.of(1, size, layout.margin, 1).pitch for size in grid.x.sizes]
+    root = (row + layout.top) * np.array(pitches)[block_x] + column + layout.left
+    owners = np.stack([block_y * len(grid.x.sizes) + block_x, root], axis=1)
+    leaves = layout.offsets(j, i)
+    order = np.argsort(leaves)
+    forest = PETSc.SF().create(grid.comm)
+    graph = (values[order].astype(PETSc.IntType) for values in (leaves, owners))
+    forest.setGraph(layout.height * layout.pitch, *graph)
+    return forest
+
+
+def _received(part: AxisPart, margin: int) -> tuple[Indices, Indices]:
+    """The owned nodes, and the ghosts that come by message, counted from the first owned node."""
+    places = part.positions(margin) - part.start
+    is_owned = (places >= 0) & (places < part.size)
+    is_node = part.axis.periodic | (part.positions(margin) == part.indices(margin))
+    return places[is_owned], places[is_node & ~is_owned & (len(part.sizes) > 1)]
+
+
+def _locate(part: AxisPart, places: Indices) -> tuple[Indices, Indices]:
+    """The block that owns the node at each place, and the node's place in that block."""
+    index, starts = (places + part.start) % part.axis.nodes, np.cumsum([0, *part.sizes])
     block = np.searchsorted(starts, index, side="right") - 1
     return block, index - starts[block]

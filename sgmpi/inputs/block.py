@@ -11,12 +11,11 @@ import numpy as np
 
 from sgmpi.case import Array, ArrayFile, Case, Field, read_block, resample_block
 from sgmpi.errors import CaseError
+from sgmpi.grid.layout import Block
 from sgmpi.inputs.earlier import LastFrame, open_last_state
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.output.digest import partial_digest
 from sgmpi.output.files import checkpoint_path, failing_as
-
-Block = tuple[slice, slice]
 
 
 class Inputs:
@@ -35,10 +34,10 @@ class Inputs:
         values = self._noted(field.key, read_block(field, self._case.x, self._case.y, *self._block))
         return lambda time: values
 
-    def beta(self) -> Array | float:
-        field = self._case.equation.beta
+    def steady(self, field: Field) -> Array | float:
+        """The values at t = 0."""
         values = self.bind(field)(0.0)
-        if np.min(values) < 0:
+        if field is self._case.equation.beta and np.min(values) < 0:
             whole = np.broadcast_to(values, (self._y.size, self._x.size))
             j, i = np.unravel_index(whole.argmin(), whole.shape)
             raise CaseError(
@@ -61,6 +60,14 @@ class Inputs:
                 values = resample_block(source, x, y, case.x, case.y, *self._block)
         return self._noted(f"initial.from ({name})", values)
 
+    def note_arrays(self) -> None:
+        """Complete `digests`, by reading the arrays that have not been read yet."""
+        for array in self._case.array_files:
+            if array.key not in self.digests:
+                self.bind(array)
+        for name in ("u", "v") if self._case.initial.earlier else ():
+            self.initial(name)
+
     def _noted(self, key: str, values: Array) -> Array:
         self.digests[key] = partial_digest(values, self._block[0].start, self._block[1].start)
         return values
@@ -80,8 +87,5 @@ def array_digests(case: Case, block: Block) -> dict[str, int]:
     """A block's share of the checksums of all arrays that the case reads."""
     inputs = Inputs(case, block)
     if all(part.stop > part.start for part in block):
-        for array in case.array_files:
-            inputs.bind(array)
-        for name in ("u", "v") if case.initial.earlier else ():
-            inputs.initial(name)
+        inputs.note_arrays()
     return inputs.digests

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm, together
 from sgmpi.output import checkpoint, layout
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.output.claim import is_claimed
@@ -45,6 +47,15 @@ def open_last_state(path: Path) -> Checkpoint | StoredRun:
         f"initial.from: cannot start from {path}: {problem}, "
         f"and its checkpoint {checkpoint_path(path)} is missing"
     )
+
+
+def verify_last_state(path: Path, comm: Comm) -> None:
+    """That it matches its checksums, if it has any. Collective."""
+    with together(comm):
+        state = open_last_state(path)
+    with closing(state):
+        if isinstance(state, Checkpoint):
+            state.verify(comm)
 
 
 def checkpoint_of(results: StoredRun, path: Path) -> Checkpoint:

@@ -1,39 +1,145 @@
-"""Compiling loops with numba, once per installation rather than once per rank."""
+"""Compiling a kernel for the types of its arguments, once per installation.
+
+numba's own cache looks only at the file that holds the compiled function. So each variant gets a
+name, and with it cache files, from a hash of all that it is built from.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import fcntl
+import hashlib
+import inspect
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
+from llvmlite import binding
 
-from sgmpi.machine.parallel import Comm, idle_barrier
+from sgmpi.machine.parallel import launcher_rank
 
-# Fused multiply-add only. Reordering would undo the range reduction of the sine, and the
-# differences that keep the stencil accurate at large phases.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-# The kernels allocate nothing, so a view of a row needs no atomic reference count.
-_OPTIONS["_nrt"] = False
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Fused multiply-add only. Reordering would undo the range reduction of the sine, and the
+    # differences that keep the stencil accurate at large phases.
+    "fastmath": {"contract"},
+    # The kernels allocate nothing, so an array needs no reference count.
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
-# numba's cache does not notice a change in another file: keep loops that call each other together.
-inline = numba.njit(forceinline=True, **_OPTIONS)
+inline: Any = numba.njit(forceinline=True, **_OPTIONS)
+"""For a function that compiled code calls. Python may call only its `py_func`.
+
+Import what it uses by name, not by module, or the cache will not notice a change there.
+"""
+
+kernel = inline
+"""For a function of one named tuple, from which a Task is made."""
+
+body: Any = None  # Each copy of `_entry` has its kernel under this name.
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """A loop that Python calls. It is cached on disk wherever numba can write."""
+def _entry(arguments: Any) -> None:
+    body(arguments[0])
+
+
+def by_type(chooser: Callable[..., Any]) -> Any:
+    """For a function with variants: it gets the types of the arguments, and returns the code."""
+    options: Any = {"forceinline": True, **_OPTIONS}
+    numba.extending.overload(chooser, jit_options=options, strict=False)(chooser)
+    return chooser
+
+
+def machine_code(function: Any, argument: Any) -> tuple[int, object]:
+    """The address of a kernel for this numba type, and what keeps that code in memory."""
+    name = f"{function.__name__}_{_fingerprint(function, argument)}"
+    entry = FunctionType(_entry.__code__, {"__name__": __name__, "body": function}, name)
+    entry.__qualname__ = name
+    signature = (numba.types.CPointer(argument),)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(entry)
+        with _one_at_a_time(Path(compiled.stats.cache_path)):
+            compiled.compile(signature)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception as error:  # A full disk, or whatever reading a damaged entry gives.
+        compiled = numba.njit(**_OPTIONS)(entry)
+        compiled.compile(signature)
+        _warn_once(getattr(error, "strerror", None) or type(error).__name__)
+    result = compiled.overloads[signature]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name), compiled
 
 
-def load(comm: Comm, function: Any, *arguments: Any) -> None:
-    """Compile `function` for such arguments on rank 0; the others then read it from the cache.
+_warned: set[str] = set()
 
-    Collective.
-    """
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    if comm.rank == 0:
-        function.compile(signature)
-    idle_barrier(comm)
-    function.compile(signature)
+
+def _warn_once(cause: str) -> None:
+    if not _warned and launcher_rank() == 0:
+        logging.getLogger("sgmpi").warning(
+            f"the cache of compiled code cannot be used ({cause}), so every start compiles "
+            "again. Set NUMBA_CACHE_DIR to a new folder that has room"
+        )
+    _warned.add(cause)
+
+
+@contextmanager
+def _one_at_a_time(folder: Path) -> Iterator[None]:
+    """The first process compiles, while the others sleep and then read its result together."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # Without locks each compiles for itself, which does no harm.
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fcntl.flock(descriptor, fcntl.LOCK_SH)
+        yield
+
+
+def _fingerprint(function: Any, argument: Any) -> str:
+    files = set(Path(__file__).parent.glob("*.py"))
+    constants: list[str] = []
+    _trace(function.py_func, set(), files, constants)
+    parts = [*sorted(map(_digest, files)), *constants, str(argument), _toolchain()]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:20]
+
+
+def _trace(function: Any, seen: set[object], files: set[Path], constants: list[str]) -> None:
+    """Collects the source files and the constants that a function reaches through its globals."""
+    seen.add(function)
+    files.add(Path(function.__code__.co_filename))
+    codes = [function.__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+        for name in code.co_names:
+            value = function.__globals__.get(name)
+            value = getattr(value, "py_func", value)
+            if isinstance(value, int | float | tuple):
+                constants.append(f"{name} = {value!r}")
+            elif inspect.isfunction(value) and value not in seen and _is_ours(value):
+                _trace(value, seen, files, constants)
+
+
+def _is_ours(function: FunctionType) -> bool:
+    return function.__module__.startswith("sgmpi.")
+
+
+@cache
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
+def _toolchain() -> str:
+    """Hosts with other processors may share the cache."""
+    config = numba.config
+    processor = numba.core.codegen.get_host_cpu_features(), binding.get_host_cpu_name()
+    chosen = config.CPU_NAME, config.CPU_FEATURES, config.BOUNDSCHECK  # type: ignore[attr-defined]
+    return repr((numba.__version__, processor, chosen))

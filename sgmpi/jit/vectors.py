@@ -1,11 +1,10 @@
-"""Explicit SIMD vectors for numba's hottest loops.
+"""Explicit SIMD vectors, in which the kernels are written.
 
 LLVM vectorises a plain loop one register at a time, which leaves a long chain of arithmetic waiting
 on itself, and not at all if the loop prefetches. A Vector is several registers wide on any
-processor, and works with +, - and * as a number does, so one formula serves both.
+processor, and works with +, -, * and / as a number does.
 
-Offsets count elements from an array's start, whatever its shape, and are not checked.
-numba's cache does not notice a change here: delete `__pycache__` after one.
+Offsets count elements from an array's start, whatever its shape. NUMBA_BOUNDSCHECK=1 checks them.
 """
 
 from __future__ import annotations
@@ -14,14 +13,17 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
-from numba.extending import models, overload, register_model
+from numba import config, extending, types
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.extending import models, register_model
 
-BYTES = 128
+from sgmpi.jit import BYTES
 
 _INT32 = ir.IntType(32)
 # It drops a function's first parameter, which mypy cannot follow.
 intrinsic: Any = extending.intrinsic
+with_item: Any = tuple_setitem
+"""A copy of a tuple, with the item at one index replaced."""
 
 
 class Vector(types.Type):
@@ -42,11 +44,21 @@ def _address(context: Any, builder: Any, kind: Any, arguments: Any, target: Any)
     return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
 
 
+def _check(context: Any, builder: Any, kind: Any, arguments: Any) -> None:
+    if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        size = context.make_array(kind)(context, builder, arguments[0]).nitems
+        last = builder.add(arguments[1], size.type(Vector(kind.dtype).lanes - 1))
+        outside = (builder.icmp_unsigned(">=", end, size) for end in (arguments[1], last))
+        with builder.if_then(builder.or_(*outside)):
+            context.call_conv.return_user_exc(builder, IndexError, ())
+
+
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
     vector = Vector(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _check(context, builder, array, arguments)
         address = _address(context, builder, array, arguments, context.get_value_type(vector))
         return builder.load(address, align=array.dtype.bitwidth // 8)
 
@@ -56,6 +68,7 @@ def load(typing: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _check(context, builder, array, arguments)
         address = _address(context, builder, array, arguments, arguments[2].type)
         builder.store(arguments[2], address, align=array.dtype.bitwidth // 8)
 
@@ -101,29 +114,100 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) 
     return builder.shuffle_vector(first, empty, ir.VectorType(_INT32, vector.lanes)(None))
 
 
-def _define(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        vector = a if isinstance(a, Vector) else b
+@intrinsic
+def filled(typing: Any, number: Any) -> Any:
+    """A vector of doubles with this number in every lane."""
 
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            operands = [_widened(context, builder, *pair, vector) for pair in pairs]
-            return getattr(builder, instruction)(*operands, flags=["contract"])
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _widened(context, builder, arguments[0], number, signature.return_type)
 
-        return vector(a, b), build
-
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(a: Any, b: Any) -> Any:
-        if isinstance(a, Vector) or isinstance(b, Vector):
-
-            def implementation(a: Any, b: Any) -> Any:
-                return apply(a, b)
-
-            return implementation
-        return None
+    return Vector(types.float64)(number), build
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+@intrinsic
+def first_lane(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], _INT32(0))
+
+    return vector.dtype(vector), build
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, in an order that is the same on every processor."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, count = arguments[0], vector.lanes
+        while count := count // 2:
+            lanes = (ir.VectorType(_INT32, count)(list(range(k, k + count))) for k in (0, count))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in lanes))
+        return builder.extract_element(value, _INT32(0))
+
+    return vector.dtype(vector), build
+
+
+@intrinsic
+def any_above(typing: Any, vector: Any, limit: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bound = _widened(context, builder, arguments[1], limit, vector)
+        bits = ir.IntType(vector.lanes)
+        above = builder.bitcast(builder.fcmp_ordered(">", arguments[0], bound), bits)
+        return builder.icmp_unsigned("!=", above, bits(0))
+
+    return types.boolean(vector, limit), build
+
+
+@intrinsic
+def where_above(typing: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `vector` is above `limit`. The last three may be numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        value, bound, a, b = (_widened(context, builder, *pair, vector) for pair in pairs)
+        return builder.select(builder.fcmp_ordered(">", value, bound), a, b)
+
+    return vector(vector, limit, chosen, otherwise), build
+
+
+@intrinsic
+def magnitude(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        width = vector.dtype.bitwidth
+        bits = ir.VectorType(ir.IntType(width), vector.lanes)
+        unsigned = builder.and_(builder.bitcast(arguments[0], bits), bits(2 ** (width - 1) - 1))
+        return builder.bitcast(unsigned, arguments[0].type)
+
+    return vector(vector), build
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c for doubles, where it matters that this product is the one to be fused."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+        function = builder.module.declare_intrinsic("llvm.fmuladd.f64", fnty=kind)
+        return builder.call(function, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), build
+
+
+def _define(instruction: str, *python_operators: Any) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, Vector)), None)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        operands = [_widened(context, builder, *pair, signature.return_type) for pair in pairs]
+        return getattr(builder, instruction)(*operands, flags=["contract"])
+
+    for python_operator in python_operators:
+        extending.type_callable(python_operator)(lambda context: typer)
+        for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            extending.lower_builtin(python_operator, *kinds)(build)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -19,9 +19,16 @@ def versions() -> dict[str, str]:
         "sgmpi": __version__,
         "mpi": f"{vendor} {'.'.join(map(str, numbers))}",
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        "hypre": _hypre_version() if PETSc.Sys.hasExternalPackage("hypre") else "none",
+        "hypre": _hypre_version() if has_hypre() else "none",
         "hdf5": h5py.version.hdf5_version + ("" if h5py.get_config().mpi else " (serial)"),
     }
+
+
+def has_hypre() -> bool:
+    """PETSc must have been started."""
+    from petsc4py import PETSc
+
+    return PETSc.Sys.hasExternalPackage("hypre")
 
 
 def index_limit() -> int:

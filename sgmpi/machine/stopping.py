@@ -7,7 +7,7 @@ import re
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -17,9 +17,6 @@ CHECKPOINT_EVERY = "15min"
 
 _SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-
-# A step sums the ranks' votes. Only rank 0 asks for a checkpoint, so the two cannot be confused.
-CHECKPOINT, STOP = 1, 2
 
 
 class Stop:
@@ -64,37 +61,6 @@ class Stop:
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.signal = signal.Signals(number)
-
-
-class Pace:
-    """Times the steps and the checkpoints, and casts one rank's vote on saving and stopping.
-
-    `every` is the time between checkpoints, infinite on a rank that does not ask for them.
-    `guess` is how long one might take.
-    """
-
-    def __init__(self, stop: Stop, every: float, guess: float) -> None:
-        self._stop, self._every = stop, every
-        self._slowest = self._saving = self.stepping = 0.0
-        # A guess is no ground to stop on. It only says by when to time a real checkpoint.
-        trial = stop.deadline - 3 * guess if math.isfinite(every) else math.inf
-        self._next_checkpoint = min(time.monotonic() + every, trial)
-
-    def step(self, advance: Callable[[int], int]) -> int:
-        """Call `advance` with this rank's vote, and return the sum of all votes."""
-        began = time.monotonic()
-        # Going on means this step and the next, a frame, and a checkpoint.
-        vote = STOP * self._stop.is_due(2 * self._slowest + 3 * self._saving)
-        votes = advance(vote + CHECKPOINT * (began >= self._next_checkpoint))
-        seconds = time.monotonic() - began
-        self.stepping += seconds
-        self._slowest = max(0.99 * self._slowest, seconds)
-        return votes
-
-    def saved(self, seconds: float) -> None:
-        """Note a checkpoint that took so long."""
-        self._saving = seconds
-        self._next_checkpoint = time.monotonic() + self._every
 
 
 def parse_duration(value: str | float) -> float:

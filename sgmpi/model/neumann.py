@@ -1,48 +1,52 @@
-"""Neumann sides: the mirror node is u_inner + 2 h g, for an outward derivative g.
+"""Neumann sides, with the outward derivative g.
 
-The grid's ghosts are plain mirrors, so the part with g enters the step as a source on the side.
+The halo's ghosts are plain mirrors, so the part with g enters a step as a source near the side.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from sgmpi.case import Array, Case, Side
-from sgmpi.grid.blocks import Grid
+from sgmpi.case import Array, Case, Side, SideName
+from sgmpi.grid.layout import Indices
+from sgmpi.model.operator import Operator
+
+_PLACES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 
 
-class NeumannSide:
-    """This rank's nodes on one side."""
+class Inflow(NamedTuple):
+    """Adds factors[depth] data(t)[node] to Δ_h u at offsets[depth, node]."""
 
-    def __init__(self, case: Case, grid: Grid, side: Side, along_x: bool, end: int) -> None:
-        x, y = grid.x.coordinates, grid.y.coordinates
-        self.nodes: tuple[int | slice, ...]
-        if along_x:
-            self.nodes, h, y = np.s_[end, :], case.y.h, np.full_like(x, y[end])
-        else:
-            self.nodes, h, x = np.s_[:, end], case.x.h, np.full_like(y, x[end])
-        self._g = side.value.bind(x, y)
-        self._dt = case.dt
-        self._mean = side.sign * case.equation.alpha / h
-        self._rate = side.sign * 2 * case.equation.sigma / (h * case.dt)
-
-    def add(self, step: int, source: Array) -> None:
-        """(2/h) [α (g + g⁺)/2 + σ (g⁺ - g)/dt]"""
-        g, g_next = self._g(step * self._dt), self._g((step + 1) * self._dt)
-        source[self.nodes] += self._mean * (g + g_next) + self._rate * (g_next - g)
+    data: Callable[[Array], Array]
+    moving: bool
+    offsets: Indices
+    factors: Array
 
 
-def neumann_data(case: Case) -> dict[str, Side]:
+def neumann_data(case: Case) -> dict[SideName, Side]:
     """The Neumann sides whose g is not simply 0."""
     sides = case.sides.items()
     return {name: s for name, s in sides if s.kind == "neumann" and s.value.constant != 0}
 
 
-def neumann_sides(case: Case, grid: Grid) -> list[NeumannSide]:
-    """Those of `neumann_data` that this rank touches."""
-    touched = dict(zip(_PLACES, (*grid.x.at_wall, *grid.y.at_wall), strict=True))
-    sides = neumann_data(case).items()
-    return [NeumannSide(case, grid, side, *_PLACES[name]) for name, side in sides if touched[name]]
-
-
-_PLACES = {"left": (False, 0), "right": (False, -1), "bottom": (True, 0), "top": (True, -1)}
+def inflows(case: Case, operator: Operator) -> list[Inflow]:
+    """One for each side of `neumann_data` that reaches this rank's nodes."""
+    grid, found = operator.grid, []
+    for name, side in neumann_data(case).items():
+        axis, end = _PLACES[name]
+        across, along = (grid.x, grid.y)[axis], (grid.y, grid.x)[axis]
+        factors = side.sign * np.array(operator.inflow(across.axis.h))
+        depths = np.arange(factors.size)
+        places = (across.axis.cells - depths if end else depths) - across.start
+        is_here = (places >= 0) & (places < across.size)
+        if is_here.any():
+            wall = np.full(along.size, across.axis.stop if end else across.axis.start)
+            points = (along.coordinates, wall) if axis else (wall, along.coordinates)
+            nodes = places[is_here, None], np.arange(along.size)
+            offsets = operator.layout.offsets(*(nodes if axis else nodes[::-1]))
+            data, moving = side.value.bind_times(*points), "t" in side.value.uses
+            found.append(Inflow(data, moving, offsets, factors[is_here]))
+    return found

@@ -3,44 +3,58 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.case import Array, Case
-from sgmpi.grid.blocks import Grid, Indices
-from sgmpi.jit.compiling import inline, kernel, load
+from sgmpi.grid.blocks import AxisPart
+from sgmpi.grid.layout import Indices, Layout
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.tasks import Task
+from sgmpi.model.operator import Operator
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
 
 
-class Noise:
+class _Noise(NamedTuple):
+    source: Array
+    beta: Array
+    layout: Layout
+    numbers: tuple[Indices, Indices]
+    """A node's global number is the sum of its column's and its row's."""
+    weights: tuple[Array, Array]
+    edges: tuple[Array, Array]
+    strength: float
+    sigma: float
+    seed: int
+    clock: Indices
+
+
+def adding_noise(case: Case, operator: Operator, beta: Array, clock: Indices, to: Array) -> Task:
     """η, of variance 2βθ/(w dt) on the nodes, plus the divergence of 2σθ/(w_e dt) on the edges."""
-
-    def __init__(self, case: Case, grid: Grid, beta: Array) -> None:
-        equation = case.equation
-        x, y = grid.x, grid.y
-        self._arguments = (
-            beta,
-            (x.indices(1), y.indices(1) * x.axis.nodes),
-            (x.weights, y.weights),
-            (_edge_factors(grid, "x"), _edge_factors(grid, "y") * grid.gy),
-            2 * equation.temperature / case.dt,
-            equation.sigma,
-            equation.seed,
-        )
-        load(grid.comm, _add_noise, *self._arguments, 0, beta)
-
-    def add(self, step: int, source: Array) -> None:
-        _add_noise(*self._arguments, step, source)
+    equation, x, y = case.equation, operator.grid.x, operator.grid.y
+    arguments = _Noise(
+        source=to,
+        beta=beta,
+        layout=operator.layout,
+        numbers=(x.indices(1), y.indices(1) * x.axis.nodes),
+        weights=(x.weights, y.weights),
+        edges=(_edge_factors(x), _edge_factors(y) * (case.dimensions - 1)),
+        strength=2 * equation.temperature / case.dt,
+        sigma=equation.sigma,
+        seed=equation.seed,
+        clock=clock,
+    )
+    return Task(_add_noise, arguments)
 
 
-def _edge_factors(grid: Grid, name: str) -> Array:
+def _edge_factors(part: AxisPart) -> Array:
     """1/√h for the edge into each node and out of the last; 0 where a wall leaves none."""
-    span = getattr(grid, name)
-    factors = np.full(span.size + 1, span.axis.h**-0.5)
-    factors[0] *= not span.at_wall[0]
-    factors[-1] *= not span.at_wall[1]
+    factors = np.full(part.size + 1, part.axis.h**-0.5)
+    factors[0] *= not part.at_wall[0]
+    factors[-1] *= not part.at_wall[1]
     return factors
 
 
@@ -65,24 +79,15 @@ def _normal(radius: np.uint64, angle: np.uint64, turn: float) -> float:
 
 
 @kernel
-def _add_noise(
-    beta: Array,
-    numbers: tuple[Indices, Indices],
-    weights: tuple[Array, Array],
-    edges: tuple[Array, Array],
-    strength: float,
-    sigma: float,
-    seed: int,
-    step: int,
-    source: Array,
-) -> None:
+def _add_noise(a: _Noise) -> None:
     """A node's four words serve the node, and the two edges that leave it upward in x and y."""
-    column, row = numbers
-    for j in range(source.shape[0]):
-        for i in range(source.shape[1]):
+    source, beta, layout, (column, row), weights, edges, strength, sigma, seed, clock = a
+    step = clock[0]
+    for j in range(layout.rows):
+        for i in range(layout.columns):
             wx, wy = weights[0][i], weights[1][j]
             here = philox(seed, row[j + 1] + column[i + 1], step)
-            loss = beta[j if beta.shape[0] > 1 else 0, i]
+            loss = beta[layout.top + j if beta.shape[0] > 1 else 0, layout.left + i]
             eta = math.sqrt(strength * loss / (wx * wy)) * _normal(here[0], here[1], 0.0)
             if sigma > 0:
                 west = philox(seed, row[j + 1] + column[i], step)
@@ -93,4 +98,4 @@ def _add_noise(
                 along_y -= edges[1][j] * _normal(south[2], south[3], 0.25)
                 flux = math.sqrt(wy) * along_x + math.sqrt(wx) * along_y
                 eta += math.sqrt(strength * sigma) * flux / (wx * wy)
-            source[j, i] += eta
+            source[layout.top + j, layout.left + i] += eta

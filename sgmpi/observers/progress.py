@@ -11,6 +11,8 @@ import sys
 import time
 from pathlib import Path
 
+from sgmpi.model.state import State
+
 _log = logging.getLogger("sgmpi")
 _LAUNCHER = re.compile(r"hydra|mpiexec|mpirun|orte(d|run)|prte")
 _FIRST_LINE, _LONGEST_PAUSE = 5.0, 600.0
@@ -35,6 +37,14 @@ class Progress:
 
             self._bar = tqdm(total=total, initial=done, unit=unit, ncols=columns, leave=False)
             self._next_time = self._began
+
+    def is_due(self, state: State, seconds: float) -> bool:
+        """As an Alarm it never rings, and follows the steps."""
+        self.update(state.step)
+        return False
+
+    def ring(self, state: State) -> None:
+        return None
 
     def update(self, done: int) -> None:
         now = time.monotonic()

@@ -18,9 +18,10 @@ class Budget:
         energy, work, dissipated = row["energy"], row["work"], row["dissipated"]
         if self._initial is None:
             self._initial = float(np.ravel(energy)[0])
-        defect = np.abs(energy - self._initial - work + dissipated)
-        self._defect = max(self._defect, float(defect.max()))
-        self._scale = max(self._scale, float(np.abs([work, dissipated, row["energy_scale"]]).max()))
+        sizes = [abs(energy - self._initial - work + dissipated)]
+        sizes += [abs(work), abs(dissipated), row["energy_scale"]]
+        defect, *terms = sizes if isinstance(energy, float) else np.max(sizes, axis=1).tolist()
+        self._defect, self._scale = max(self._defect, defect), max(self._scale, *terms)
 
     def summary(self, final: float) -> dict[str, float | None]:
         """`budget_error` is the largest defect, relative to the largest term."""

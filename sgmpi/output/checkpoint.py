@@ -14,6 +14,7 @@ import numpy as np
 from sgmpi.case import Array, Case, case_from_toml, case_to_toml
 from sgmpi.errors import CaseError, OutputError
 from sgmpi.machine.parallel import Comm, band, on_root, together
+from sgmpi.model.state import Snapshot
 from sgmpi.output.digest import combine, partial_digest
 from sgmpi.output.files import aside, discard, failing_as, publish, reserve
 from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_text, write_text
@@ -31,7 +32,7 @@ class Header:
     input_digests: Mapping[str, str]
     case: str
     step: int
-    budgets: list[tuple[float, float]]
+    budgets: list[tuple[float, ...]]
     """Work and dissipation, by rank: adding them up here would change their rounding."""
     field_digests: Mapping[str, str]
 
@@ -50,14 +51,12 @@ def write_checkpoint(
     comm: Comm,
     case: Case,
     identity: Identity,
-    step: int,
-    budget: tuple[float, float],
-    fields: Mapping[str, Array],
+    state: Snapshot,
     corner: tuple[int, int],
 ) -> None:
     """Write aside, sync and rename, so that the one before stays good until then. Collective."""
-    digests = combine(comm.allgather({n: partial_digest(fields[n], *corner) for n in FIELDS}))
-    budgets = comm.allgather(budget)
+    fields, step = state.fields, state.step
+    digests, budgets = _digests(fields, corner, comm), comm.allgather(state.budget)
 
     def create() -> None:
         header = Header(
@@ -69,15 +68,15 @@ def write_checkpoint(
             file.attrs.update(format=np.bytes_(FORMAT), format_version=VERSION)
             file.attrs["header_sha256"] = np.bytes_(_sha256(text))
             write_text(file, "header", text)
-            for name in FIELDS:
+            for name in fields:
                 allocate(file, name, (case.y.nodes, case.x.nodes), "float64")
         reserve(aside(path))
 
     try:
         on_root(comm, failing_as(OutputError, path)(create))
         with SharedFile(aside(path), comm, path) as shared:
-            for name in FIELDS:
-                shared.write_block(name, corner, fields[name])
+            for name, values in fields.items():
+                shared.write_block(name, corner, values)
             shared.sync()
         on_root(comm, failing_as(OutputError, path)(lambda: publish(path)))
     except OutputError:
@@ -87,7 +86,7 @@ def write_checkpoint(
 
 
 class Checkpoint:
-    """Opened by one rank for itself. The header is checked now, and the fields by `verify`."""
+    """Opened by one rank for itself. The header is checked now, and the fields as they are read."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -99,21 +98,23 @@ class Checkpoint:
                 self.close()
                 raise
 
-    def read(self, name: str, block: tuple[slice, slice]) -> Array:
+    def state(self, block: tuple[slice, slice], comm: Comm) -> Snapshot:
+        """This rank's part, once the blocks of all have matched the checksums. Collective."""
+        with together(comm), self._damage_reported():
+            fields = {name: dataset[block] for name, dataset in self.fields.items()}
+        digests = _digests(fields, (block[0].start, block[1].start), comm)
         with self._damage_reported():
-            return self.fields[name][block]
+            for name, digest in digests.items():
+                if digest != self.header.field_digests[name]:
+                    raise CaseError(f"its {name} does not match its checksum")
+        budgets = np.array(self.header.budgets)
+        is_alike = len(budgets) == comm.size
+        budget = budgets[comm.rank] if is_alike else budgets.sum(axis=0) * (comm.rank == 0)
+        return Snapshot(fields, self.header.step, tuple(budget.tolist()))
 
     def verify(self, comm: Comm) -> None:
         """Check the fields against their checksums. Collective."""
-        block = band((self.case.y.nodes, self.case.x.nodes), comm)
-        corner = (block[0].start, block[1].start)
-        with together(comm):
-            shares = {name: partial_digest(self.read(name, block), *corner) for name in FIELDS}
-        digests = combine(comm.allgather(shares))
-        with self._damage_reported():
-            for name in FIELDS:
-                if digests[name] != self.header.field_digests[name]:
-                    raise CaseError(f"its {name} does not match its checksum")
+        self.state(band((self.case.y.nodes, self.case.x.nodes), comm), comm)
 
     def close(self) -> None:
         self._file.close()
@@ -124,7 +125,7 @@ class Checkpoint:
             raise CaseError("its header does not match its checksum")
         self.header = Header(**json.loads(text))
         self.case = case_from_toml(self.header.case, self.path.stem)
-        self.fields = {name: self._file[name] for name in FIELDS}
+        self.fields = {name: self._file[name] for name in self.header.field_digests}
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
@@ -136,6 +137,11 @@ class Checkpoint:
                 f"the checkpoint {self.path} is damaged or unusable: {error}. Restore a copy, or "
                 "delete it: --resume then steps again from t = 0, and keeps the saved frames"
             ) from None
+
+
+def _digests(fields: Mapping[str, Array], corner: tuple[int, int], comm: Comm) -> dict[str, str]:
+    shares = {name: partial_digest(values, *corner) for name, values in fields.items()}
+    return combine(comm.allgather(shares))
 
 
 def _sha256(text: str) -> str:

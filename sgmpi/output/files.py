@@ -6,7 +6,7 @@ import errno
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -38,10 +38,12 @@ def discard(path: Path) -> None:
         aside(path).unlink()
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str | Iterable[str]) -> None:
+    """Replace the file at once. Text that is given in pieces is never in memory whole."""
     with failing_as(OutputError, path):
         try:
-            aside(path).write_text(text, encoding="utf-8", newline="")
+            with aside(path).open("w", encoding="utf-8", newline="") as file:
+                file.writelines([text] if isinstance(text, str) else text)
             publish(path)
         finally:
             discard(path)

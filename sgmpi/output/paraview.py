@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from itertools import chain
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -12,6 +13,15 @@ import h5py
 from sgmpi.errors import CaseError
 from sgmpi.output.files import write_text
 from sgmpi.output.results import StoredRun
+
+_OPENING = """<?xml version="1.0" encoding="UTF-8"?>
+<Xdmf Version="2.0">
+  <Domain>
+    <Grid Name="sgmpi" GridType="Collection" CollectionType="Temporal">
+"""
+_CLOSING = "    </Grid>\n  </Domain>\n</Xdmf>\n"
+# Stand-ins that no file name holds, since `_source` refuses control characters.
+_TIME, _FRAME = "\1", "\2"
 
 
 def index_path(results_path: Path) -> Path:
@@ -27,25 +37,20 @@ def write_index(results_path: Path, path: Path | None = None) -> Path:
     """
     path = path or index_path(results_path)
     source = _source(results_path, path)
-    root = Element("Xdmf", Version="2.0")
-    series = SubElement(
-        SubElement(root, "Domain"),
-        "Grid",
-        Name="sgmpi",
-        GridType="Collection",
-        CollectionType="Temporal",
-    )
     with StoredRun(results_path) as run:
         if len(run.time) == 0:
             raise CaseError(f"{results_path} has no frame yet, so there is nothing for ParaView")
-        fields = {name: run.dataset(name) for name in run.case.output.fields}
-        for frame in range(len(run.time)):
-            grid = _grid(series, run, frame)
-            for name, dataset in fields.items():
-                attribute = SubElement(grid, "Attribute", Name=name, Center="Node")
-                attribute.append(_frame(source, dataset, frame))
-    indent(root)
-    write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
+        # All frames differ only in their time and their number.
+        grid = _grid(run)
+        for name in run.case.output.fields:
+            attribute = SubElement(grid, "Attribute", Name=name, Center="Node")
+            attribute.append(_frame(source, run.dataset(name)))
+        times = run.time.tolist()
+    indent(grid, level=3)
+    head, tail = tostring(grid, "unicode").split(_TIME)
+    pieces = tail.split(_FRAME)
+    frames = (f"      {head}{t:.15g}{str(k).join(pieces)}\n" for k, t in enumerate(times))
+    write_text(path, chain([_OPENING], frames, [_CLOSING]))
     return path
 
 
@@ -63,11 +68,11 @@ def _source(results_path: Path, path: Path) -> str:
     return f"./{source}"
 
 
-def _grid(series: Element, run: StoredRun, frame: int) -> Element:
+def _grid(run: StoredRun) -> Element:
     """A 3D grid one node deep, in z, y, x order. Readers put a 2D one in the y-z plane."""
     case, stride = run.case, run.case.output.stride
-    grid = SubElement(series, "Grid", Name="frame", GridType="Uniform")
-    SubElement(grid, "Time", Value=f"{run.time[frame]:.15g}")
+    grid = Element("Grid", Name="frame", GridType="Uniform")
+    SubElement(grid, "Time", Value=_TIME)
     shape = f"1 {run.y.size} {run.x.size}"
     SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=shape)
     geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
@@ -79,7 +84,7 @@ def _grid(series: Element, run: StoredRun, frame: int) -> Element:
     return grid
 
 
-def _frame(source: str, dataset: h5py.Dataset, frame: int) -> Element:
+def _frame(source: str, dataset: h5py.Dataset) -> Element:
     """One frame of a dataset, selected twice over, as no one form opens in all readers.
 
     The XDMF 2 reader takes Type="HyperSlab" with the two children, and ignores the text. The
@@ -88,7 +93,7 @@ def _frame(source: str, dataset: h5py.Dataset, frame: int) -> Element:
     """
     frames, ny, nx = dataset.shape
     kind = {"NumberType": "Float", "Precision": str(dataset.dtype.itemsize), "Format": "HDF"}
-    start, step, count, whole = f"{frame} 0 0", "1 1 1", f"1 {ny} {nx}", f"{frames} {ny} {nx}"
+    start, step, count, whole = f"{_FRAME} 0 0", "1 1 1", f"1 {ny} {nx}", f"{frames} {ny} {nx}"
     item = Element("DataItem", kind, Type="HyperSlab", Dimensions=count)
     item.text = f"{source}:{dataset.name}|{start}:{step}:{count}:{whole}"
     selection = SubElement(item, "DataItem", Format="XML", Dimensions="3 3", NumberType="Int")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,12 +46,10 @@ class Schedule:
     def has_frame(self, step: int) -> bool:
         return bool(self.frames[self.frames.searchsorted(step)] == step)
 
-    def has_row(self, step: int) -> bool:
-        return bool(self.rows[self.rows.searchsorted(step)] == step)
-
-    def row_after(self, step: int) -> int:
-        """The step of the next row, or the last step if there is none."""
-        return int(self.rows[min(int(self.rows.searchsorted(step, "right")), len(self.rows) - 1)])
+    def next_row(self, step: int) -> float:
+        """The first step from `step` on that has a row, or infinity."""
+        place = self.rows.searchsorted(step)
+        return self.rows.item(place) if place < len(self.rows) else math.inf
 
     def after(self, saved: Schedule) -> Schedule:
         """What is already saved, followed by the rest of this schedule."""

@@ -32,16 +32,35 @@ class SharedFile(ClosedTogether):
         self._file = self._agreed(self._open)
         self._datasets = self._agreed(lambda: _all_datasets(self._file))
 
-    def write_block(self, name: str, start: tuple[int, ...], block: NDArray[Any]) -> None:
-        """Each rank gives its 2D block, which may be empty, for the index `start` onwards."""
+    def write_block(self, name: str, corner: tuple[int, int], block: NDArray[Any]) -> None:
+        """Each rank gives its block of a 2D dataset, which may be empty, and its first index."""
         dataset = self._datasets[name]
-        data = np.ascontiguousarray(block, dataset.dtype)
-        band, (row, column) = as_band(data, (start[-2], start[-1]), self._comm)
-        window = (slice(row, row + band.shape[0]), slice(column, column + band.shape[1]))
+        band, corner = as_band(np.ascontiguousarray(block, dataset.dtype), corner, self._comm)
+        self._agreed(lambda: _write(dataset, corner, band))
+
+    def write_frames(self, name: str, start: tuple[int, ...], blocks: NDArray[Any]) -> None:
+        """The same for a stack of frames, of which all ranks give equally many."""
+        dataset, (frame, top, left), (count, height, width) = (
+            self._datasets[name],
+            start,
+            blocks.shape,
+        )
+        stacked = np.ascontiguousarray(blocks, dataset.dtype).reshape(count * height, width)
+        band, (first, left) = as_band(stacked, (top * count, left), self._comm)
+        first -= top * count
 
         def write() -> None:
-            if band.size:
-                dataset[(*start[:-2], *window)] = band
+            row, stop = first, first + len(band) * bool(width)
+            while row < stop:
+                # Whole frames follow each other in the file. Parts of them do not.
+                whole = (
+                    (stop - row) // height if (height, band.shape[1]) == dataset.shape[1:] else 0
+                )
+                rows = min(stop - row, height - row % height)
+                shape = (whole, height) if whole and rows == height else (1, rows)
+                piece = band[row - first :][: shape[0] * shape[1]].reshape(*shape, -1)
+                _write(dataset, (frame + row // height, top + row % height, left), piece)
+                row += shape[0] * shape[1]
 
         self._agreed(write)
 
@@ -88,6 +107,11 @@ class SharedFile(ClosedTogether):
         with together(self._comm), failing_as(OutputError, self._name):
             result = action()
         return result
+
+
+def _write(dataset: h5py.Dataset, start: tuple[int, ...], values: NDArray[Any]) -> None:
+    if values.size:
+        dataset[tuple(slice(k, k + n) for k, n in zip(start, values.shape, strict=True))] = values
 
 
 def _all_datasets(group: h5py.Group, prefix: str = "") -> dict[str, h5py.Dataset]:

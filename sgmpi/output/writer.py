@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,25 @@ import numpy as np
 from sgmpi.case import Array, Case
 from sgmpi.errors import OutputError
 from sgmpi.machine.parallel import Comm, band, together
+from sgmpi.machine.throttle import Throttle
 from sgmpi.output.files import aside, failing_as
+from sgmpi.output.layout import frame_shape
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 
 _ROWS_HELD = 2000
+_BYTES_HELD = 1 << 21
+"""Of frames, on each rank."""
+_AT_ONCE = 25
+"""So many frames are never held back: all of a run with the default output."""
 
 
 class ResultsWriter:
-    """Fills the file's slots in order. Every method is collective.
+    """Fills the file's slots in order. Every method but `is_due` is collective.
 
-    What is already saved is never written again, so a run that resumes from an earlier checkpoint
-    cannot harm it.
+    Rows and small frames are held back, and committed in batches: the data, a sync, and then their
+    times. What is already saved is never written again, so a run that resumes from an earlier
+    checkpoint cannot harm it.
     """
 
     def __init__(
@@ -32,48 +40,66 @@ class ResultsWriter:
         self._case = case
         self._frames, self._rows = len(saved.frames), len(saved.rows)
         self._last_frame, self._last_row = (s.max(initial=-1) for s in (saved.frames, saved.rows))
-        self._held: list[Mapping[str, Any]] = []
+        self._held_rows: list[Mapping[str, Any]] = []
+        self._held_steps: list[int] = []
+        self._held: dict[str, list[Array]] = {name: [] for name in case.output.fields}
+        frame_bytes = 8 * len(self._held) * math.prod(frame_shape(case))
+        self._room = min(_ROWS_HELD, _BYTES_HELD * comm.size // frame_bytes)
+        self._throttle = Throttle(_AT_ONCE)
         stride = case.output.stride
         self._start = tuple(-(-first // stride) for first in corner)
         self._kept = tuple(slice(-first % stride, None, stride) for first in corner)
 
     def add_row(self, step: int, row: Mapping[str, Any]) -> None:
-        """The row is held back until the next frame or flush, which spares the disk a sync."""
         if step > self._last_row:
-            self._held.append(row)
-            if len(self._held) >= _ROWS_HELD:
-                self.flush()
+            self._held_rows.append(row)
+            if len(self._held_rows) >= _ROWS_HELD:
+                self.commit()
 
     def add_frame(self, step: int, fields: Mapping[str, Array]) -> None:
+        """Its row must have been added."""
         if step <= self._last_frame:
             return
-        for name in self._case.output.fields:
+        self._held_steps.append(step)
+        is_held = not self._throttle.free and len(self._held_steps) < self._room
+        for name, frames in self._held.items():
             block = fields[name][self._kept]
-            self._file.write_block(name, (self._frames, *self._start), block)
-        self._commit_rows()
-        self._file.write_rows(self._frames, {"time": np.array([step * self._case.dt])})
-        self._frames += 1
+            frames.append(block.copy() if is_held else block)
+        if not is_held:
+            self.commit()
+
+    def is_due(self) -> bool:
+        """Whether this rank finds that frames have waited long enough."""
+        return bool(self._held_steps) and self._throttle.is_open()
+
+    def commit(self) -> None:
+        """Make all that is held back count."""
+        rows, steps, held = self._held_rows, self._held_steps, self._held
+        self._held_rows, self._held_steps, self._held = [], [], {name: [] for name in held}
+        names = rows[0] if rows else ()
+        with self._throttle.writing():
+            for name, frames in held.items() if steps else ():
+                blocks = np.stack(frames) if len(frames) > 1 else frames[0][None]
+                self._file.write_frames(name, (self._frames, *self._start), blocks)
+            columns = {f"series/{name}": np.array([row[name] for row in rows]) for name in names}
+            times = {name: columns.pop(name) for name in columns.keys() & {"series/time"}}
+            self._file.write_rows(self._rows, columns)
+            self._file.sync()
+            self._file.write_rows(self._rows, times)
+            if steps:
+                self._file.write_rows(self._frames, {"time": np.array(steps) * self._case.dt})
+        self._rows += len(rows)
+        self._frames += len(steps)
 
     def flush(self) -> None:
         """Put everything so far on the disk."""
-        self._commit_rows()
+        self.commit()
         self._file.sync()
 
     def close(self, flush: bool = True) -> None:
         with self._file:
             if flush:
                 self.flush()
-
-    def _commit_rows(self) -> None:
-        """Also syncs the data of a frame that was just written."""
-        rows, self._held = self._held, []
-        names = rows[0] if rows else ()
-        columns = {f"series/{name}": np.array([row[name] for row in rows]) for name in names}
-        times = {name: columns.pop(name) for name in columns.keys() & {"series/time"}}
-        self._file.write_rows(self._rows, columns)
-        self._file.sync()
-        self._file.write_rows(self._rows, times)
-        self._rows += len(rows)
 
 
 def copy_saved(source: Mapping[str, Any], saved: Schedule, path: Path, comm: Comm) -> None:
@@ -91,7 +117,8 @@ def copy_saved(source: Mapping[str, Any], saved: Schedule, path: Path, comm: Com
                 file.write_rows(0, {name: read(dataset, slice(count))})
                 continue
             rows, columns = band(dataset.shape[1:], comm)
-            for frame in range(count):
-                block = read(dataset, (frame, rows, columns))
-                file.write_block(name, (frame, rows.start, columns.start), block)
+            batch = max(1, _BYTES_HELD * comm.size // (8 * math.prod(dataset.shape[1:])))
+            for first in range(0, count, batch):
+                blocks = read(dataset, (slice(first, min(first + batch, count)), rows, columns))
+                file.write_frames(name, (first, rows.start, columns.start), blocks)
         file.sync()

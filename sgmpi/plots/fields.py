@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sgmpi.case import Array, Axis
 from sgmpi.errors import CaseError
+from sgmpi.model.stencil import stretching
 from sgmpi.output.results import Frames, StoredRun
 from sgmpi.plots.phi import SavedPhi
 
@@ -96,10 +97,10 @@ class Field:
         if self.name == "gradient":
             u_x, u_y = (left + right) / 2, (below + above) / 2
             return u_x if self.is_1d else np.hypot(u_x, u_y)
-        # Each edge gives half of its energy to either end, so the density sums to the scheme's E.
-        stretching = self.case.equation.alpha * (left**2 + right**2 + below**2 + above**2) / 4
+        gradient = stretching([(left, right)]) + stretching([(below, above)])
         kinetic = self._read("v", frame, start, stop) ** 2 / 2
-        return kinetic + stretching + 2 * self._phi.band(start, stop) * np.sin(u / 2) ** 2
+        potential = 2 * self._phi.band(start, stop) * np.sin(u / 2) ** 2
+        return kinetic + self.case.equation.alpha * gradient + potential
 
     def _slopes(self, u: Array, frame: int, start: int, stop: int) -> tuple[Array, ...]:
         """Of the edges to the left of, right of, below and above each node."""

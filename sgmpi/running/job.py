@@ -1,4 +1,4 @@
-"""A simulation taken to its end, or to a stop. Start PETSc before importing this."""
+"""One job on a run: taking it to its end, or to a stop. Start PETSc before importing this."""
 
 from __future__ import annotations
 
@@ -11,15 +11,18 @@ from typing import Any
 
 from sgmpi.case import Case
 from sgmpi.errors import OutputError, SgmpiError
+from sgmpi.grid.blocks import Costs
+from sgmpi.machine.memory import peak_memory
 from sgmpi.machine.parallel import Comm, StuckError
-from sgmpi.machine.stopping import STOP, Pace, Stop
+from sgmpi.machine.stopping import Stop
 from sgmpi.observers.progress import Progress
 from sgmpi.output.budget import Budget
 from sgmpi.output.checkpoint import checkpoint_seconds
 from sgmpi.output.claim import Target, claim
-from sgmpi.output.schedule import Schedule
-from sgmpi.running.footprint import likely_method, peak_memory
+from sgmpi.running.alarms import Checkpointing, Stopping
+from sgmpi.running.footprint import likely_method
 from sgmpi.running.integrator import Integrator
+from sgmpi.running.recorder import Recorder
 from sgmpi.running.storage import Storage
 
 _log = logging.getLogger("sgmpi")
@@ -37,27 +40,28 @@ def run_case(
             storage = Storage(case, stack.enter_context(claim(target, comm)), target, comm)
             stack.callback(storage.release)
             case = storage.case
-        run = _Run(case, comm, storage, stop)
+        job = _Job(case, comm, storage, stop)
         if storage and storage.is_complete:
             storage.check_inputs()
             storage.index(if_missing=True)
-            run.row = storage.last_row()
-            run.say(f"{storage.path} is already complete")
+            job.row, job.budget = storage.last_row(), storage.budget
+            job.say(f"{storage.path} is already complete")
         else:
-            run.execute(stack.enter_context(Integrator(case, comm)), checkpoint_every)
-        return run.summary()
+            integrator = Integrator(case, comm, storage.restore if storage else None)
+            job.execute(stack.enter_context(integrator), checkpoint_every)
+        return job.summary()
 
 
-class _Run:
+class _Job:
+    """Until `execute` has run, it describes a job that found nothing to do."""
+
     def __init__(self, case: Case, comm: Comm, storage: Storage | None, stop: Stop) -> None:
         self._case, self._comm, self._storage, self._stop = case, comm, storage, stop
-        self._schedule = storage.schedule if storage else Schedule.of(case)
-        self._budget = storage.budget if storage else Budget()
-        self._method = likely_method(case)
-        self._step = case.steps
-        self._steps_taken = 0
-        self._counts = dict.fromkeys(("outer", "inner", "ghost_exchanges", "reductions"), 0)
+        self._solver: str | None = likely_method(case, comm.size)
+        self._first = self._step = case.steps
+        self._costs = Costs()
         self._stepping = self._output = 0.0
+        self.budget = Budget()
         self.row: dict[str, Any] = {}
 
     def say(self, message: str, level: int = logging.INFO) -> None:
@@ -66,23 +70,30 @@ class _Run:
 
     def execute(self, integrator: Integrator, checkpoint_every: float) -> None:
         storage = self._storage
-        self._method = integrator.stepper.method
+        self._solver, self._first = integrator.scheme.solver, integrator.step
         if storage:
-            storage.restore(integrator)
+            storage.check_inputs(integrator.input_digests)
         integrator.row()  # It may yet show that the case is bad, and nothing is written so far.
         if storage:
             storage.open(integrator)
         self._announce(integrator)
+        recorder = Recorder(self._case, storage, integrator.row)
+        before = integrator.grid.costs.copy()
         try:
-            with self._closing_storage():
-                self._take_steps(integrator, checkpoint_every)
+            with self._closing_storage(recorder):
+                self._take_steps(integrator, recorder, checkpoint_every)
+                self._costs = integrator.grid.costs.since(before)
+                self.row = integrator.row()
         except OutputError as error:
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
+        self._step, self.budget = integrator.step, recorder.budget
+        self._stepping, self._output = integrator.loop.seconds, recorder.seconds
+        if self._step < self._case.steps:
+            self._note_stop(integrator.time)
 
     def summary(self) -> dict[str, Any]:
-        case, comm, row = self._case, self._comm, self.row
-        steps = max(1, self._steps_taken)
-        per_step = {name: count / steps for name, count in self._counts.items()}
+        case, comm, row, costs = self._case, self._comm, self.row, self._costs
+        steps = max(1, self._step - self._first)
         setup = time.monotonic() - self._stop.began - self._stepping - self._output
         seconds = comm.bcast({"setup": setup, "stepping": self._stepping, "output": self._output})
         norms = {"u_l2": "error_u", "v_l2": "error_v", "u_max": "error_u_max"}
@@ -92,20 +103,32 @@ class _Run:
             "output": str(self._storage.path) if self._storage else None,
             "ranks": comm.size,
             "nodes": [case.x.nodes, case.y.nodes],
-            "solver": self._method,
+            "solver": self._solver,
             "steps": self._step,
             "time": self._step * case.dt,
-            "energy": self._budget.summary(row["energy"]),
+            "energy": self.budget.summary(row["energy"]),
             **({"error": error} if error else {}),
-            "iterations": {name: per_step[name] for name in ("outer", "inner")},
-            "communication": {name: per_step[name] for name in ("ghost_exchanges", "reductions")},
+            "iterations": {"outer": costs.outer / steps, "inner": costs.inner / steps},
+            "communication": {
+                "ghost_exchanges": costs.exchanges / steps,
+                "reductions": costs.reductions / steps,
+            },
             "seconds": seconds,
             "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.x.nodes * case.y.nodes),
             "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
         }
 
+    def _take_steps(self, integrator: Integrator, recorder: Recorder, every: float) -> None:
+        case, stop, is_root = self._case, self._stop, self._comm.rank == 0
+        every = every if self._storage else math.inf
+        checkpointing = Checkpointing(recorder.checkpoint, every, stop, checkpoint_seconds(case))
+        advice = _ADVICE * integrator.scheme.is_slow
+        with closing(Progress(integrator.step, case.steps, "step", is_root, advice)) as progress:
+            alarms = (recorder, checkpointing, Stopping(stop, checkpointing), progress)
+            integrator.advance_to(case.steps, [recorder], alarms)
+
     @contextmanager
-    def _closing_storage(self) -> Iterator[None]:
+    def _closing_storage(self, recorder: Recorder) -> Iterator[None]:
         """Closing is collective, so it follows only the errors that all ranks have met."""
         try:
             yield
@@ -113,10 +136,9 @@ class _Run:
             if self._storage and not isinstance(error, StuckError):
                 self._storage.close(flush=not isinstance(error, OutputError))
             raise
-        began = time.monotonic()
         if self._storage:
-            self._storage.close()
-        self._output += time.monotonic() - began
+            with recorder.timed():
+                self._storage.close()
 
     def _announce(self, integrator: Integrator) -> None:
         case, ranks = self._case, self._comm.size
@@ -124,72 +146,16 @@ class _Run:
         self.say(f"{case.name}: {case.title}" if case.title else case.name)
         self.say(
             f"{nodes} nodes on {ranks} rank{'s' * (ranks > 1)}, {case.steps} steps of "
-            f"dt = {case.dt:.6g} to t = {case.end:.10g}, solver {self._method}"
+            f"dt = {case.dt:.6g} to t = {case.end:.10g}, solver {self._solver}"
         )
         for warning in integrator.warnings:
             self.say(warning, logging.WARNING)
         if integrator.step:
             self.say(f"resuming at t = {integrator.time:.10g}")
 
-    def _take_steps(self, integrator: Integrator, checkpoint_every: float) -> None:
-        """Take them all, or those before a stop, and note what they cost."""
-        stepper, costs, is_root = integrator.stepper, integrator.grid.costs, self._comm.rank == 0
-        first, exchanges, reductions = stepper.step, costs.exchanges, costs.reductions
-        every = checkpoint_every if self._storage and is_root else math.inf
-        pace = Pace(self._stop, every, checkpoint_seconds(self._case))
-        is_slow = self._method == "cg-amg" and stepper.system.favours_matrix_free
-        progress = Progress(first, self._case.steps, "step", is_root, _ADVICE * is_slow)
-        with closing(progress):
-            self._step_until_stopped(integrator, pace, progress)
-        if stepper.step < self._case.steps:
-            self._note_stop(integrator)
-        self._step, self._steps_taken = stepper.step, stepper.step - first
-        self._stepping = pace.stepping
-        self._counts.update(outer=stepper.outer, inner=stepper.inner)
-        self._counts["ghost_exchanges"] = costs.exchanges - exchanges
-        self._counts["reductions"] = costs.reductions - reductions
-
-    def _step_until_stopped(self, integrator: Integrator, pace: Pace, progress: Progress) -> None:
-        stepper, last = integrator.stepper, self._case.steps
-        next_row = self._record(integrator)
-        while stepper.step < last:
-            votes = pace.step(stepper.advance)
-            if stepper.step == next_row:
-                next_row = self._record(integrator)
-            if votes and stepper.step < last:
-                pace.saved(self._checkpoint(integrator))
-                if votes >= STOP:
-                    return
-            progress.update(stepper.step)
-
-    def _record(self, integrator: Integrator) -> int:
-        """Save the row and the frame of this step, if it has them. Returns the next row's step."""
-        began, step, storage = time.monotonic(), integrator.step, self._storage
-        self.row = integrator.row()
-        if self._schedule.has_row(step):
-            self._budget.add(self.row)
-            if storage:
-                storage.writer.add_row(step, self.row)
-        # The last checkpoint goes before the last frame, so that a complete run always has it.
-        if storage and step == self._case.steps:
-            storage.checkpoint(integrator)
-        if storage and self._schedule.has_frame(step):
-            storage.writer.add_frame(step, integrator.fields())
-        self._output += time.monotonic() - began
-        return self._schedule.row_after(step)
-
-    def _checkpoint(self, integrator: Integrator) -> float:
-        """Returns the seconds that it took."""
-        began = time.monotonic()
-        if self._storage:
-            self._storage.checkpoint(integrator)
-        self._output += time.monotonic() - began
-        return time.monotonic() - began
-
-    def _note_stop(self, integrator: Integrator) -> None:
-        self.row = integrator.row()
+    def _note_stop(self, now: float) -> None:
         signals = [name for name in self._comm.allgather(self._stop.reason()) if name]
         cause = signals[0] if signals else "the walltime"
         if self._storage is None:
-            raise SgmpiError(f"stopped by {cause} at t = {integrator.time:.10g}, with no output")
-        self.say(f"stopped by {cause} at t = {integrator.time:.10g}; --resume continues from there")
+            raise SgmpiError(f"stopped by {cause} at t = {now:.10g}, with no output")
+        self.say(f"stopped by {cause} at t = {now:.10g}; --resume continues from there")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Case
+from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, choose_partition, largest_block
-from sgmpi.inputs.block import Block, Inputs
+from sgmpi.inputs.block import Inputs
 from sgmpi.machine.libraries import index_limit
 from sgmpi.output.checkpoint import checkpoint_size
 from sgmpi.output.layout import results_size
@@ -25,10 +26,10 @@ _TILE, _MOST_TILES = 1024, 5
 def preview(case: Case, ranks: int) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
-    check_indices(nx, ny, ranks, likely_method(case), index_limit())
+    check_indices(nx, ny, ranks, likely_method(case, ranks), index_limit())
     schedule = Schedule.of(case)
-    system = _check_values(case)
-    warnings = [*case.notes, *system.warnings()]
+    matrix = _check_values(case, ranks)
+    warnings = [*case.notes, *matrix.warnings()]
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks)
@@ -39,19 +40,19 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
         "h": [case.x.h, case.y.h],
         "partition": list(choose_partition(nx, ny, ranks)),
         "block": list(block),
-        "solver": system.resolve(case.solver.method),
+        "solver": matrix.resolve(case.solver.method),
         "steps": case.steps,
         "time": case.end,
         "frames": len(schedule.frames),
         "rows": len(schedule.rows),
-        "memory_per_rank_mb": memory_needed(case, math.prod(block)) / 1e6,
+        "memory_per_rank_mb": memory_needed(case, math.prod(block), ranks) / 1e6,
         "results_mb": results_size(case, schedule) / 1e6,
         "checkpoint_mb": checkpoint_size(case) / 1e6,
         "warnings": warnings,
     }
 
 
-def _check_values(case: Case) -> StepMatrix:
+def _check_values(case: Case, ranks: int) -> StepMatrix:
     """Evaluate what the first step would."""
     betas, phis = [], []
     for rows in _tiles(case.y.nodes):
@@ -59,7 +60,7 @@ def _check_values(case: Case) -> StepMatrix:
             beta, phi = _check_tile(case, (rows, columns))
             betas += [beta.min(), beta.max()]
             phis.append(np.abs(phi).max())
-    return StepMatrix.of(case, (float(min(betas)), float(max(betas))), float(max(phis)))
+    return StepMatrix.of(case, ranks, (float(min(betas)), float(max(betas))), float(max(phis)))
 
 
 def _check_tile(case: Case, block: Block) -> tuple[Any, Any]:
@@ -78,7 +79,7 @@ def _check_tile(case: Case, block: Block) -> tuple[Any, Any]:
     }
     for name, side in case.sides.items():
         Inputs(case, sides[name]).bind(side.value)(0.0)
-    return np.asarray(inputs.beta()), inputs.bind(case.equation.phi)(0.0)
+    return np.asarray(inputs.steady(case.equation.beta)), inputs.steady(case.equation.phi)
 
 
 def _tiles(nodes: int) -> Iterator[slice]:

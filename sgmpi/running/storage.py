@@ -11,10 +11,12 @@ from pathlib import Path
 
 from sgmpi.case import Case, differences, has_callables, load_case
 from sgmpi.errors import CaseError, OutputError, SgmpiError
+from sgmpi.grid.layout import Block
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.inputs.earlier import checkpoint_of
 from sgmpi.machine.libraries import versions
 from sgmpi.machine.parallel import Comm, band, on_root, together
+from sgmpi.model.state import Snapshot
 from sgmpi.output import layout
 from sgmpi.output.budget import Budget
 from sgmpi.output.checkpoint import checkpoint_size, write_checkpoint
@@ -80,24 +82,27 @@ class Storage:
         assert self._stored
         return {name: values[-1] for name, values in self._stored.series.items()}
 
-    def check_inputs(self) -> None:
-        """That the arrays are those of the stored run, for when no simulation is to be set up."""
-        comm = self._comm
-        with together(comm):
-            shares = array_digests(self.case, band((self.case.y.nodes, self.case.x.nodes), comm))
-        self._compare(combine(comm.allgather(shares)))
-
-    def restore(self, integrator: Integrator) -> None:
-        """Bring the simulation to the stored run's checkpoint, if there is one."""
+    def check_inputs(self, digests: dict[str, str] | None = None) -> None:
+        """That the arrays are those of the stored run. They are read unless `digests` has them."""
         if self._stored is None:
             return
-        self._compare(integrator.input_digests)
-        if on_root(self._comm, self._checkpoint.exists):
-            with together(self._comm):
-                checkpoint = checkpoint_of(self._stored, self.path)
-            with closing(checkpoint):
-                self._check_not_ahead(checkpoint.header.step)
-                integrator.restore(checkpoint)
+        if digests is None:
+            comm, shape = self._comm, (self.case.y.nodes, self.case.x.nodes)
+            with together(comm):
+                shares = array_digests(self.case, band(shape, comm))
+            digests = combine(comm.allgather(shares))
+        was = self._stored.identity.input_digests
+        _refuse([f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path)
+
+    def restore(self, block: Block) -> Snapshot | None:
+        """The state in the stored run's checkpoint, if there is one."""
+        if self._stored is None or not on_root(self._comm, self._checkpoint.exists):
+            return None
+        with together(self._comm):
+            checkpoint = checkpoint_of(self._stored, self.path)
+        with closing(checkpoint):
+            self._check_not_ahead(checkpoint.header.step)
+            return checkpoint.state(block, self._comm)
 
     def open(self, integrator: Integrator) -> None:
         stored = self._stored
@@ -116,21 +121,17 @@ class Storage:
         else:
             on_root(self._comm, self._remove_index)
         self.release()
-        self.writer = ResultsWriter(
-            self.path, self._comm, self.case, self._saved, integrator.corner
-        )
+        self._corner = integrator.grid.corner
+        self.writer = ResultsWriter(self.path, self._comm, self.case, self._saved, self._corner)
 
-    def checkpoint(self, integrator: Integrator) -> None:
+    def checkpoint(self, state: Snapshot) -> None:
         """Rows and frames go first: a run never resumes past one that is missing."""
         self.writer.flush()
-        stepper = integrator.stepper
-        write_checkpoint(
-            *(self._checkpoint, self._comm, self.case, self._identity, stepper.step),
-            *((stepper.work, stepper.dissipated), integrator.fields(), integrator.corner),
-        )
+        place = (self._checkpoint, self._comm, self.case, self._identity)
+        write_checkpoint(*place, state, self._corner)
 
     def close(self, flush: bool = True) -> None:
-        """After `open`. Without `flush`, as after a failed write, unsaved rows are dropped."""
+        """After `open`. Without `flush`, as after a failed write, what is held back is dropped."""
         self.writer.close(flush)
         self.index()
 
@@ -155,11 +156,6 @@ class Storage:
         """Before the file changes, so that a kill leaves no index of what it once held."""
         with failing_as(OutputError, index_path(self.path), "remove"):
             index_path(self.path).unlink(missing_ok=True)
-
-    def _compare(self, digests: dict[str, str]) -> None:
-        assert self._stored
-        was = self._stored.identity.input_digests
-        _refuse([f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path)
 
     def _is_continued(self, target: Target) -> bool:
         written = {self.path.resolve(), self._checkpoint.resolve()}

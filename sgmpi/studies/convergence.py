@@ -19,7 +19,6 @@ from sgmpi.case import Array, Case
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.inputs.block import input_paths
 from sgmpi.machine.parallel import Comm
-from sgmpi.observers.energy import l2_norm
 from sgmpi.observers.progress import Progress
 from sgmpi.output.schedule import Schedule
 from sgmpi.running.integrator import Integrator
@@ -94,7 +93,7 @@ class _Level:
         def start(team: Comm) -> None:
             self._integrator = stack.enter_context(Integrator(case, team))
             self._integrator.row()
-            self.block = self._integrator.block
+            self.block = self._integrator.grid.block
 
         teams.run(self._ranks, start)
 
@@ -109,7 +108,7 @@ class _Level:
             raise type(error)(f"{where}: {error}") from None
 
     def field(self, name: str) -> Array:
-        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.field(name)
+        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.state.nodes[name]
 
 
 def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
@@ -125,7 +124,7 @@ def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
 def _measures(levels: list[_Level]) -> list[Callable[[], Row]]:
     """For each level, what gives its errors at the present time."""
     if levels[0].case.exact:
-        return [partial(level.run, Integrator.row) for level in levels]
+        return [partial(level.run, lambda integrator: integrator.row()) for level in levels]
     return [dict, *map(_difference, levels, levels[1:])]
 
 
@@ -135,7 +134,7 @@ def _difference(coarse: _Level, fine: _Level) -> Callable[[], Row]:
 
     def norm(name: str) -> float:
         values = inject(fine.field(name)) - coarse.field(name)
-        return coarse.run(lambda integrator: l2_norm(integrator.grid, values))
+        return coarse.run(lambda integrator: integrator.grid.norm(values))
 
     return lambda: {f"error_{name}": norm(name) for name in "uv"}
 

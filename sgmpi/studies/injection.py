@@ -6,9 +6,8 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.case import Array
+from sgmpi.grid.layout import Block
 from sgmpi.machine.parallel import Comm
-
-Block = tuple[slice, slice]
 
 NO_BLOCK: Block = (slice(0, 0), slice(0, 0))
 

@@ -100,29 +100,25 @@ def _measure(case: Case, steps: int, repeats: int, comm: Comm) -> Row:
     """Every repeat takes the same steps. The parts of the time are those of the median one."""
     with Integrator(case, comm) as integrator:
         integrator.advance_to(WARM_UP)
-        start = {name: values.copy() for name, values in integrator.fields().items()}
-        samples = []
+        start, samples = integrator.state.snapshot().copy(), []
         for _ in range(repeats):
-            for name, values in start.items():
-                integrator.field(name)[...] = values
-            integrator.stepper.step = WARM_UP
-            integrator.stepper.start()
+            integrator.scheme.start(start)
             samples.append(_time_steps(integrator, steps))
         samples.sort(key=lambda sample: sample["seconds_per_step"])
         return samples[(repeats - 1) // 2] | {
             "seconds_min": samples[0]["seconds_per_step"],
             "seconds_max": samples[-1]["seconds_per_step"],
-            "solver": integrator.stepper.method,
+            "solver": integrator.scheme.solver,
         }
 
 
 def _time_steps(integrator: Integrator, steps: int) -> Row:
     """Per step, and as the mean over the ranks, which every step's reductions keep together."""
-    comm, stepper = integrator.comm, integrator.stepper
+    comm, costs = integrator.comm, integrator.grid.costs
 
     def totals() -> dict[str, float]:
-        counts = {"iterations": stepper.outer, "inner_iterations": stepper.inner}
-        return asdict(integrator.grid.costs) | counts | {"seconds_per_step": perf_counter()}
+        counts = {"iterations": costs.outer, "inner_iterations": costs.inner}
+        return asdict(costs) | counts | {"seconds_per_step": perf_counter()}
 
     comm.Barrier()
     before = totals()

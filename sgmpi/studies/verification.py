@@ -8,6 +8,7 @@ from typing import Any
 
 from sgmpi.case import Case, case_from_toml, example_text, load_case
 from sgmpi.machine.parallel import Comm
+from sgmpi.observers.observer import AtSteps
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies import paper
 from sgmpi.studies.convergence import converge, plan_levels
@@ -85,9 +86,9 @@ def _energies(comm: Comm, method: str) -> Iterator[Row]:
 
 
 def _history(case: Case, comm: Comm) -> list[float]:
-    energies = []
+    energies: list[float] = []
     with Integrator(case, comm) as integrator:
-        for step in range(case.steps + 1):
-            integrator.advance_to(step)
-            energies.append(integrator.row()["energy"])
+        steps = range(case.steps + 1)
+        observer = AtSteps(steps, lambda state: energies.append(integrator.row()["energy"]))
+        integrator.advance_to(case.steps, [observer])
     return energies

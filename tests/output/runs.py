@@ -9,7 +9,8 @@ import pytest
 from support import TIMEOUT
 
 import sgmpi
-from sgmpi.schemes.implicit.step import Stepper
+from sgmpi.running.loop import Loop
+from sgmpi.schemes.implicit.step import Implicit
 
 SMALL = {
     "domain": {"x": [0, 6], "y": [0, 2], "h": 0.5},
@@ -31,21 +32,23 @@ def small(overrides=None, **tables):
 
 @contextmanager
 def before_step(step, action):
-    advance = Stepper.advance
+    """Meanwhile every batch is one step."""
+    loop, advance = Loop.advance, Implicit.advance
 
-    def interrupted(self, *arguments):
-        if self.step == step:
+    def interrupted(self, steps):
+        if self.state.step == step:
             action()
-        return advance(self, *arguments)
+        return advance(self, steps)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Stepper, "advance", interrupted)
+        patch.setattr(Loop, "advance", lambda *arguments: loop(*arguments[:4], batch_seconds=0))
+        patch.setattr(Implicit, "advance", interrupted)
         yield
 
 
 def stopping_at(step, here=True):
-    """The vote is cast before a step, so a signal during one stops the run after the next."""
-    return before_step(step - 2, lambda: here and signal.raise_signal(signal.SIGUSR1))
+    """The ranks vote after each batch, so a signal during a step stops the run at its end."""
+    return before_step(step - 1, lambda: here and signal.raise_signal(signal.SIGUSR1))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import pytest
 from support import assert_one_error
 
 from sgmpi import Simulation, load_case
+from sgmpi.machine import memory
 from sgmpi.studies.sweep import sweeping
 from sgmpi.studies.sweep.vary import parse_vary
 
@@ -122,7 +123,7 @@ def test_bad_input_writes_nothing(cli, tmp_path, options, words):
 @pytest.mark.mpi
 def test_grids_too_large_for_one_rank_each_are_shared(comm, monkeypatch):
     case = load_case("ring", {"domain.cells": 1000})
-    empty, whole = (sweeping.memory_needed(case, nodes) for nodes in (0, 1000**2))
+    empty, whole = (sweeping.memory_needed(case, nodes, comm.size) for nodes in (0, 1000**2))
     assert sweeping._least_team(load_case("ring"), comm) == 1
-    monkeypatch.setattr(sweeping, "host_memory", lambda: (comm.size - 1) * empty + whole)
+    monkeypatch.setattr(memory, "host_memory", lambda: (comm.size - 1) * empty + whole)
     assert sweeping._least_team(case, comm) == comm.size

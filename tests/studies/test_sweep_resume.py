@@ -15,7 +15,7 @@ from sgmpi.machine.stopping import Stop
 from sgmpi.output.claim import Target
 from sgmpi.studies.sweep import chain, journal
 from sgmpi.studies.sweep.plan import Plan
-from sgmpi.studies.sweep.sweeping import sweep
+from sgmpi.studies.sweep.sweeping import run_sweep as sweep
 from sgmpi.studies.sweep.vary import parse_vary
 
 SHORT = ["sweep", "hysteresis", "--set", "time.end=2", "--vary", "gamma=1,2,3", "--carry"]

@@ -35,13 +35,38 @@ class Formula:
     def constant(self) -> float | None:
         return None if self.uses else self.program[-1].number
 
+    @property
+    def calls_python(self) -> bool:
+        return any(step.function for step in self.program)
+
+    def bind_times(self, x: Array, y: Array) -> Callable[[Array], Array]:
+        axes = np.broadcast(x, y).ndim
+        if self.calls_python or "t" not in self.uses:
+            at = self.bind(x, y)
+            if "t" not in self.uses:
+                return lambda times: np.array(at(0.0), ndmin=axes + 1)
+            return lambda times: np.stack(
+                np.broadcast_arrays(*(np.array(at(t), ndmin=axes) for t in times.tolist()))
+            )
+        values, timed, mixed = self._without_time(x, y)
+        tasks = _schedule(self.program, timed + mixed, needed_later=())
+        clock = next(i for i, step in enumerate(self.program) if step.op == "t")
+
+        def at_times(times: Array) -> Any:
+            scratch = values.copy()
+            scratch[clock] = t = times.reshape(-1, *[1] * axes)
+            _run(tasks, scratch)
+            return self._finite(scratch[-1], x, y, t)
+
+        return at_times
+
     def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
+        if (constant := self.constant) is not None:
+            return lambda t: constant
         x, y = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
-        values: list[Any] = [{"x": x, "y": y}.get(step.op, step.number) for step in self.program]
-        fixed, timed, mixed = _split(self.program)
-        _run(_schedule(self.program, fixed, needed_later=timed + mixed), values)
+        values, timed, mixed = self._without_time(x, y)
         if "t" not in self.uses:
-            result = self._finite(values[-1], x, y, None)
+            result = self._finite(values[-1], x, y, 0.0)
             return lambda t: result
 
         advance = _scalar_part(self.program, timed, values)
@@ -61,15 +86,22 @@ class Formula:
 
         return of_place_and_time if mixed else of_time
 
-    def _finite(self, value: Any, x: Array, y: Array, t: float | None) -> Array | float:
+    def _without_time(self, x: Array, y: Array) -> tuple[list[Any], list[int], list[int]]:
+        """The values that need no t, and the positions of the rest as `_split` gives them."""
+        values: list[Any] = [{"x": x, "y": y}.get(step.op, step.number) for step in self.program]
+        fixed, timed, mixed = _split(self.program)
+        _run(_schedule(self.program, fixed, needed_later=timed + mixed), values)
+        return values, timed, mixed
+
+    def _finite(self, value: Any, x: Array, y: Array, t: Array | float) -> Array | float:
         finite = np.isfinite(value)
         if finite.all():
             return value if finite.ndim else float(value)
-        finite, value, x, y = np.broadcast_arrays(finite, value, x, y)
+        finite, value, x, y, t = np.broadcast_arrays(finite, value, x, y, t)
         if finite.size == 0:
             return np.zeros(finite.shape)
         i = int(np.argmin(finite))
-        point = {"x": x.flat[i], "y": y.flat[i], "t": t}
+        point = {"x": x.flat[i], "y": y.flat[i], "t": t.flat[i]}
         raise self._not_finite(value.flat[i], {k: v for k, v in point.items() if k in self.uses})
 
     def _not_finite(self, value: float, point: dict[str, Any]) -> CaseError:

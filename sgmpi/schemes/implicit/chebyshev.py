@@ -1,6 +1,7 @@
 """The `matrix-free` solver: Chebyshev iteration for A e = r, which needs no dot product.
 
-With D the diagonal of A, and N = D - A, whose scaled spectrum lies in [-ρ, ρ]:
+With D the middle of A's spectrum at each node, which at order 2 is its diagonal, and N = D - A,
+whose scaled spectrum lies in [-ρ, ρ]:
 
     e₁ = D⁻¹ r,    eₖ₊₁ = eₖ₋₁ + ωₖ₊₁ (D⁻¹ (r + N eₖ) - eₖ₋₁)
 
@@ -11,92 +12,119 @@ the sweeps can run in single precision with no loss of accuracy.
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgmpi.case import Array
-from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
-from sgmpi.jit.compiling import load
-from sgmpi.schemes.implicit.matrix import StepMatrix
-from sgmpi.schemes.implicit.wavefront import sweep, workspace
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.tasks import Task, run
+from sgmpi.model.equation import Model
+from sgmpi.schemes.implicit.iteration import Correction
+from sgmpi.schemes.implicit.matrix import DEEPEST_HALO, StepMatrix
+from sgmpi.schemes.implicit.wavefront import PASS, Sweeps, relax, workspace
 
 # Rounding in the sweeps leaves a residual of about this many ε times the condition number.
 _ROUNDING = 4
-# Deeper halos save no time: the rows in flight leave the cache, and the overlap grows.
-_DEEPEST = {1: 64, 2: 12}
 
 
-class Chebyshev:
-    """A LinearSolver. Making one is collective."""
+class _Solve(NamedTuple):
+    exchange_residual: Task
+    relax: Task
+    exchange_states: tuple[Task, Task]
+    this_pass: Any
+    sweeps_per_pass: int
+    most_sweeps: int
+    decay: float
+    unit: float
+    status: Any
 
-    def __init__(self, grid: Grid, system: StepMatrix, beta: Array) -> None:
-        kappa = system.condition
-        dtype = np.float32 if _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 else np.float64
-        self.best_reduction = _ROUNDING * float(np.finfo(dtype).eps) * kappa
-        self._rho = (kappa - 1) / (kappa + 1)
-        self._decay = math.acosh(1 / max(self._rho, 1e-30))
 
-        most = self._degree(max(self.best_reduction, system.contraction / 4))
-        smallest_block = min(span.sizes[-1] for span in (grid.x, grid.y)[: 1 + grid.gy])
-        depth = min(max(most, 2), _DEEPEST[1 + grid.gy], max(4, smallest_block // 2))
-        self._halo = Halo(grid, depth)
-        self._sweeps_per_pass = depth - 1  # One layer is left for the ghosts of d.
-        self.margin = self._halo.margin
-        self.residual = np.zeros(self._halo.shape)
-        self._omega = self._weights(self._degree(self.best_reduction)).astype(dtype)
-        # (eₖ₋₁, eₖ) between passes, twice: a pass reads its neighbours' old values as it writes.
-        # These pages are not touched, and take no memory, while one pass is enough.
-        self._states = tuple(np.zeros((2, *self._halo.shape), dtype) for _ in range(2))
+def chebyshev(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correction:
+    """Collective."""
+    grid, kappa = model.grid, matrix.condition
+    dtype = np.float32 if _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 else np.float64
+    best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
+    rho = (kappa - 1) / (kappa + 1)
+    decay = math.acosh(1 / max(rho, 1e-30))
 
-        # In units of A's greatest diagonal entry, so that single precision cannot overflow.
-        self._unit = float(system.shift(system.beta_max)) + 2 * (system.cx + system.cy)
-        self._operator = (
-            self._inverse_diagonal(grid, system, beta).astype(dtype),
-            ~grid.y.is_fixed(self.margin[0]),
-            dtype(system.cx / self._unit),
-            dtype(system.cy / self._unit),
-            self.margin,
-            workspace(self._halo.shape[1], depth, grid.gy, dtype),
-        )
-        arguments = (self.residual, self.residual, *self._states, self._omega, 0, 0, 0, 1.0, 1.0)
-        load(grid.comm, sweep, *self._operator, *arguments)
+    # Each sweep spoils `reach` layers of the halo, and as many are left for the ghosts of d.
+    deepest = min(DEEPEST_HALO[grid.dimensions], *(max(4, p.sizes[-1] // 2) for p in grid.parts))
+    usual = _degree.py_func(max(best, matrix.contraction / 4), decay)
+    layers = max(2, min(usual, deepest // grid.reach))
+    halo = Halo(grid, layers * grid.reach)
+    r, this_pass = halo.layout.field(), np.zeros(1, PASS)
+    # (eₖ₋₁, eₖ) between passes, twice: a pass reads its neighbours' old values as it writes.
+    # These pages are not touched, and take no memory, while one pass is enough.
+    states = np.zeros((2, 2, *r.shape), dtype)
 
-    def correct(self, d: Array, norm: float, reduction: float) -> int:
-        degree = min(self._degree(reduction), self._omega.size + 1)
-        scale = 2.0 ** -math.frexp(norm)[1]
-        old, new = self._states
-        self._halo.exchange(self.residual)
-        done, total = 0, degree - 1
-        while True:
-            upto = min(done + self._sweeps_per_pass, total)
-            sweep(
-                *self._operator,
-                *(self.residual, d, old, new, self._omega),
-                *(done, upto, total, scale, 1 / (scale * self._unit)),
-            )
-            if upto == total:
-                return degree
-            self._halo.exchange(new[0], new[1])
-            done, old, new = upto, new, old
+    # In units of D's greatest entry, so that single precision cannot overflow.
+    middle = matrix.greatest_coupling / 2
+    unit = matrix.greatest_eigenvalue - middle
+    sweeps = Sweeps(
+        r=r,
+        layout=halo.layout,
+        d=d,
+        d_layout=model.layout,
+        inverse=_inverse(model, halo, unit / (matrix.shift(model.beta) + middle)).astype(dtype),
+        row_is_free=~grid.y.is_fixed(halo.layout.top),
+        stencil=model.operator.stencil(matrix.coupling / unit),
+        centre=(middle - matrix.diagonal_coupling) / unit,
+        omega=_weights(rho, _degree.py_func(best, decay)).astype(dtype),
+        states=states,
+        rings=workspace(halo.layout, dtype),
+        this_pass=this_pass,
+    )
+    solve = _Solve(
+        exchange_residual=halo.exchange("change", r),
+        relax=Task(relax, sweeps),
+        exchange_states=(halo.exchange("change", *states[0]), halo.exchange("change", *states[1])),
+        this_pass=this_pass,
+        sweeps_per_pass=layers - 1,
+        most_sweeps=sweeps.omega.size,
+        decay=decay,
+        unit=unit,
+        status=status,
+    )
+    return Correction(Task(_solve, solve), r, halo.layout, best)
 
-    def close(self) -> None:
-        self._halo.close()
 
-    def _degree(self, reduction: float) -> int:
-        return max(1, math.ceil(math.acosh(max(1.0, 1 / reduction)) / self._decay))
+@kernel
+def _solve(a: _Solve) -> None:
+    status, this = a.status[0], a.this_pass[0]
+    this.total = min(_degree(status.reduction, a.decay) - 1, a.most_sweeps)
+    this.scale = math.ldexp(1.0, -math.frexp(status.norm)[1])
+    this.unscale = 1 / (this.scale * a.unit)
+    this.done = this.old = 0
+    status.inner += this.total + 1
+    run(a.exchange_residual)
+    while True:
+        status.exchanges += 1
+        this.upto = min(this.done + a.sweeps_per_pass, this.total)
+        run(a.relax)
+        if this.upto == this.total:
+            return
+        this.done, this.old = this.upto, 1 - this.old
+        run(a.exchange_states[this.old])
 
-    def _weights(self, degree: int) -> Array:
-        """ω₂, ω₃, …"""
-        omega = [2.0]
-        for _ in range(degree):
-            omega.append(1 / (1 - self._rho**2 * omega[-1] / 4))
-        return np.array(omega[1:])
 
-    def _inverse_diagonal(self, grid: Grid, system: StepMatrix, beta: Array) -> Array:
-        """D⁻¹ with its halo, 0 in Dirichlet columns; a single row if all rows are alike."""
-        inverse = np.zeros(self._halo.shape)
-        inverse[self._halo.owned] = self._unit / (system.shift(beta) + 2 * (system.cx + system.cy))
-        self._halo.exchange(inverse)
-        inverse[:, grid.x.is_fixed(self.margin[1])] = 0
-        return inverse[:1] if (inverse == inverse[0]).all() else inverse
+@inline
+def _degree(reduction: float, decay: float) -> int:
+    return max(1, math.ceil(math.acosh(max(1.0, 1 / reduction)) / decay))
+
+
+def _weights(rho: float, count: int) -> Array:
+    """ω₂, ω₃, …"""
+    omega = [2.0]
+    for _ in range(count):
+        omega.append(1 / (1 - rho**2 * omega[-1] / 4))
+    return np.array(omega[1:])
+
+
+def _inverse(model: Model, halo: Halo, values: Array) -> Array:
+    """A coefficient with the deep halo, 0 in Dirichlet columns; one row if all rows are alike."""
+    layout = halo.layout
+    inverse = halo.coefficient(model.layout.nodes_of(values))
+    inverse[:, layout.window(layout.margin)[1]] *= ~model.grid.x.is_fixed(layout.margin)
+    return inverse

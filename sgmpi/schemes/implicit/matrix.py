@@ -7,48 +7,67 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Case
+from sgmpi.model.stencil import centre_weight, top_eigenvalue
 
 # The condition number at which the solvers cost the same: Chebyshev's cost grows with its root,
 # and AMG's hardly at all. docs/performance.md has the measurement.
 _CROSSOVER = 1e4
 
+DEEPEST_HALO = {1: 64, 2: 12}
+"""Of `matrix-free`, in 1D and 2D. Deeper ones save no time: the rows in flight leave the cache."""
+
 
 @dataclass(frozen=True)
 class StepMatrix:
-    """A on the whole grid. Its diagonal is 2/dt² + β/dt + 2 cx + 2 cy; neighbours get -cx, -cy."""
+    """A on the whole grid: `shift` on the diagonal, less `coupling` times Δ_h."""
 
     dt: float
-    cx: float
-    cy: float
-    beta_min: float
-    beta_max: float
+    coupling: float
+    per_h2: float
+    """1/hx² + 1/hy²"""
+    order: int
+    beta_range: tuple[float, float]
     phi_max: float
+    is_line: bool
+    """Whether it is tridiagonal, and on one rank."""
 
     @classmethod
-    def of(cls, case: Case, beta: tuple[float, float] = (0, 0), phi_max: float = 0) -> StepMatrix:
+    def of(
+        cls, case: Case, ranks: int, beta: tuple[float, float] = (0, 0), phi_max: float = 0
+    ) -> StepMatrix:
         """`beta` is its least and greatest value, and `phi_max` the greatest |φ|."""
-        c = case.equation.alpha / 2 + case.equation.sigma / case.dt
-        cy = c / case.y.h**2 if case.dimensions == 2 else 0.0
-        return cls(case.dt, c / case.x.h**2, cy, *beta, phi_max)
+        coupling = case.equation.alpha / 2 + case.equation.sigma / case.dt
+        per_h2 = sum(h**-2 for h in case.domain.h)
+        return cls(case.dt, coupling, per_h2, 2, beta, phi_max, case.dimensions == ranks == 1)
 
-    def shift(self, beta: Array | float) -> Array | float:
+    def shift(self, beta: Any) -> Any:
         return 2 / self.dt**2 + beta / self.dt
 
     @property
+    def diagonal_coupling(self) -> float:
+        """A's diagonal, less `shift`."""
+        return self.coupling * self.per_h2 * centre_weight(self.order)
+
+    @property
+    def greatest_coupling(self) -> float:
+        """The top eigenvalue of A - `shift`, whose least is 0."""
+        return self.coupling * self.per_h2 * top_eigenvalue(self.order)
+
+    @property
     def least_eigenvalue(self) -> float:
-        return float(self.shift(self.beta_min))
+        return min(map(self.shift, self.beta_range))
 
     @property
     def greatest_eigenvalue(self) -> float:
-        return float(self.shift(self.beta_max)) + 4 * (self.cx + self.cy)
+        return max(map(self.shift, self.beta_range)) + self.greatest_coupling
 
     @property
     def condition(self) -> float:
         """A bound on the condition number of A scaled by its diagonal."""
-        return 1 + 4 * (self.cx + self.cy) / self.least_eigenvalue
+        return 1 + self.greatest_coupling / self.least_eigenvalue
 
     @property
     def contraction(self) -> float:
@@ -58,7 +77,7 @@ class StepMatrix:
     @property
     def safe_dt(self) -> float:
         """Below this dt the paper proves contraction (its Theorem 3.1)."""
-        beta, phi = self.beta_min, self.phi_max
+        beta, phi = self.beta_range[0], self.phi_max
         return (beta + math.sqrt(beta**2 + 8 * phi)) / (2 * phi) if phi else math.inf
 
     def warnings(self) -> list[str]:
@@ -73,29 +92,9 @@ class StepMatrix:
         """The solver that `method` stands for: `auto` is the cheaper one."""
         if method != "auto":
             return method
-        return "matrix-free" if self.condition < _CROSSOVER else "cg-amg"
+        return "matrix-free" if self.is_line or self.condition < _CROSSOVER else "cg-amg"
 
     @property
     def favours_matrix_free(self) -> bool:
         """Whether that solver is several times faster."""
-        return self.condition < _CROSSOVER / 10
-
-
-class LinearSolver(Protocol):
-    """What the step needs of a way to solve A e = r."""
-
-    residual: Array
-    """Where the step puts r. Dirichlet nodes are never written, and stay 0."""
-    margin: tuple[int, int]
-    """Rows and columns of `residual` that come before the owned nodes."""
-    best_reduction: float
-    """The smallest `reduction` that is worth asking for."""
-
-    def correct(self, d: Array, norm: float, reduction: float) -> int:
-        """Add e to d, ghosts included, with ‖r - A e‖ about `reduction` times ‖r‖ or less.
-
-        `norm` is ‖r‖. Returns the iterations taken. Collective.
-        """
-
-    def close(self) -> None:
-        """Collective."""
+        return self.is_line or self.condition < _CROSSOVER / 10

@@ -1,192 +1,144 @@
-"""One time step of the scheme of Kang, Feng, Cheng and Guo. With d = u⁺ - u:
+"""The scheme of Kang, Feng, Cheng and Guo. With d = u⁺ - u:
 
     (v⁺ - v)/dt + β d/dt - (α/2) Δ_h(u⁺ + u) - (σ/dt) Δ_h d = φ q(u, d) + F(t + dt/2) + η
     v⁺ = 2 d/dt - v,        q(u, d) = (cos(u + d) - cos u)/d
 
-Without v⁺ that is A d = b + φ q(u, d). The paper's linear iteration freezes q at the last iterate
-and solves with A; here it solves A e = r for the correction e, where r is the residual.
+Without v⁺ that is A d = b + φ q(u, d). kernels.py has these terms, matrix.py has A, and
+iteration.py solves for d.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from sgmpi.case import Array, Case
-from sgmpi.errors import CaseError, SolverError
-from sgmpi.grid.blocks import Grid
-from sgmpi.jit.compiling import load
-from sgmpi.machine.parallel import raise_first, together
-from sgmpi.model.dirichlet import Dirichlet
-from sgmpi.model.noise import Noise
-from sgmpi.model.source import Forcing, Source
+from sgmpi.errors import SolverError
+from sgmpi.jit.tasks import KernelError, Task, repeated
+from sgmpi.machine.parallel import together
+from sgmpi.model.equation import Model
+from sgmpi.model.noise import adding_noise
+from sgmpi.model.source import Moment, Source, timetable_of
+from sgmpi.model.state import Snapshot, State
 from sgmpi.schemes.implicit import kernels
-from sgmpi.schemes.implicit.cg_amg import ConjugateGradients
-from sgmpi.schemes.implicit.chebyshev import Chebyshev
-from sgmpi.schemes.implicit.matrix import LinearSolver, StepMatrix
-
-_ROUND_OFF = 2 * float(np.finfo(float).eps)
-# Below this, the squares in a norm lose their digits.
-_UNDERFLOW = 1e-140
-# A small dt makes the first guess look converged, though its error repeats in every step.
-_LEAST_GAIN = 1e-4
-# Places in the array that each iteration sums over the ranks, after those of kernels.residual.
-_FAILED, _VOTE = 5, 6
+from sgmpi.schemes.implicit.cg_amg import conjugate_gradients
+from sgmpi.schemes.implicit.chebyshev import chebyshev
+from sgmpi.schemes.implicit.iteration import COUNTS, NOT_FINITE, STATUS, Correction, iteration
+from sgmpi.schemes.implicit.matrix import StepMatrix
+from sgmpi.schemes.implicit.moving_walls import WallTasks, wall_tasks
+from sgmpi.schemes.implicit.tridiagonal import tridiagonal
 
 
-class Stepper:
-    """Owns u, v and the first guess d. All methods are collective."""
+class Implicit:
+    """A Scheme. Its state also has d, which between steps is the guess for the next."""
 
-    def __init__(
-        self,
-        case: Case,
-        grid: Grid,
-        beta: Array,
-        phi: Array,
-        forcing: Forcing,
-        forcing_uses: frozenset[str],
-    ) -> None:
-        self._case, self._grid = case, grid
-        self.system = system = StepMatrix.of(case, grid.extremes(beta), grid.extremes(abs(phi))[1])
-        self.method = system.resolve(case.solver.method)
-        self.u, self.v, self.d = grid.field(), grid.field(), grid.field()
-        self._flat = (self.u.ravel(), self.v.ravel(), self.d.ravel())
-        self.step = self.outer = self.inner = 0
-        # This rank's share, summed from t = 0.
-        self.work = self.dissipated = 0.0
-
-        equation = case.equation
-        noise = Noise(case, grid, beta) if equation.temperature > 0 else None
+    def __init__(self, model: Model) -> None:
+        case, grid = model.case, model.grid
+        self._model = model
+        self.state = state = State(model.layout, history=["d"])
+        self.matrix = StepMatrix.of(case, grid.comm.size, model.beta_range, model.phi_max)
+        self.solver: str | None = self.matrix.resolve(case.solver.method)
+        self.warnings = self.matrix.warnings()
+        self.is_slow = self.solver == "cg-amg" and self.matrix.favours_matrix_free
+        self._status, self._until = np.zeros(1, STATUS), np.zeros(1, np.int64)
+        self._timetable = timetable_of(model, stages=1)
+        self._b = model.layout.field()
+        self._exchange_u = model.halo.exchange("phase", state.u)
+        walls = model.moving_walls
         with together(grid.comm):
-            self._walls = Dirichlet(case, grid, system, beta, phi)
-            self._source = Source(case, grid, forcing, forcing_uses, self._walls, noise)
-        self._has_budget = not self._source.is_zero or system.beta_max > 0 or equation.sigma > 0
-        self._has_jump = bool(case.x.jump or case.y.jump)
-        self._jumps = (grid.x.jumps(1), grid.y.jumps(grid.gy)[:, None])
-        solver = Chebyshev if self.method == "matrix-free" else ConjugateGradients
-        self._solver: LinearSolver = solver(grid, system, beta)
-        self._bounds = (
-            case.solver.tolerance * system.least_eigenvalue,
-            system.greatest_eigenvalue + system.phi_max,
-        )
+            lifted = walls.columns().other if walls else None
+            is_noisy = case.equation.temperature > 0
+            self._source = Source(model, self._timetable, state.clock, lifted, is_noisy)
+        tasks = self._step(self.matrix, self._correction(self.matrix))
+        self._steps = repeated(tasks, state.clock, self._until)
 
-        self._sums = np.zeros(7)
-        weights, source = (grid.x.weights, grid.y.weights), self._source.values
-        alpha_h2 = (equation.alpha * per_h2 for per_h2 in grid.inverse_h2)
-        self._residual_arguments = (
-            *(self.u, self.v, self.d, np.zeros(grid.shape), system.shift(beta), phi, source),
-            *(*weights, grid.gy, grid.free),
-            (2 / case.dt, *alpha_h2, system.cx, system.cy),
-            *(self._solver.residual, self._solver.margin, np.zeros(grid.x.size), self._sums),
-        )
-        self._budget_arguments = (
-            *(self.d, beta, source, *weights, (grid.x.edges, grid.y.edges)),
-            *(grid.gy, grid.free, equation.sigma),
-        )
-        load(grid.comm, kernels.residual, *self._residual_arguments, 0.0, True)
-        load(grid.comm, kernels.finish, *self._flat, 0.0, 0.0)
-        if self._has_budget:
-            load(grid.comm, kernels.step_budget, *self._budget_arguments, 0.0)
-        self._walls.load()
+    def start(self, snapshot: Snapshot) -> float:
+        model, state, d = self._model, self.state, self.state.fields["d"]
+        state.load(snapshot)
+        if "d" not in snapshot.fields:
+            np.multiply(state.v, model.case.dt, out=d)
+        return model.settle(state, d)
 
-    def start(self) -> float:
-        """Call after setting `step` and the owned nodes of u, v and d.
-
-        Returns the largest change that the Dirichlet data made to u.
-        """
-        self._exchange_u()
-        self._grid.exchange(self.v)
-        self._grid.exchange(self.d)
-        with together(self._grid.comm):
-            change = self._walls.start(self.step * self._case.dt, *self._flat)
-        return self._grid.extremes(np.array(change))[1]
-
-    def advance(self, vote: int = 0) -> int:
-        """Take one step. Returns the sum of the ranks' votes, which rides on its reductions."""
-        source, walls = self._source, self._walls
-        failure = None
+    def advance(self, steps: int) -> None:
+        state, costs = self.state, self._model.grid.costs
+        first = state.step
         try:
-            source.prepare(self.step)
-            if walls.moving:
-                walls.prepare(self.step, self._flat[0], source.flat)
-        except CaseError as error:
-            failure = SolverError(str(error))
-        scale, votes = self._iterate(failure, vote)
+            while state.step < first + steps:
+                self._until[0] = self._timetable.prepare(state.step, first + steps)
+                self._steps()
+        except KernelError:
+            if not self._status["failure"][0]:
+                raise
+            raise self._failure() from None
+        finally:
+            *_, outer, inner, exchanges, reductions = self._status.item()
+            self._status.view(np.int64)[-len(COUNTS) - 1 :] = 0
+            costs.outer += outer
+            costs.inner += inner
+            costs.exchanges += exchanges + (state.step - first) * self._model.has_jump
+            costs.reductions += reductions
 
-        if self._has_budget:
-            if walls.moving:
-                self.work += walls.work(*self._flat, scale)
-            work, loss = kernels.step_budget(*self._budget_arguments, source.uniform)
-            self.work += scale * work
-            self.dissipated += scale * scale * loss / self._case.dt
-        kernels.finish(*self._flat, self._case.dt, scale)
-        if self._has_jump:
-            self._exchange_u()
-        if walls.moving:
-            walls.finish(*self._flat)
-        self.step += 1
-        return votes
+    def _correction(self, matrix: StepMatrix) -> Correction:
+        is_direct = self.solver == "matrix-free" and matrix.is_line
+        make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
+        arguments = (self._model, matrix, self.state.fields["d"], self._status)
+        return tridiagonal(*arguments) if is_direct else make(*arguments)
 
-    def close(self) -> None:
-        self._solver.close()
+    def _step(self, matrix: StepMatrix, correction: Correction) -> list[Task | None]:
+        """The parts of one step, in order."""
+        model, state, source = self._model, self.state, self._source
+        case, equation, operator = model.case, model.case.equation, model.operator
+        mean, rate = equation.alpha / 2, equation.sigma / matrix.dt
+        moment = Moment(forcing=0.5, inflow=((0.0, mean - rate), (1.0, mean + rate)))
+        terms = kernels.Terms(
+            u=state.u,
+            v=state.v,
+            d=state.fields["d"],
+            b=self._b,
+            r=correction.residual,
+            r_layout=correction.layout,
+            layout=model.layout,
+            weights=operator.weights,
+            dt=matrix.dt,
+            next_dt=matrix.dt,
+            alpha=operator.stencil(equation.alpha),
+            coupling=operator.stencil(matrix.coupling),
+            sigma=operator.stencil(equation.sigma),
+            shift=matrix.shift(model.beta),
+            beta=model.beta,
+            phi=model.phi,
+            source=source.values,
+            uniform_source=source.uniform(moment),
+            has_budget=not model.is_conservative,
+            budget=state.budget,
+            clock=state.clock,
+            status=self._status,
+        )
+        noise, walls = None, WallTasks()
+        if equation.temperature > 0:
+            noise = adding_noise(case, operator, model.beta, state.clock, source.values)
+        if model.moving_walls:
+            walls = wall_tasks(
+                model, model.moving_walls, terms, self._timetable, matrix.coupling, 1
+            )
+        residual = Task(kernels.residual, terms)
+        return [
+            source.renewal(moment),
+            noise,
+            walls.lift,
+            iteration(model.grid, matrix, case.solver, self._status, residual, correction),
+            walls.work,
+            Task(kernels.surface_loss, terms) if equation.sigma > 0 else None,
+            Task(kernels.finish, terms),
+            # A ghost's u has the jump added, and would round otherwise than after a resume.
+            self._exchange_u if model.has_jump else None,
+            walls.impose,
+        ]
 
-    def _iterate(self, failure: SolverError | None, vote: int) -> tuple[float, int]:
-        """The linear iteration. Returns the factor for d that makes d·r vanish, and the votes.
-
-        d·r is the energy that the step would gain or lose through its residual.
-        """
-        sums, (per_d, norm_a) = self._sums, self._bounds
-        first = norm_b = 0.0
-        for iteration in range(self._case.solver.max_iterations + 1):
-            kernels.residual(*self._residual_arguments, self._source.uniform, iteration == 0)
-            sums[_FAILED], sums[_VOTE] = failure is not None, vote
-            rr, dd, dr, dad, bb, failed, votes = self._grid.add_up(sums)
-            if failed:
-                raise_first(self._grid.comm, failure)
-            if not math.isfinite(rr + dd + bb):
-                raise self._error("gave a value that is not finite")
-            norm, norm_d = math.sqrt(rr), math.sqrt(dd)
-            if iteration == 0:
-                first, norm_b = norm, math.sqrt(bb)
-            floor = _ROUND_OFF * (norm_b + norm_a * norm_d) + _UNDERFLOW
-            target = max(floor, min(per_d * norm_d, _LEAST_GAIN * first))
-            if norm <= target:
-                return 1 + (dr / dad if abs(dr) < 0.5 * dad else 0.0), int(votes)
-            if iteration < self._case.solver.max_iterations:
-                self.inner += self._solver.correct(self.d, norm, self._reduction(target / norm))
-                self.outer += 1
-        raise self._error(f"did not converge in {self._case.solver.max_iterations} iterations")
-
-    def _reduction(self, remaining: float) -> float:
-        """How tightly to solve next: an equal share of what remains, among the fewest iterations.
-
-        Freezing q leaves an error of its own, so a much tighter solve would be wasted. That error
-        is typically half its bound, since cos u is not 1 everywhere and A damps short waves.
-        """
-        frozen = self.system.contraction / 2
-        best = max(frozen, self._solver.best_reduction)
-        if best > 0.2:
-            return 0.1
-        remaining = max(0.8 * remaining, 1e-16)
-        share = remaining ** (1 / math.ceil(math.log(remaining) / math.log(best)))
-        return max(share - frozen, share / 2)
-
-    def _exchange_u(self) -> None:
-        """The node after the last is the first plus the jump."""
-        self._grid.exchange(self.u)
-        along_x, along_y = self._jumps
-        if self._case.x.jump:
-            ends = slice(None, None, along_x.size - 1)
-            self.u[:, ends] += along_x[ends]
-        if self._case.y.jump:
-            ends = slice(None, None, along_y.size - 1)
-            self.u[ends] += along_y[ends]
-
-    def _error(self, what: str) -> SolverError:
-        dt = self._case.dt
-        suggestion = min(dt, self.system.safe_dt) / 2
+    def _failure(self) -> SolverError:
+        case = self._model.case
+        what = f"did not converge in {case.solver.max_iterations} iterations"
+        if self._status["failure"][0] == NOT_FINITE:
+            what = "gave a value that is not finite"
         return SolverError(
-            f"the step from t = {self.step * dt:.10g} {what}. "
-            f"Try time.dt = {suggestion:.2g} or less"
+            f"the step from t = {self.state.step * case.dt:.10g} {what}. "
+            f"Try time.dt = {min(case.dt, self.matrix.safe_dt) / 2:.2g} or less"
         )

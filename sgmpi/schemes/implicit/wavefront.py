@@ -1,20 +1,23 @@
 """Several Chebyshev sweeps in one pass over memory.
 
 The block is cut into strips of columns. Within a strip the sweeps advance together as a wavefront,
-each one row behind the one before, so the rows in flight stay in the cache. Every sweep spoils one
-more layer at the rim, which the halo pays for.
+each behind the one before by the stencil's reach, so the rows in flight stay in the cache. Every
+sweep spoils as many more layers at the rim, which the halo pays for.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sgmpi.case import Array
+from sgmpi.grid.layout import Layout, aligned_zeros, round_up
+from sgmpi.jit import BYTES
 from sgmpi.jit.compiling import inline, kernel
-from sgmpi.jit.vectors import BYTES, load, prefetch, store
+from sgmpi.jit.vectors import load, prefetch, store, with_item
+from sgmpi.model.operator import Stencil, laplacian
 
 Reals = NDArray[Any]
 
@@ -27,23 +30,53 @@ _Z, _INVERSE = 2, 3
 # Smaller values, relative to ‖r‖, would decay into subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-20
 
+PASS = np.dtype(
+    [(name, np.int64) for name in ("done", "upto", "total", "old")]
+    + [(name, np.float64) for name in ("scale", "unscale")]
+)
+"""A pass does sweeps `done` + 1 to `upto`, of `total`, for the right-hand side r times `scale`.
 
-def workspace(columns: int, depth: int, gy: int, dtype: type) -> Reals:
-    """Four rings of rows, aligned to cache lines: eₖ for even and for odd k, D⁻¹ r, and D⁻¹."""
-    inner = columns - 2 * depth
-    strips = -(-inner // (_WIDEST_STRIP - 2 * depth))
-    width = -(-(-(-inner // strips) + 2 * depth) // _VECTOR) * _VECTOR
-    shape = (4, (depth + 1) * gy + 1, width + 2 * _PAD)
-    size = shape[0] * shape[1] * shape[2]
-    memory: Reals = np.zeros(size + 16, dtype)
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[start : start + size].reshape(shape)
+The first pass starts from e₁, and later ones from the state `old`. The last adds e times `unscale`
+to d, ghosts included, and earlier ones leave e in the other state.
+"""
+
+
+class Sweeps(NamedTuple):
+    r: Array
+    layout: Layout
+    """Of r, the states and `inverse`."""
+    d: Array
+    d_layout: Layout
+    inverse: Reals
+    """D⁻¹"""
+    row_is_free: NDArray[np.bool_]
+    stencil: Stencil
+    """N off its diagonal."""
+    centre: float
+    """N on its diagonal."""
+    omega: Reals
+    states: Reals
+    rings: Reals
+    this_pass: Any
+
+
+def workspace(layout: Layout, dtype: type) -> Reals:
+    """Four rings of rows: eₖ for even and for odd k, D⁻¹ r, and D⁻¹."""
+    strips = -(-layout.columns // (_WIDEST_STRIP - 2 * layout.margin))
+    width = round_up(-(-layout.columns // strips) + 2 * layout.margin, _VECTOR)
+    return aligned_zeros((4, layout.top + 1 + (layout.top > 0), width + 2 * _PAD), dtype)
 
 
 @inline
 def _copy(source: Reals, target: Reals, n: int) -> None:
     for i in range(n):
         target[i] = source[i]
+
+
+@inline
+def _clear(row: Reals) -> None:
+    for i in range(row.size):
+        row[i] = 0
 
 
 @inline
@@ -55,20 +88,33 @@ def _scale_residual(r: Array, factor: float, inverse: Reals, out: Reals, n: int)
 
 
 @inline
-def _relax(rings: Reals, at: Any, weights: Any, n: int, soon: Array, soon_at: int) -> None:
-    """One row of eₖ₊₁. `at` has the offsets of the rows in `rings`.
-
-    Opposite neighbours are added first, so that a mirrored or wrapped ghost gets exactly the value
-    that its owner computes.
-    """
-    new, old, south, middle, north, z, inverse = at
-    cx, cy, omega, keep = weights
+def _relax_row(a: Sweeps, stencil: Stencil, at: Any, k: int, n: int, soon: Any) -> None:
+    """One row of eₖ₊₁. `at` has the offsets of the rows in the rings."""
+    rings, (new, old, last, z, inverse), (ahead, ahead_at) = a.rings, at, soon
+    omega = a.omega[k - 1]
+    keep = 1.0 - omega if k > 1 else 0.0  # e₀ is 0.
     for i in range(0, n, BYTES // rings.itemsize):
-        around = cx * (load(rings, middle + i - 1) + load(rings, middle + i + 1))
-        around = around + cy * (load(rings, south + i) + load(rings, north + i))
+        around = laplacian(stencil, rings, last + i, 0.0)
+        if len(stencil.x) > 1:
+            around += a.centre * load(rings, last + i)
         jacobi = load(rings, z + i) + load(rings, inverse + i) * around
         store(rings, new + i, keep * load(rings, old + i) + omega * jacobi)
-        prefetch(soon, soon_at + i)
+        prefetch(ahead, ahead_at + i)
+
+
+@inline
+def _in_ring(stencil: Stencil, slot: int, slots: int, line: int) -> Stencil:
+    """The stencil for the row in this slot, whose neighbours lie round the ring."""
+    below, above = stencil.below, stencil.above
+    for k in range(len(below) if slots > 1 else 0):
+        below = with_item(below, k, (_wrapped(slot - k - 1, slots) - slot) * line)
+        above = with_item(above, k, (_wrapped(slot + k + 1 - slots, slots) - slot) * line)
+    return Stencil(stencil.x, stencil.y, below, above)
+
+
+@inline
+def _wrapped(slot: int, slots: int) -> int:
+    return slot + slots if slot < 0 else slot
 
 
 @inline
@@ -78,92 +124,68 @@ def _ring(sweep: int) -> int:
 
 
 @kernel
-def sweep(
-    inverse: Reals,
-    row_is_free: NDArray[np.bool_],
-    cx: Any,
-    cy: Any,
-    margin: tuple[int, int],
-    rings: Reals,
-    r: Array,
-    d: Array,
-    old: Reals,
-    new: Reals,
-    omega: Reals,
-    done: int,
-    upto: int,
-    total: int,
-    scale: float,
-    unscale: float,
-) -> None:
-    """Sweeps done + 1 to `upto`, of `total`, for the right-hand side r times `scale`.
-
-    The first pass starts from e₁ and later ones from `old`. The last adds e times `unscale` to d,
-    ghosts included, and earlier ones leave their state in `new`.
-    """
-    gy = min(margin[0], 1)
-    sweeps, slots, width = upto - done, rings.shape[1], rings.shape[2] - 2 * _PAD
-    z, inverses = rings[_Z], rings[_INVERSE]
-    line, ring = rings.shape[2], slots * rings.shape[2]
-    varies = inverse.shape[0] > 1
-    # The pass gives rows j0 to j1 and columns i0 to i1 of r's frame: those of d.
-    j0, j1 = margin[0] - gy, r.shape[0] - margin[0] + gy
-    i0, i1 = margin[1] - 1, r.shape[1] - margin[1] + 1
-    for left in range(i0, i1, width - 2 * sweeps):
-        count = min(width - 2 * sweeps, i1 - left)
-        start, n = left - sweeps, count + 2 * sweeps
+def relax(a: Sweeps) -> None:
+    """The pass that `this_pass` describes."""
+    this, layout, rings, r, d = a.this_pass[0], a.layout, a.rings, a.r, a.d
+    done, upto, old, new = this.done, this.upto, a.states[this.old], a.states[1 - this.old]
+    reach, lag = len(a.stencil.x), a.d_layout.top
+    spoiled, slots, line = reach * (upto - done), rings.shape[1], rings.shape[2]
+    z, inverses, ring, varies = rings[_Z], rings[_INVERSE], slots * line, len(a.inverse) > 1
+    # The pass gives rows j0 to j1 and columns i0 to i1 of r's layout: all that d has.
+    j0, j1 = layout.top - lag, layout.top + layout.rows + lag
+    i0, i1 = layout.left - reach, layout.left + layout.columns + reach
+    strip, to_d = line - 2 * _PAD - 2 * spoiled, a.d_layout.left - layout.left
+    for left in range(i0, i1, strip):
+        count = min(strip, i1 - left)
+        start, n = left - spoiled, count + 2 * spoiled
         padded = -(-n // _VECTOR) * _VECTOR
-        rings[:, :, _PAD + n :] = 0
-        _copy(inverse[0, start:], inverses[0, _PAD:], n)
+        for k in range(4 * slots):
+            _clear(rings[k // slots, k % slots, _PAD + n :])
+        _copy(a.inverse[0, start:], inverses[0, _PAD:], n)
         slot = 0
-        for j in range(j0 - gy * sweeps, j1 + gy * sweeps):
+        for j in range(j0 - lag * (upto - done), j1 + lag * (upto - done)):
             slot = slot + 1 if slot + 1 < slots else 0
             inverse_j = inverses[slot if varies else 0, _PAD:]
             if varies:
-                _copy(inverse[j, start:], inverse_j, n)
-            _scale_residual(r[j, start:], scale, inverse_j, z[slot, _PAD:], n)
+                _copy(a.inverse[j, start:], inverse_j, n)
+            _scale_residual(r[j, start:], this.scale, inverse_j, z[slot, _PAD:], n)
             if done > 0:
                 _copy(old[0, j, start:], rings[(done - 1) % 2, slot, _PAD:], n)
                 _copy(old[1, j, start:], rings[done % 2, slot, _PAD:], n)
 
+            last_row = j - lag * (upto - done)
             next_r = (j + 1) * r.shape[1] + start
-            next_d = (j - gy * sweeps - j0) * d.shape[1] + left - i0
+            next_d = (last_row - j0) * d.shape[1] + left + to_d
             at = slot
             for k in range(done + 1, upto + 1):
-                row, above = j - gy * (k - done), at
-                at = at - 1 if at > 0 else slots - 1
-                below = at - 1 if at > 0 else slots - 1
-                if row < j0 - gy * (upto - k):
+                row, at = j - lag * (k - done), _wrapped(at - lag, slots)
+                if row < j0 - lag * (upto - k):
                     continue
-                if not row_is_free[row]:
-                    rings[k % 2, at, :] = 0
+                if not a.row_is_free[row]:
+                    _clear(rings[k % 2, at])
                     continue
-                before, here = _ring(k - 1) * ring + _PAD, at * line + _PAD
+                here = at * line + _PAD
                 offsets = (
                     k % 2 * ring + here,
                     (_ring(k - 2) if done == 0 else k % 2) * ring + here,
-                    before + below * line,
-                    before + at * line,
-                    before + above * line,
+                    _ring(k - 1) * ring + here,
                     _Z * ring + here,
                     _INVERSE * ring + (here if varies else _PAD),
                 )
-                weight = omega[k - 1]
-                keep = 1.0 - weight if k > 1 else 0.0  # e₀ is 0.
                 # The sweeps take turns to fetch, in halves, the next rows of r and of d.
                 turn = (k - done - 1) % 4
-                soon, soon_at = (r, next_r) if turn < 2 else (d, next_d)
-                soon_at += turn % 2 * (BYTES // 8)
-                _relax(rings, offsets, (cx, cy, weight, keep), padded, soon, soon_at)
+                half = turn % 2 * (BYTES // 8)
+                soon = (r, next_r + half) if turn < 2 else (d, next_d + half)
+                _relax_row(a, _in_ring(a.stencil, at, slots, line), offsets, k, padded, soon)
 
-            row = j - gy * sweeps
-            if row < j0:
+            if last_row < j0:
                 continue
-            e = rings[_ring(upto), at, _PAD + sweeps :]
-            if upto == total:
-                target = d[row - j0, left - i0 :]
+            e = rings[_ring(upto), at, _PAD + spoiled :]
+            if upto == this.total:
+                target, unscale = d[last_row - j0, left + to_d :], this.unscale
                 for i in range(count):
                     target[i] += unscale * e[i]
             else:
-                _copy(rings[_ring(upto - 1), at, _PAD + sweeps :], new[0, row, left:], count)
-                _copy(e, new[1, row, left:], count)
+                before = rings[_ring(upto - 1), at, _PAD + spoiled :]
+                _copy(before, new[0, last_row, left:], count)
+                _copy(e, new[1, last_row, left:], count)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Case
 from sgmpi.errors import CaseError, SolverError
-from sgmpi.grid.blocks import Grid
+from sgmpi.grid.layout import Block
 from sgmpi.machine.parallel import Comm, together
+from sgmpi.machine.throttle import Throttle
+from sgmpi.model.state import Snapshot, State
+from sgmpi.observers.observer import AtSteps
 from sgmpi.output.checkpoint import Checkpoint, checkpoint_seconds, write_checkpoint
 from sgmpi.output.layout import Identity
 from sgmpi.running.integrator import Integrator
@@ -19,104 +24,135 @@ from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.table import Row
 
 _POLL_EVERY = 0.002
+"""In seconds. Other teams may be waiting for rank 0 to deal them a chain."""
+_AT_ONCE = 3
+"""So many points of a chain are saved as they end, however short they are."""
+
+
+class _Saved(NamedTuple):
+    """All that the checkpoint of a point needs, which outlives the point's Integrator."""
+
+    entry: Entry
+    case: Case
+    identity: Identity
+    state: Snapshot
+    corner: tuple[int, int]
 
 
 class Chain:
-    """Every method is collective on `comm`. Its first rank reports entries and warnings."""
+    """Every method is collective on `comm`. Its first rank reports entries and warnings.
+
+    A checkpoint costs more than a short point. So entries are held back, and reported in batches
+    with a checkpoint for the last good one alone. The chain is the Alarm that sends them on.
+    """
 
     def __init__(
         self, plan: Plan, journal: Journal | None, dispatch: Dispatch[Job], comm: Comm
     ) -> None:
         self._plan, self._journal, self._dispatch, self._comm = plan, journal, dispatch, comm
-        self._carried: dict[str, Array] | None = None
+        self._carried: Snapshot | None = None
+        self._held: list[Entry] = []
+        self._unsaved: list[_Saved] = []
+        self._throttle = Throttle(_AT_ONCE)
 
     def run(self, job: Job) -> None:
         """Until the chain ends, or the sweep is stopped."""
-        if job.carried:
-            self._carried = self._read(job.carried)
         for point in job.points:
-            case, paused = self._plan.case_of(point), job.paused if point == job.points[0] else None
+            case = self._plan.case_of(point)
             try:
-                with Integrator(case, self._comm, self._carried) as integrator:
-                    entry = self._run_point(integrator, point, paused, point == job.points[-1])
+                with Integrator(case, self._comm, partial(self._start, job)) as run:
+                    entry = self._run_point(run, job, point)
             except (CaseError, SolverError) as error:
                 entry = Entry(point, _results(case, "failed", message=str(error)))
-            self._report(entry)
-            if entry.results is None:
-                return
+            self._held.append(entry)
+            job = replace(job, paused=None)
+            if entry.results is None or point == job.points[-1]:
+                break
+            if self._comm.bcast(self._throttle.is_open()):
+                self._commit()
+        if entry.results:
+            self._unsaved.clear()  # Nothing goes on from a chain that has ended.
+        self._commit()
 
-    def _run_point(
-        self, integrator: Integrator, point: int, paused: Entry | None, is_last: bool
-    ) -> Entry:
-        case, mean_u = integrator.case, paused.mean_u if paused else None
+    def is_due(self, state: State, seconds: float) -> bool:
+        return bool(self._held) and self._throttle.is_open()
+
+    def ring(self, state: State) -> None:
+        self._commit()
+
+    def _start(self, job: Job, block: Block) -> Snapshot | None:
+        if job.carried and self._carried is None:
+            self._carried = self._read(job.carried, block).as_start()
+        return self._read(job.paused, block) if job.paused else self._carried
+
+    def _run_point(self, integrator: Integrator, job: Job, point: int) -> Entry:
+        case, mean_u = integrator.case, job.paused.mean_u if job.paused else None
         for warning in integrator.warnings:
             self._report(warning)
-        if paused:
-            with closing(self._open(paused)) as checkpoint:
-                integrator.restore(checkpoint)
+
+        def start_average(state: State) -> None:
+            nonlocal mean_u
+            mean_u = integrator.row()["mean_u"]
+
         first = self._plan.first_averaged_step(case)
-        if mean_u is None:
-            is_stopped = self._advance(integrator, first)
-            mean_u = integrator.row()["mean_u"] if integrator.step == first else None
-            if is_stopped or mean_u is None:
-                return self._save(integrator, Entry(point, None, integrator.step, mean_u))
-        self._advance(integrator, case.steps)
-        if integrator.step < case.steps:
-            return self._save(integrator, Entry(point, None, integrator.step, mean_u))
+        alarms = (self, _Polling(self._dispatch, checkpoint_seconds(case)))
+        if integrator.advance_to(
+            case.steps, [AtSteps([first], start_average)], alarms, _POLL_EVERY
+        ):
+            paused = Entry(point, None, integrator.step, mean_u)
+            self._unsaved.append(_saved(paused, integrator))
+            return paused
 
         row = integrator.row()
         mean_v = (row["mean_u"] - mean_u) / ((case.steps - first) * case.dt)
         results = _results(
             case, "complete", mean_v=mean_v, energy=row["energy"], mean_u=row["mean_u"]
         )
-        if is_last:
-            return Entry(point, results)
-        self._carried = {name: integrator.field(name).copy() for name in "uv"}
-        return self._save(integrator, Entry(point, results, integrator.step))
+        if point != job.points[-1]:
+            self._unsaved = [_saved(Entry(point, results, integrator.step), integrator)]
+            self._carried = self._unsaved[0].state.as_start()
+        return Entry(point, results)
 
-    def _advance(self, integrator: Integrator, step: int) -> bool:
-        """Returns whether the team has voted to stop, which it may do short of `step`."""
-        stepper, saving = integrator.stepper, checkpoint_seconds(integrator.case)
-        vote, polled = self._dispatch.poll(3 * saving), time.monotonic()
-        while stepper.step < step:
-            if stepper.advance(vote):
-                return True
-            if (passed := time.monotonic() - polled) >= _POLL_EVERY:
-                # Going on means two more steps before the next vote counts, and a checkpoint.
-                vote, polled = self._dispatch.poll(2 * passed + 3 * saving), time.monotonic()
-        return False
+    def _commit(self) -> None:
+        entries = {entry.point: entry for entry in self._held}
+        with self._throttle.writing():
+            for saved in self._unsaved if self._journal else ():
+                assert self._journal
+                write_checkpoint(self._journal.checkpoint(saved.entry), self._comm, *saved[1:])
+                entries[saved.entry.point] = saved.entry
+            self._report(list(entries.values()))
+        self._held, self._unsaved = [], []
 
-    def _report(self, news: Entry | str) -> None:
+    def _report(self, news: list[Entry] | str) -> None:
         if self._comm.rank == 0:
             self._dispatch.report(news)
 
-    def _save(self, integrator: Integrator, entry: Entry) -> Entry:
-        if self._journal:
-            stepper = integrator.stepper
-            write_checkpoint(
-                self._journal.checkpoint(entry),
-                self._comm,
-                integrator.case,
-                Identity(f"point {entry.point}", integrator.input_digests),
-                stepper.step,
-                (stepper.work, stepper.dissipated),
-                integrator.fields(),
-                integrator.corner,
-            )
-        return entry
-
-    def _open(self, entry: Entry) -> Checkpoint:
+    def _read(self, entry: Entry, block: Block) -> Snapshot:
         assert self._journal
         with together(self._comm):
             checkpoint = Checkpoint(self._journal.checkpoint(entry))
-        return checkpoint
+        with closing(checkpoint):
+            return checkpoint.state(block, self._comm)
 
-    def _read(self, entry: Entry) -> dict[str, Array]:
-        with closing(Grid(self._plan.case_of(entry.point), self._comm)) as grid:
-            block = (grid.y.owned, grid.x.owned)
-        with closing(self._open(entry)) as checkpoint, together(self._comm):
-            fields = {name: checkpoint.read(name, block) for name in "uv"}
-        return fields
+
+class _Polling:
+    """An Alarm that serves the dispatch, and ends the loop when the sweep is to stop."""
+
+    def __init__(self, dispatch: Dispatch[Job], saving: float) -> None:
+        self._dispatch, self._saving = dispatch, saving
+
+    def is_due(self, state: State, seconds: float) -> bool:
+        # Going on means a batch that may be slower, and two checkpoints.
+        return self._dispatch.poll(2 * seconds + 3 * self._saving)
+
+    def ring(self, state: State) -> bool:
+        return True
+
+
+def _saved(entry: Entry, integrator: Integrator) -> _Saved:
+    identity = Identity(f"point {entry.point}", integrator.input_digests)
+    state = integrator.state.snapshot().copy()
+    return _Saved(entry, integrator.case, identity, state, integrator.grid.corner)
 
 
 def _results(case: Case, status: str, **values: object) -> Row:

@@ -1,6 +1,6 @@
 """Rank 0 deals out jobs and takes in reports, between the steps of the jobs that it runs itself.
 
-So no rank is set aside for this, and none waits for more than one step of another.
+So no rank is set aside for this, and none waits for more than one short batch of another's steps.
 """
 
 from __future__ import annotations

@@ -68,9 +68,9 @@ class Journal:
         write_text(self.path, "".join(f"{json.dumps(line)}\n" for line in lines))
         self.remove(set(self.folder.glob("point-*-step-*.h5*")) - kept)
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entries: Iterable[Entry]) -> None:
         with failing_as(OutputError, self.path), self.path.open("a", encoding="utf-8") as file:
-            file.write(f"{json.dumps(asdict(entry))}\n")
+            file.writelines(f"{json.dumps(vars(entry))}\n" for entry in entries)
             file.flush()
             os.fsync(file.fileno())
 

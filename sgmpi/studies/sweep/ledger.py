@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sgmpi.machine.throttle import Throttle
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.table import Row, write_table
-
-# The table is written whole, so a long one waits until that takes a small share of the time.
-_TABLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,30 +27,27 @@ class Job:
     def checkpoints(self) -> list[Entry]:
         return [entry for entry in (self.carried, self.paused) if entry and self.points]
 
+    def after(self, entry: Entry) -> Job:
+        if entry.results is None:
+            return Job(self.points, self.carried, entry)
+        is_good = entry.results["status"] == "complete"
+        return Job(self.points[1:], entry if is_good else self.carried, None)
+
 
 class Ledger:
     def __init__(self, plan: Plan, entries: Iterable[Entry]) -> None:
         self._plan = plan
         self._entries = {entry.point: entry for entry in entries}
+        self._jobs = {chain: self._rest_of(chain) for chain in plan.chains()}
         self._saved: tuple[Path, Journal] | None = None
-        self._is_stale, self._next_write = False, 0.0
-
-    def job(self, chain: range) -> Job:
-        carried = None
-        for point in chain:
-            entry = self._entries.get(point)
-            if entry is None or entry.results is None:
-                return Job(range(point, chain.stop), carried, entry)
-            if entry.results["status"] == "complete":
-                carried = entry
-        return Job(range(0), None, None)
+        self._is_stale, self._throttle = False, Throttle(free=1)
 
     def jobs(self) -> list[Job]:
-        return [job for job in map(self.job, self._plan.chains()) if job.points]
+        return [job for job in self._jobs.values() if job.points]
 
     def forget(self, chain: range) -> None:
-        for point in chain:
-            self._entries.pop(point, None)
+        self._drop(chain)
+        self._jobs[chain] = Job(chain, None, None)
 
     def rows(self) -> list[Row]:
         entries = sorted(self._entries.items())
@@ -66,19 +60,34 @@ class Ledger:
         self._saved, self._is_stale = (table, journal), True
         self.update_table(now=True)
 
-    def add(self, entry: Entry) -> None:
-        chain = self._plan.chain_of(entry.point)
-        before = self.job(chain).checkpoints
-        self._entries[entry.point] = entry
+    def add(self, entries: list[Entry]) -> None:
+        """The next entries of one chain."""
+        chain = self._plan.chain_of(entries[0].point)
+        before = self._jobs[chain].checkpoints
+        for entry in entries:
+            self._entries[entry.point], self._jobs[chain] = entry, self._jobs[chain].after(entry)
         if self._saved:
-            journal, after = self._saved[1], self.job(chain).checkpoints
-            journal.append(entry)
+            journal, after = self._saved[1], self._jobs[chain].checkpoints
+            journal.append(entries)
             journal.remove(journal.checkpoint(old) for old in before if old not in after)
             self._is_stale = True
 
     def update_table(self, now: bool = False) -> None:
-        began = time.monotonic()
-        if self._saved and self._is_stale and (now or began >= self._next_write):
+        """The table is written whole, so a long one waits for its turn."""
+        if self._saved and self._is_stale and (now or self._throttle.is_open()):
             self._is_stale = False
-            write_table(self._saved[0], self._plan.columns, self.rows())
-            self._next_write = began + (time.monotonic() - began) / _TABLE_SHARE
+            with self._throttle.writing():
+                write_table(self._saved[0], self._plan.columns, self.rows())
+
+    def _rest_of(self, chain: range) -> Job:
+        """A kill may have cut a batch of entries short of the one that names its checkpoint."""
+        job = safe = Job(chain, None, None)
+        while job.points and not job.paused and (entry := self._entries.get(job.points[0])):
+            job = job.after(entry)
+            safe = job if all(needed.step is not None for needed in job.checkpoints) else safe
+        self._drop(safe.points[bool(safe.paused) :])
+        return safe
+
+    def _drop(self, points: range) -> None:
+        for point in points:
+            self._entries.pop(point, None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from pathlib import Path
 
 from sgmpi.case import Case, used_parameters
@@ -46,8 +47,17 @@ def survey(plan: Plan, comm: Comm) -> Survey:
     """The ranks share the work. Collective."""
     mine = _Share()
     with together(comm):
+        first_of = lru_cache(1)(partial(_checked, plan))
         for point in range(plan.points)[band((plan.points, 1), comm)[0]]:
-            mine.add(point, _checked(plan, point))
+            first = plan.chain_of(point).start
+            case = first_of(first) if point == first else _checked(plan, point)
+            if (first_of(first).x, first_of(first).y) != (case.x, case.y):
+                raise CaseError(
+                    f"--carry cannot take u and v from {plan.describe(first)} to "
+                    f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
+                    "Leave out --carry, or put last a --vary that keeps both"
+                )
+            mine.add(point, case)
     shares = comm.allgather(mine)
     parameters = frozenset().union(*(share.parameters for share in shares))
     for varied in plan.varied:
@@ -77,12 +87,4 @@ def _checked(plan: Plan, point: int) -> Case:
         plan.first_averaged_step(case)
     except CaseError as error:
         raise CaseError(f"{plan.describe(point)}: {error}") from None
-    if (first := plan.chain_of(point).start) != point:
-        start = _checked(plan, first)
-        if (start.x, start.y) != (case.x, case.y):
-            raise CaseError(
-                f"--carry cannot take u and v from {plan.describe(first)} to "
-                f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
-                "Leave out --carry, or put last a --vary that keeps both"
-            )
     return case

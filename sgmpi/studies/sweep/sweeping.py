@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import socket
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,13 +13,14 @@ from mpi4py import MPI
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import Comm, on_root
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.progress import Progress
 from sgmpi.output.claim import Target
 from sgmpi.output.files import format_bytes
 from sgmpi.output.hdf5 import require_parallel
-from sgmpi.running.footprint import host_memory, memory_needed
+from sgmpi.running.footprint import memory_needed
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal
@@ -43,7 +43,9 @@ class Swept:
     stopped_by: str | None
 
 
-def sweep(plan: Plan, comm: Comm, target: Target | None, stop: Stop, grain: int = GRAIN) -> Swept:
+def run_sweep(
+    plan: Plan, comm: Comm, target: Target | None, stop: Stop, grain: int = GRAIN
+) -> Swept:
     """The same on every rank. Collective."""
     found = survey(plan, comm)
     least_team = _least_team(found.largest, comm)
@@ -112,34 +114,29 @@ class _Sweep:
             if teams.comm.rank == 0:
                 dispatch.fail(error)
 
-    def _receive(self, news: Entry | str) -> None:
+    def _receive(self, news: list[Entry] | str) -> None:
         if isinstance(news, str):
             if news not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
                 self._warnings.add(news)
                 _log.warning(news)
             return
         self._ledger.add(news)
-        if news.results:
-            if news.results["status"] == "failed":
-                _log.warning(f"{self._plan.describe(news.point)}: {news.results['message']}")
-            self._done += 1
-            self._progress.update(self._done)
+        for entry in news:
+            if entry.results and entry.results["status"] == "failed":
+                _log.warning(f"{self._plan.describe(entry.point)}: {entry.results['message']}")
+            self._done += entry.results is not None
+        self._progress.update(self._done)
 
 
 def _least_team(case: Case, comm: Comm) -> int:
     """The fewest ranks to a grid with which a host can hold all that its ranks run. Collective."""
-    nodes, hosts = case.x.nodes * case.y.nodes, comm.allgather(socket.gethostname())
-
-    def least() -> int:
-        ranks = hosts.count(hosts[0])
-        grid = ranks * (memory_needed(case, nodes) - memory_needed(case, 0))
-        spare = host_memory() - ranks * memory_needed(case, 0)
-        if nodes >= GRAIN and grid > spare * comm.size:
-            raise CaseError(
-                f"a grid of {case.x.nodes} x {case.y.nodes} nodes, split among all ranks, needs "
-                f"more than the {format_bytes(host_memory())} of memory on {hosts[0]}. "
-                "Use a coarser grid, or more hosts"
-            )
-        return min(comm.size, math.ceil(grid / max(spare, 1)))
-
-    return on_root(comm, least)
+    nodes, host = case.x.nodes * case.y.nodes, first_host(comm)
+    empty, whole = (host.ranks * memory_needed(case, n, comm.size) for n in (0, nodes))
+    grid, spare = whole - empty, host.memory - empty
+    if nodes >= GRAIN and grid > spare * comm.size:
+        raise CaseError(
+            f"a grid of {case.x.nodes} x {case.y.nodes} nodes, split among all ranks, needs "
+            f"more than the {format_bytes(host.memory)} of memory on {host.name}. "
+            "Use a coarser grid, or more hosts"
+        )
+    return min(comm.size, math.ceil(grid / max(spare, 1)))

@@ -54,16 +54,11 @@ def test_ghosts_hold_the_nodes_that_they_copy(boundary, mode, depth, comm):
     grid = Grid(case, comm)
     values = np.arange(1.0, case.x.nodes * case.y.nodes + 1).reshape(case.y.nodes, -1)
     halo = Halo(grid, depth)
-    deep, field = np.zeros(halo.shape), grid.field()
-    deep[halo.owned] = field[grid.owned] = values[grid.y.owned, grid.x.owned]
-    halo.exchange(deep)
-    grid.exchange(field)
+    field = halo.layout.coefficient(values[grid.block], whole=True)
+    halo.exchange("phase", field)()
+    deep = field[halo.layout.window(depth)]
     wide = np.pad(values, depth, mode)[grid.y.start :, grid.x.start :]
     assert np.array_equal(deep, wide[: deep.shape[0], : deep.shape[1]])
-    near = deep[depth - 1 :, depth - 1 :][: field.shape[0], : field.shape[1]]
-    assert np.array_equal(field[1:-1], near[1:-1])
-    assert np.array_equal(field[:, 1:-1], near[:, 1:-1])
-    halo.close()
     grid.close()
 
 

@@ -17,13 +17,13 @@ import resource, sys
 from sgmpi.cli import main
 from sgmpi.machine.parallel import start_petsc, world
 start_petsc()
-from sgmpi.schemes.implicit.step import Stepper
-advance = Stepper.advance
-def faulty(self, vote):
-    if self.step == 3 and world().rank in {ranks}:
+from sgmpi.schemes.implicit.step import Implicit
+advance = Implicit.advance
+def faulty(self, steps):
+    if self.state.step == 3 and world().rank in {ranks}:
         {fault}
-    return advance(self, vote)
-Stepper.advance = faulty
+    return advance(self, steps)
+Implicit.advance = faulty
 sys.exit(main())
 """
 

@@ -1,15 +1,17 @@
 """Thermal noise."""
 
+import numba
 import numpy as np
 import pytest
 from solving import box, solve
 
-from sgmpi.model.noise import philox
+from sgmpi.model.noise import philox as generator
 
 THETA = 0.01
 
 
 def test_the_generator_gives_the_published_answers_of_philox():
+    philox = numba.njit(lambda seed, node, step: generator(seed, node, step))
     assert philox(0, 0, 0) == (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)
     assert philox(-1, -1, -1) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
 

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -13,8 +14,9 @@ from output.runs import ENDLESS, RING, contents, frames_in, wait_for
 from support import ROOT, assert_one_error, finish, run_python, start_python
 
 import sgmpi
-from sgmpi.machine.stopping import CHECKPOINT, STOP, Pace, Stop, parse_duration
+from sgmpi.machine.stopping import Stop, parse_duration
 from sgmpi.output.claim import is_claimed
+from sgmpi.running.alarms import Checkpointing, Stopping
 
 PROGRAM = """
 import os, pathlib, sys
@@ -111,12 +113,16 @@ def test_random_kills_lose_nothing():
 
 
 def test_a_guess_at_a_slow_disk_asks_for_a_timed_checkpoint_and_not_for_a_stop():
-    pace = Pace(Stop(3600), every=900, guess=1e4)
-    assert pace.step(lambda vote: vote) == CHECKPOINT
-    pace.saved(1)
-    assert pace.step(lambda vote: vote) == 0
-    pace.saved(1500)
-    assert pace.step(lambda vote: vote) == STOP
+    stop, saved = Stop(3600), []
+    checkpointing = Checkpointing(saved.append, every=900, stop=stop, guess=1e4)
+    alarms, state = (checkpointing, Stopping(stop, checkpointing)), SimpleNamespace(step=1)
+    assert [alarm.is_due(state, 0) for alarm in alarms] == [True, False]
+    checkpointing.ring(state)
+    checkpointing.seconds = 1
+    assert [alarm.is_due(state, 0) for alarm in alarms] == [False, False]
+    checkpointing.seconds = 1500
+    assert [alarm.is_due(state, 0) for alarm in alarms] == [False, True]
+    assert saved == [state]
 
 
 def test_a_run_stops_before_its_walltime():

@@ -12,9 +12,12 @@ from plain_scheme import PlainScheme
 from solving import box, petsc_options, solve, whole
 
 import sgmpi
-from sgmpi.running.footprint import peak_memory
+from sgmpi.jit.tasks import Task
+from sgmpi.machine.memory import peak_memory
 from sgmpi.running.integrator import Integrator
 from sgmpi.schemes.implicit import cg_amg as amg
+from sgmpi.schemes.implicit import step
+from sgmpi.schemes.implicit.iteration import iteration
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 WAVE = "sin(pi*x)*cos(2*pi*y)"
@@ -36,19 +39,24 @@ def at_bound(beta, phi, fraction):
 def test_it_contracts_up_to_the_papers_bound(beta, phi, fraction, solver, comm, monkeypatch):
     case = sgmpi.load_case(at_bound(beta, phi, fraction), {"solver.method": solver})
     *_, limit = itertools.islice(PlainScheme(case).iterates(), 100)
-    with Integrator(case, comm) as integrator:
-        stepper, start, distances = integrator.stepper, whole(integrator, "u"), []
+    distances = []
 
-        def exactly(remaining):
+    def solving_exactly(grid, matrix, settings, status, residual, by):
+        def exactly():
             distances.append(np.linalg.norm(start + whole(integrator, "d") - limit))
-            return 1e-6
+            status["reduction"] = 1e-6
 
-        monkeypatch.setattr(stepper, "_reduction", exactly)
-        stepper.advance()
+        by = by._replace(task=Task.of_all([Task.python(exactly), by.task]))
+        return iteration(grid, matrix, settings, status, residual, by)
+
+    monkeypatch.setattr(step, "iteration", solving_exactly)
+    with Integrator(case, comm) as integrator:
+        start = whole(integrator, "u")
+        integrator.advance_to(1)
         assert not integrator.warnings
         assert np.abs(whole(integrator, "u") - limit).max() < 1e-9
     factors = np.array(distances[1:]) / distances[:-1]
-    assert 0 < factors.max() <= stepper.system.contraction < 0.5
+    assert 0 < factors.max() <= integrator.scheme.matrix.contraction < 0.5
 
 
 def test_past_the_bound_it_warns_and_tries(solver):
@@ -144,7 +152,7 @@ def test_a_crippled_ksp_never_gives_a_wrong_answer():
 @pytest.mark.mpi
 def test_gamg_serves_where_there_is_no_hypre(monkeypatch):
     monkeypatch.setattr(amg, "has_hypre", lambda: False)
-    assert amg.default_options(StepMatrix.of(sgmpi.load_case("ring")))["pc_type"] == "gamg"
+    assert amg.default_options(StepMatrix.of(sgmpi.load_case("ring"), 1))["pc_type"] == "gamg"
     assert np.abs(solve("ring", "cg-amg", STIFF).u - solve("ring", "auto", STIFF).u).max() < 1e-8
 
 
@@ -173,7 +181,7 @@ def test_solvers_agree_on_wide_grids_and_at_large_dt(cells, dt):
 
 def test_auto_follows_the_condition_number():
     def chosen(cells):
-        return StepMatrix.of(sgmpi.load_case("ring", {"domain.cells": cells})).resolve("auto")
+        return StepMatrix.of(sgmpi.load_case("ring", {"domain.cells": cells}), 1).resolve("auto")
 
     assert (chosen(80), chosen(40_000)) == ("matrix-free", "cg-amg")
 

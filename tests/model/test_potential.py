@@ -3,22 +3,32 @@
 import numpy as np
 import pytest
 
-from sgmpi.schemes.implicit import kernels
+from sgmpi.jit import LANES
+from sgmpi.jit.compiling import kernel
+from sgmpi.jit.tasks import Task
+from sgmpi.jit.vectors import load, store
+from sgmpi.model.potential import quotient
 
 EPS = np.finfo(float).eps
 
 
+@kernel
+def _quotients(arguments):
+    u, d, values, changes = arguments
+    for i in range(0, u.size, LANES):
+        value, change = quotient(load(u, i), load(d, i))
+        store(values, i, value)
+        store(changes, i, change)
+
+
+def compiled(u, d):
+    padded = [np.pad(values, (0, -u.size % LANES)) for values in (u, d, 0 * u, 0 * u)]
+    Task(_quotients, tuple(padded))()
+    return padded[2][: u.size], padded[3][: u.size]
+
+
 def compiled_minus_q(u, d):
-    """From the residual of a 1D block, in which φ = -1 and every other term is 0."""
-    u, d = (np.pad(values, 1)[None] for values in (u, d))
-    n = u.size - 2
-    zero, out = np.zeros((1, n)), np.zeros((1, n))
-    fields, coefficients = (u, 0 * u, d, 0 * zero), (zero, zero - 1, zero)
-    block = (np.ones(n), np.ones(1), 0, (0, 1, 0, n), (0.0,) * 5)
-    kernels.residual(
-        *fields, *coefficients, *block, out, (0, 0), np.zeros(n), np.zeros(7), 0.0, True
-    )
-    return out[0]
+    return compiled(u, d)[0]
 
 
 @pytest.mark.parametrize("size", [1e-8, 1, 10, 1e3, 1e6])
@@ -43,3 +53,10 @@ def test_q_is_the_papers_quotient_and_its_limit_at_rest():
     u, d = np.array([0.3, 2.0, 1.0, 0.0]), np.array([0.5, -3.0, 0.0, 0.0])
     quotient = (np.cos(u[:2] + d[:2]) - np.cos(u[:2])) / d[:2]
     assert -compiled_minus_q(u, d) == pytest.approx([*quotient, -np.sin(1), 0], abs=1e-15)
+
+
+@pytest.mark.parametrize("size", [1e-3, 0.3, 5])
+def test_the_change_of_q_with_d_is_roughly_right(size):
+    u, d = np.random.default_rng(3).uniform(-1, 1, (2, 1000)) * [[50], [size]]
+    value, change = compiled(u, d)
+    assert np.all(np.abs(change - (np.sin(u + d) - value)) < 0.03 * np.abs(d) * min(1, 0.03 + size))

@@ -1,0 +1,86 @@
+"""Where a block's nodes lie in memory. Arrays are indexed [y, x]."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from sgmpi.case import Array
+from sgmpi.jit import LANES
+
+Block = tuple[slice, slice]
+Indices = NDArray[np.int64]
+
+_LINE = 64  # Bytes in a cache line.
+
+
+class Layout(NamedTuple):
+    """The owned nodes inside a margin of ghosts, in rows that are padded to whole Vectors.
+
+    So no loop has a remainder: a kernel runs on into the padding, where all weights are 0.
+    """
+
+    rows: int
+    columns: int
+    top: int
+    """The row of the first owned node, and so the margin along y: 0 in 1D."""
+    left: int
+    """The column of the first owned node, at the start of a cache line."""
+    pitch: int
+    margin: int
+
+    @classmethod
+    def of(cls, rows: int, columns: int, margin: int, dimensions: int) -> Layout:
+        left = round_up(margin, _LINE // 8)
+        pitch = 2 * left + round_up(columns, LANES)
+        return cls(rows, columns, margin * (dimensions - 1), left, pitch, margin)
+
+    @property
+    def height(self) -> int:
+        return self.rows + 2 * self.top
+
+    @property
+    def owned(self) -> Block:
+        return self.window(0)
+
+    def window(self, ghosts: int) -> Block:
+        """The owned nodes and so many layers around them."""
+        above = min(ghosts, self.top)
+        rows = slice(self.top - above, self.top + self.rows + above)
+        return rows, slice(self.left - ghosts, self.left + self.columns + ghosts)
+
+    def offsets(self, j: Indices, i: Indices) -> Indices:
+        """In a flattened field, of the nodes [j, i], which count from the first owned one."""
+        return (j + self.top) * self.pitch + i + self.left
+
+    def field(self, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        return aligned_zeros((self.height, self.pitch), dtype)
+
+    def coefficient(self, values: Array | float, whole: bool = False) -> Array:
+        """A field with these values on the owned nodes; a single row if they do not vary in y."""
+        if whole or (np.ndim(values) == 2 and len(values) > 1):  # type: ignore[arg-type]
+            result = self.field()
+            result[self.owned] = values
+        else:
+            result = aligned_zeros((1, self.pitch))
+            result[:, self.owned[1]] = values
+        return result
+
+    def nodes_of(self, coefficient: Array) -> Array:
+        """A view of its owned nodes, which broadcasts to the block."""
+        return coefficient[self.owned] if len(coefficient) > 1 else coefficient[:, self.owned[1]]
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Starts on a cache line. Its pages take no memory until they are written."""
+    size = math.prod(shape)
+    memory = np.zeros(size + LANES, dtype)
+    start = -memory.ctypes.data % _LINE // memory.itemsize
+    return memory[start : start + size].reshape(shape)
+
+
+def round_up(count: Any, unit: int) -> Any:
+    return -(-count // unit) * unit

@@ -1,0 +1,42 @@
+"""The sine of a Vector, right to a few units in the last place. libm's does not vectorise."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from sgmpi.jit.compiling import inline
+from sgmpi.jit.vectors import negated_if_odd
+
+# π in two parts. The first is short, so its product with a whole number is exact.
+_PI = (3.1415926218032837, 3.178650954705639e-08)
+# Adding this rounds to a whole number, and leaves that number's parity in the last bit.
+_ROUND = 1.5 * 2.0**52
+# A Chebyshev fit in x² to (sin(x)/x - 1)/x², for |x| ≤ π/2.
+_SIN = (
+    -0.16666666666666666,
+    0.008333333333333316,
+    -0.00019841269841254795,
+    2.7557319219115013e-06,
+    -2.505210761086116e-08,
+    1.6058976915095007e-10,
+    -7.643957622560617e-13,
+    2.7312868913092307e-15,
+)
+
+
+@inline
+def sine_and_rough_cosine(u: Any, offset: Any) -> Any:
+    """Of u + offset, keeping the offset's digits when u is large. The cosine is right to 1e-3."""
+    shifted = (u + offset) * (1 / math.pi) + _ROUND
+    k = shifted - _ROUND
+    x = negated_if_odd(((u - k * _PI[0]) - k * _PI[1]) + offset, shifted)
+    z = x * x
+    high = _SIN[4] + z * (_SIN[5] + z * (_SIN[6] + z * _SIN[7]))
+    series = _SIN[0] + z * (_SIN[1] + z * (_SIN[2] + z * (_SIN[3] + z * high)))
+    return x + (x * z) * series, negated_if_odd(1.0 + z * (0.03705 * z - 0.4967), shifted)
+
+
+@inline
+def sine(u: Any) -> Any:
+    return sine_and_rough_cosine(u, -0.0)[0]  # Adding -0.0 compiles to nothing.

@@ -1,0 +1,85 @@
+"""Terms that change in time, evaluated ahead so that many steps need no Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from sgmpi.case import Array, Expression
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.jit.compiling import inline
+from sgmpi.machine.parallel import Comm, raise_first
+
+Fill = Callable[[Array], Array]
+"""From step numbers, as floats, to an array with one entry for each."""
+
+# Enough steps to hide NumPy's overhead, and few enough values to stay in the cache.
+_MOST_STEPS, _MOST_VALUES = 1024, 1 << 15
+
+
+@inline
+def now(table: Any, clock: Any) -> Any:
+    """Where a table has its entry for the present step."""
+    return clock[0] & (table.shape[0] - 1)
+
+
+class Timetable:
+    """Tables that each hold a page of steps.
+
+    Pages start at multiples of their length, so a step's values come from the same NumPy calls
+    however the steps fall into batches.
+    """
+
+    def __init__(self, comm: Comm, expressions: Iterable[Expression], values: int) -> None:
+        """For these terms, which have so many values in a step on the rank that has most."""
+        moving = [expression for expression in expressions if "t" in expression.uses]
+        self._comm, self._is_needed = comm, bool(moving)
+        # A user's function may read variables that the program changes between steps.
+        self._looks_ahead = not any(expression.calls_python for expression in moving)
+        self._length = (
+            1 << min(_MOST_STEPS, max(1, _MOST_VALUES // max(1, values))).bit_length() - 1
+        )
+        self._tables: list[tuple[Array, Fill, Any]] = []
+        self._page, self._is_whole = -1, False
+
+    def table(self, shape: tuple[int, ...], fill: Fill, window: tuple[Any, ...] = ()) -> Array:
+        """A new table with entries of this shape, or whose `window` has that of `fill`."""
+        table = np.zeros((self._length, *shape))
+        self._tables.append((table, fill, window))
+        return table
+
+    def prepare(self, step: int, stop: int) -> int:
+        """Fill the tables from `step` on. Returns the step, up to `stop`, that they then reach.
+
+        A value that is not finite is an error only once its step is the next. Collective.
+        """
+        if not self._is_needed:
+            return stop
+        page = step - step % self._length
+        stop = min(stop, page + self._length)
+        if page != self._page:
+            is_whole = self._looks_ahead and not self._fill(page, page + self._length)
+            self._page, self._is_whole = page, self._least(is_whole) > 0
+        if self._is_whole:
+            return stop
+        reached, error = step, None
+        while reached < stop and not (error := self._fill(reached, reached + 1)):
+            reached += 1
+        if (agreed := self._least(reached)) == step:
+            raise_first(self._comm, error if reached == step else None)
+        return agreed
+
+    def _fill(self, start: int, stop: int) -> SolverError | None:
+        steps = np.arange(start, stop, dtype=np.float64)
+        rows = slice(start % self._length, start % self._length + stop - start)
+        try:
+            for table, fill, window in self._tables:
+                table[(rows, *window)] = fill(steps)
+        except CaseError as error:
+            return SolverError(str(error))
+        return None
+
+    def _least(self, value: int) -> int:
+        return value if self._comm.size == 1 else self._comm.allreduce(value, op=min)

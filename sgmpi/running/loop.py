@@ -1,0 +1,114 @@
+"""The one loop over steps, for runs, programs and studies alike.
+
+The scheme takes a batch of steps in one call. A batch ends where an observer wants to look, or
+after a short time, so that the ranks can agree on alarms and on Ctrl-C. Batches change no result.
+"""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Sequence
+from time import perf_counter
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from sgmpi.machine.parallel import Comm
+from sgmpi.observers.observer import Alarm, Observer
+from sgmpi.schemes.scheme import Scheme
+
+# A step can become ten times dearer, as when a field at rest is first driven. A signal must still
+# be answered within a second.
+BATCH_SECONDS = 0.05
+# The first batch is one step. A few steps say little about the cost of many.
+_GROWTH = 32
+
+
+class Loop:
+    def __init__(self, scheme: Scheme, comm: Comm) -> None:
+        self._scheme, self._comm = scheme, comm
+        self._batch = 1
+        self.seconds = 0.0
+        """Spent on steps so far."""
+
+    def advance(
+        self,
+        last: int,
+        observers: Sequence[Observer] = (),
+        alarms: Sequence[Alarm] = (),
+        batch_seconds: float = BATCH_SECONDS,
+    ) -> bool:
+        """Step to `last`, and return whether an observer or an alarm ended the loop. Collective.
+
+        Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
+        """
+        scheme, state = self._scheme, self._scheme.state
+        with _HeldInterrupt() as interrupt:
+            is_ended, wanted = self._observe(observers)
+            while state.step < last and not is_ended:
+                steps = int(min(self._batch, min(wanted, last) - state.step))
+                began = perf_counter()
+                scheme.advance(steps)
+                seconds = perf_counter() - began
+                self.seconds += seconds
+                if state.step == wanted:
+                    is_ended, wanted = self._observe(observers)
+                fitting = min(steps * batch_seconds / seconds, max(self._batch, steps * _GROWTH))
+                due = self._vote(alarms, interrupt, seconds, fitting)
+                for alarm in due if state.step < last and not is_ended else ():
+                    is_ended = bool(alarm.ring(state)) or is_ended
+        return is_ended
+
+    def _observe(self, observers: Sequence[Observer]) -> tuple[bool, float]:
+        """Returns whether to end, and the next step that any observer wants."""
+        state, is_ended, wanted = self._scheme.state, False, float("inf")
+        for observer in observers:
+            if observer.next_step(state.step) == state.step:
+                is_ended = bool(observer.observe(state)) or is_ended
+            wanted = min(wanted, observer.next_step(state.step + 1))
+        return is_ended, wanted
+
+    def _vote(
+        self, alarms: Sequence[Alarm], interrupt: _HeldInterrupt, seconds: float, fitting: float
+    ) -> list[Alarm]:
+        """Agree on the next batch, on Ctrl-C and on the alarms that are due, in one reduction."""
+        state = self._scheme.state
+        votes = [-fitting, interrupt.is_held, *[alarm.is_due(state, seconds) for alarm in alarms]]
+        if self._comm.size > 1:
+            agreed = np.array(votes, float)
+            self._comm.Allreduce(MPI.IN_PLACE, agreed, op=MPI.MAX)
+            votes = agreed.tolist()
+        self._batch = max(1, int(-votes[0]))
+        if votes[1]:
+            interrupt.deliver()  # A handler that returns may have made an alarm due.
+            return self._vote(alarms, interrupt, seconds, fitting)
+        return [alarm for alarm, is_due in zip(alarms, votes[2:], strict=True) if is_due]
+
+
+class _HeldInterrupt:
+    """Keeps Ctrl-C from its handler until the ranks stand between two steps."""
+
+    def __enter__(self) -> _HeldInterrupt:
+        self.is_held = False
+        self._handler: Any = None
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and callable(signal.getsignal(signal.SIGINT)):
+            self._handler = signal.signal(signal.SIGINT, self._hold)
+        return self
+
+    def deliver(self) -> None:
+        self.is_held = False
+        if self._handler:
+            self._handler(signal.SIGINT, None)
+
+    def __exit__(self, *exception: object) -> None:
+        if self._handler:
+            signal.signal(signal.SIGINT, self._handler)
+        if self.is_held:
+            self.deliver()
+
+    def _hold(self, number: int, frame: FrameType | None) -> None:
+        self.is_held = True

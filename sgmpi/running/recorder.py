@@ -1,0 +1,63 @@
+"""Taking the rows and frames of a run, and handing them to its storage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+from sgmpi.case import Case
+from sgmpi.model.state import State
+from sgmpi.output.budget import Budget
+from sgmpi.output.schedule import Schedule
+from sgmpi.running.storage import Storage
+
+
+class Recorder:
+    """An Observer of each row, and an Alarm that commits the frames which the writer holds back.
+
+    Without storage it only keeps the budget.
+    """
+
+    def __init__(self, case: Case, storage: Storage | None, row: Callable[[], Any]) -> None:
+        self._storage, self._row, self._last = storage, row, case.steps
+        self._schedule = storage.schedule if storage else Schedule.of(case)
+        self.budget = storage.budget if storage else Budget()
+        self.seconds = 0.0
+        """Spent on output so far."""
+
+    def next_step(self, step: int) -> float:
+        return self._schedule.next_row(step)
+
+    def observe(self, state: State) -> None:
+        began, step, storage = perf_counter(), state.step, self._storage
+        row = self._row()
+        self.budget.add(row)
+        if storage:
+            storage.writer.add_row(step, row)
+            # The last checkpoint goes before the last frame, so that a complete run always has it.
+            if step == self._last:
+                storage.checkpoint(state.snapshot())
+            if self._schedule.has_frame(step):
+                storage.writer.add_frame(step, state.nodes)
+        self.seconds += perf_counter() - began
+
+    def is_due(self, state: State, seconds: float) -> bool:
+        return self._storage is not None and self._storage.writer.is_due()
+
+    def ring(self, state: State) -> None:
+        assert self._storage
+        with self.timed():
+            self._storage.writer.commit()
+
+    def checkpoint(self, state: State) -> None:
+        if self._storage:
+            with self.timed():
+                self._storage.checkpoint(state.snapshot())
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        began = perf_counter()
+        yield
+        self.seconds += perf_counter() - began

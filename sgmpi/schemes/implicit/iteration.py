@@ -1,0 +1,130 @@
+"""The paper's linear iteration, and when it stops.
+
+It freezes q at the last iterate and solves with A. Here it solves A e = r for the correction e of
+d, where r is the residual, and only as tightly as is of use.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array, Solver
+from sgmpi.grid.blocks import Grid
+from sgmpi.grid.layout import Layout
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.tasks import KernelError, Task, run
+from sgmpi.schemes.implicit.matrix import StepMatrix
+
+_ROUND_OFF = 2 * float(np.finfo(float).eps)
+# Below this, the squares in a norm lose their digits.
+_UNDERFLOW = 1e-140
+# A small dt makes the first guess look converged, though its error repeats in every step.
+_LEAST_GAIN = 1e-4
+
+NOT_FINITE, NOT_CONVERGED = 1, 2
+COUNTS = ("outer", "inner", "exchanges", "reductions")
+
+_SUMS = ("rr", "dd", "dr", "djd", "bb")
+STATUS = np.dtype(
+    [(name, np.float64) for name in (*_SUMS, "norm", "reduction", "stretch")]
+    + [(name, np.int64) for name in ("is_first", "failure", *COUNTS)]
+)
+"""What the parts of a step tell each other, in an array of one record.
+
+The residual gives ‖r‖², ‖d‖², d·r, d·J d with J = -∂r/∂d, and if `is_first` ‖b‖². The iteration
+gives a correction `norm` and `reduction`, and at its end the `stretch` of d.
+"""
+
+
+class Correction(NamedTuple):
+    """A way to solve A e = r."""
+
+    task: Task
+    """Adds e to d, ghosts included, with ‖r - A e‖ about `reduction` times `norm`, or less."""
+    residual: Array
+    """Where it wants r. Dirichlet nodes get 0."""
+    layout: Layout
+    """Of `residual`."""
+    best_reduction: float
+    """The smallest `reduction` that is worth asking for; 0 for a solve that is always exact."""
+
+
+class _Iteration(NamedTuple):
+    residual: Task
+    add_up: Task
+    correct: Task
+    status: Any
+    tolerance: float
+    """Of ‖r‖, relative to ‖d‖."""
+    norm_of_a: float
+    contraction: float
+    best_reduction: float
+    max_iterations: int
+
+
+def iteration(
+    grid: Grid, matrix: StepMatrix, solver: Solver, status: Any, residual: Task, by: Correction
+) -> Task:
+    """Solves for d, from the guess that it holds. Collective."""
+    arguments = _Iteration(
+        residual=residual,
+        add_up=grid.adding_up(status.view(np.float64)[: len(_SUMS)]),
+        correct=by.task,
+        status=status,
+        tolerance=solver.tolerance * matrix.least_eigenvalue,
+        norm_of_a=matrix.greatest_eigenvalue + matrix.phi_max,
+        contraction=matrix.contraction,
+        best_reduction=by.best_reduction,
+        max_iterations=solver.max_iterations,
+    )
+    return Task(_iterate, arguments)
+
+
+@kernel
+def _iterate(a: _Iteration) -> None:
+    status = a.status[0]
+    first = norm_b = 0.0
+    for count in range(a.max_iterations + 1):
+        status.is_first = count == 0
+        run(a.residual)
+        run(a.add_up)
+        status.reductions += 1
+        if not math.isfinite(status.rr + status.dd + status.bb):
+            status.failure = NOT_FINITE
+            raise KernelError
+        norm, norm_d = math.sqrt(status.rr), math.sqrt(status.dd)
+        if count == 0:
+            first, norm_b = norm, math.sqrt(status.bb)
+        floor = _ROUND_OFF * (norm_b + a.norm_of_a * norm_d) + _UNDERFLOW
+        target = max(floor, min(a.tolerance * norm_d, _LEAST_GAIN * first))
+        if norm <= target:
+            # d·r is the energy that the step would gain through its residual. This makes it 0.
+            status.stretch = status.dr / status.djd if abs(status.dr) < 0.5 * status.djd else 0.0
+            return
+        if count < a.max_iterations:
+            if a.best_reduction > 0:
+                status.norm = norm
+                status.reduction = _reduction(target / norm, a.contraction, a.best_reduction)
+            run(a.correct)
+            status.outer += 1
+    status.failure = NOT_CONVERGED
+    raise KernelError
+
+
+@inline
+def _reduction(remaining: float, contraction: float, best: float) -> float:
+    """How tightly to solve next: an equal share of what remains, among the fewest iterations.
+
+    Freezing q leaves an error of its own, so a much tighter solve would be wasted. That error
+    is typically half its bound, since cos u is not 1 everywhere and A damps short waves.
+    """
+    frozen = contraction / 2
+    best = max(frozen, best)
+    if best > 0.2:
+        return 0.1
+    remaining = max(0.8 * remaining, 1e-16)
+    share = remaining ** (1 / math.ceil(math.log(remaining) / math.log(best)))
+    return max(share - frozen, share / 2)

@@ -1,0 +1,137 @@
+"""Dirichlet data that change in time, within the implicit step.
+
+d stays 0 on the walls while the step iterates, and their true move G⁺ - G reaches the nodes near
+them as a source: the lift.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.grid.layout import Indices
+from sgmpi.jit.compiling import kernel
+from sgmpi.jit.tasks import Task
+from sgmpi.jit.vectors import filled, first_lane
+from sgmpi.model.dirichlet import Links, Walls
+from sgmpi.model.equation import Model
+from sgmpi.model.potential import quotient
+from sgmpi.model.state import WORK
+from sgmpi.model.timetable import Timetable, now
+from sgmpi.schemes.implicit.kernels import Terms
+
+
+class WallTasks(NamedTuple):
+    lift: Task | None = None
+    """Before the iteration."""
+    work: Task | None = None
+    """After it."""
+    impose: Task | None = None
+    """After u and v have moved."""
+
+
+class _Walls(NamedTuple):
+    u: Array
+    v: Array
+    d: Array
+    source: Array
+    offsets: Indices
+    values: Array
+    rates: Array
+    columns: Links
+    column_weights: Array
+    rows: Links
+    owned: Indices
+    weights: Array
+    """By node of the walls: 0 at a ghost."""
+    beta: Array
+    phi: Array
+    alpha: float
+    coupling: float
+    dt: float
+    budget: Array
+    clock: Indices
+    status: Any
+
+
+def wall_tasks(
+    model: Model, walls: Walls, terms: Terms, timetable: Timetable, coupling: float, end: float
+) -> WallTasks:
+    """For a stage that ends at the time `end`, in steps from the start of its step."""
+    dt, shape, columns = model.case.dt, walls.offsets.shape, walls.columns()
+
+    def weights(offsets: Indices) -> Array:
+        j, i = np.divmod(offsets, model.layout.pitch)
+        return terms.weights.y[j] * terms.weights.x[i]
+
+    arguments = _Walls(
+        u=terms.u.ravel(),
+        v=terms.v.ravel(),
+        d=terms.d.ravel(),
+        source=terms.source.ravel(),
+        offsets=walls.offsets,
+        values=timetable.table(shape, lambda steps: walls.values((steps + end) * dt)),
+        rates=timetable.table(shape, lambda steps: walls.rates((steps + end) * dt)),
+        columns=columns,
+        column_weights=weights(columns.other),
+        rows=walls.rows(),
+        owned=walls.owned,
+        weights=weights(walls.offsets),
+        beta=walls.at_owned(model.beta),
+        phi=walls.at_owned(model.phi),
+        alpha=model.case.equation.alpha,
+        coupling=coupling,
+        dt=terms.dt,
+        budget=terms.budget,
+        clock=terms.clock,
+        status=terms.status,
+    )
+    return WallTasks(*(Task(function, arguments) for function in (_lift, _work, _impose)))
+
+
+@kernel
+def _lift(a: _Walls) -> None:
+    values, links = a.values[now(a.values, a.clock)], a.columns
+    for k in range(links.wall.size):
+        move = values[links.wall[k]] - a.u[a.offsets[links.wall[k]]]
+        a.source[links.other[k]] += a.coupling * links.value[k] * move
+
+
+@kernel
+def _work(a: _Walls) -> None:
+    """Σ w [½ (v⁺² - v²) + φ (V(u⁺) - V(u)) + β d²/dt - d Δ_h(α (u + u⁺)/2 + σ d/dt)] on the walls,
+    less what the lift will add to Σ w d · source. Completes d, which is yet to be stretched.
+    """
+    values, rates, scale = (
+        a.values[now(a.values, a.clock)],
+        a.rates[now(a.rates, a.clock)],
+        1 + a.status[0].stretch,
+    )
+    u, d, work = a.u, a.d, 0.0
+    for k in range(a.offsets.size):
+        d[a.offsets[k]] = (values[k] - u[a.offsets[k]]) / scale
+    for k in range(a.owned.size):
+        wall, at = a.owned[k], a.offsets[a.owned[k]]
+        move = scale * d[at]
+        force = a.phi[k] * first_lane(quotient(filled(u[at]), filled(move))[0])
+        kinetic = (rates[wall] ** 2 - a.v[at] ** 2) / 2
+        work += a.weights[wall] * (kinetic + move * (force + a.beta[k] * move / a.dt))
+    for k in range(a.rows.wall.size):
+        wall, other = a.rows.wall[k], a.rows.other[k]
+        at = a.offsets[wall]
+        pull = a.alpha * (u[other] - u[at]) + a.coupling * scale * (d[other] - d[at])
+        work -= a.weights[wall] * scale * d[at] * a.rows.value[k] * pull
+    for k in range(a.columns.wall.size):
+        lift = a.coupling * a.columns.value[k] * scale * d[a.offsets[a.columns.wall[k]]]
+        work -= a.column_weights[k] * scale * d[a.columns.other[k]] * lift
+    a.budget[WORK] += work
+
+
+@kernel
+def _impose(a: _Walls) -> None:
+    values, rates = a.values[now(a.values, a.clock)], a.rates[now(a.rates, a.clock)]
+    for k in range(a.offsets.size):
+        at = a.offsets[k]
+        a.u[at], a.v[at], a.d[at] = values[k], rates[k], 0.0

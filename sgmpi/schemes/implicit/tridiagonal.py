@@ -1,0 +1,113 @@
+"""`matrix-free` in 1D on one rank, where A is tridiagonal and A e = r is solved exactly.
+
+The elimination runs from both ends to the middle, as two chains that do not wait for each other. A
+periodic seam is one more edge, which the Sherman-Morrison formula adds.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.jit.compiling import kernel
+from sgmpi.jit.tasks import Task
+from sgmpi.jit.vectors import multiply_add
+from sgmpi.model.equation import Model
+from sgmpi.schemes.implicit.iteration import Correction
+from sgmpi.schemes.implicit.matrix import StepMatrix
+
+
+class _Line(NamedTuple):
+    """The nodes are padded to an odd count. `_factor` turns the first three into their factors."""
+
+    inverse: Array
+    """A's row sums, and then one over the pivots."""
+    outer: Array
+    """-A's entries that face away from the middle, and then those over the pivots."""
+    inner: Array
+    """The same toward the middle. In the middle row, `outer` is the lower and this the upper."""
+    is_free: Array
+    r: Array
+    d: Array
+    first: int
+    """The offset of the first node in r and d."""
+    last: int
+    """The number of the last true node."""
+    seam: Array
+    """What e loses for each unit of its own step across the seam; empty between walls."""
+    ghosts: Any
+    status: Any
+
+
+def tridiagonal(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correction:
+    layout, part = model.layout, model.grid.x
+    n, middle = part.size, part.size // 2
+    sums, lower, upper, is_free = np.zeros((4, n | 1))
+    sums[:n], is_free[:n] = matrix.shift(layout.nodes_of(model.beta)[0]), part.is_free
+    lower[:n], _, upper[:n] = matrix.coupling * model.operator.band(part).T
+    seam = float(lower[0])
+    if not part.axis.periodic:  # A ghost beyond a wall is the inner node.
+        upper[0] += lower[0]
+        lower[n - 1] += upper[n - 1]
+    lower[0] = upper[n - 1] = 0.0
+    lower[middle + 1 :], upper[middle + 1 :] = upper[middle + 1 :], lower[middle + 1 :].copy()
+
+    r, ghosts = layout.field(), model.halo.rules("change")[0]
+    line = _Line(
+        sums, lower, upper, is_free, r[0], d[0], layout.left, n - 1, sums[:0], ghosts, status
+    )
+    Task(_factor, line)()
+    if part.axis.periodic:
+        response = layout.field()[0]
+        r[0, layout.left] += 1
+        r[0, layout.left + n - 1] -= 1
+        Task(_solve, line._replace(d=response, status=status.copy()))()
+        response = response[layout.owned[1]]
+        line = line._replace(seam=response * (seam / (1 + seam * (response[0] - response[-1]))))
+    return Correction(Task(_solve, line), r, layout, 0.0)
+
+
+@kernel
+def _factor(a: _Line) -> None:
+    """Keeps the rows' sums in place of their diagonals, so that nothing cancels in a stiff A."""
+    middle = a.inverse.size // 2
+    from_both = 0.0
+    for start, step, toward in ((0, 1, a.outer[middle]), (2 * middle, -1, a.inner[middle])):
+        kept = 0.0  # The share of the last pivot that is its row's sum.
+        for i in range(start, middle, step):
+            row_sum = a.inverse[i] + a.outer[i] * kept
+            a.inverse[i] = 1 / (row_sum + a.inner[i]) if a.is_free[i] else 0.0
+            kept = row_sum * a.inverse[i] if a.is_free[i] else 1.0
+        from_both += toward * kept
+    a.inverse[middle] = a.is_free[middle] / (a.inverse[middle] + from_both)
+    for i in range(a.inverse.size):
+        a.outer[i] *= a.inverse[i]
+        a.inner[i] *= a.inverse[i]
+
+
+@kernel
+def _solve(a: _Line) -> None:
+    r, d, inverse, outer, inner = a.r[a.first :], a.d[a.first :], a.inverse, a.outer, a.inner
+    middle = inverse.size // 2
+    low = high = 0.0
+    for k in range(middle):
+        i, j = np.uint64(k), np.uint64(2 * middle - k)
+        r[i] = low = multiply_add(outer[i], low, r[i] * inverse[i])
+        r[j] = high = multiply_add(outer[j], high, r[j] * inverse[j])
+    low = high = r[middle] * inverse[middle] + outer[middle] * low + inner[middle] * high
+    r[middle] = low
+    d[middle] += low
+    for k in range(1, middle + 1):
+        i, j = np.uint64(middle - k), np.uint64(middle + k)
+        r[i] = low = inner[i] * low + r[i]
+        r[j] = high = inner[j] * high + r[j]
+        d[i] += low
+        d[j] += high
+    across = r[0] - r[a.last]
+    for k in range(a.seam.size):
+        d[k] -= across * a.seam[k]
+    for rule in a.ghosts:
+        a.d[rule.ghost] = a.d[rule.source]
+    a.status[0].inner += 1

@@ -1,0 +1,40 @@
+"""What a way of stepping must offer, and choosing the one that a case asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+from sgmpi.case import Array, Case, Field
+from sgmpi.grid.blocks import Grid
+from sgmpi.model.equation import Model
+from sgmpi.model.state import Snapshot, State
+from sgmpi.schemes.implicit.step import Implicit
+
+
+class Scheme(Protocol):
+    """Making one, and every method, is collective."""
+
+    state: State
+    solver: str | None
+    """The linear solver that it uses, if any."""
+    warnings: list[str]
+    is_slow: bool
+    """Whether `--solver auto` would be several times faster."""
+
+    def start(self, snapshot: Snapshot) -> float:
+        """Take this state. Returns the largest change that the Dirichlet data made to its u."""
+
+    def advance(self, steps: int) -> None:
+        """Take so many steps, and add what they cost to the grid's `costs`.
+
+        The result is the same, bit for bit, however the steps are divided among calls.
+        """
+
+
+def set_up(
+    case: Case, grid: Grid, values: Callable[[Field], Array | float]
+) -> tuple[Model, Scheme]:
+    """The equation in the layout that the case's scheme needs, and that scheme. Collective."""
+    model = Model(case, grid, grid.reach, values)
+    return model, Implicit(model)
