@@ -24,6 +24,7 @@ from benchmarks.junctions import junctions
 from benchmarks.launch import ROOT, install_rivals, ours, python, ring, rival, table
 
 SOLVERS = ("cg-amg", "matrix-free")
+LONG_RUN = {"time.end": 10_000, "output.times": []}
 Job = Callable[[], dict]
 
 
@@ -230,6 +231,8 @@ def accuracy(args: argparse.Namespace) -> None:
     for cells, ratio, steps in ((80, 1, 500), (80, 4, 300), (512, 1, 300), (256, 8, 300)):
         found = ours("accuracy", overrides=ring(cells, ratio, "auto"), steps=steps)
         rows.append([f"{cells}²", ratio, steps, *found["cg-amg"], *found["matrix-free"]])
+    budgets = [run_command("ring", LONG_RUN | {"solver.method": m})["energy"] for m in SOLVERS]
+    rows.append(["80²", 1, "100,000", *(c for b in budgets for c in ("", b["budget_error"]))])
     heading = ["Grid", "dt/h", "Steps", "`cg-amg`: u", "budget", "`matrix-free`: u", "budget"]
     table("Largest difference from the converged scheme, and `budget_error`", heading, rows)
 

@@ -64,12 +64,13 @@ def rank_main(pipe, arguments):
     report("start-up")
     start_petsc()
     from sgmpi.cli import main
-    from sgmpi.output.writer import ResultsWriter
+    from sgmpi.output import writer
     from sgmpi.running.storage import Storage
 
     watch(Storage, "restore", lambda s: "resuming" if s._stored else "start-up", "opening")
     watch(Storage, "_make_file", lambda s: "extending" if s._stored else "creating", "opening")
-    watch(ResultsWriter, "commit", "frame", "stepping")
+    writer._AT_ONCE = 1  # So that these short jobs commit batches of frames too.
+    watch(writer.ResultsWriter, "commit", "frame", "stepping")
     watch(Storage, "checkpoint", "checkpoint", "stepping")
     watch(Storage, "close", "closing", "exiting")
     return main(arguments)

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from output.runs import assert_same, contents
+from solving import solve
 from support import ROOT
 
 import sgmpi
@@ -34,3 +35,11 @@ def test_resuming_and_extending(tmp_path, solver, ends):
     assert_same(tmp_path / "version1.h5", tmp_path / "unbroken.h5", 1e-8)
     old = contents(FIXTURES / "version1.h5")["u"]
     assert np.array_equal(contents(tmp_path / "version1.h5")["u"][:2], old)
+
+
+@pytest.mark.mpi
+def test_a_seed_gives_the_noise_that_it_gave_in_version_1(solver):
+    result = solve(FIXTURES / "version1-noise.toml", solver)
+    expected = np.load(FIXTURES / "version1-noise.npy")
+    assert np.abs(expected).max() > 1
+    assert np.abs([result.u, result.v] - expected).max() < 1e-9

@@ -121,9 +121,10 @@ def _serve(action: Callable[[], object]) -> Generator[int, object, None]:
     status = _DONE
     while True:
         try:
-            yield status
-            action()
-            status = _DONE
+            while True:
+                yield status
+                action()
+                status = _DONE
         except GeneratorExit:
             return
         except BaseException as error:

@@ -101,3 +101,14 @@ def test_a_difference_is_named(overrides, line):
 
 def test_only_the_parameter_that_was_changed_is_blamed():
     assert len(differences(load_case(FULL), load_case(FULL, {"parameters.γ": 0.2}))) == 1
+
+
+def test_every_declared_key_is_compared_unless_it_may_change():
+    case, free = load_case(FULL), set()
+    for name, key, value in case.settings():
+        section, attribute = name.replace("from", "earlier").split(".")
+        other = replace(getattr(case, section), **{attribute: (value, "changed")})
+        lines = differences(case, replace(case, **{section: other}))
+        assert bool(lines) != key.may_change, name
+        free |= {name} if key.may_change else set()
+    assert {name.partition(".")[0] for name in free} == {"domain", "time", "solver", "output"}

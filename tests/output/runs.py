@@ -41,7 +41,9 @@ def before_step(step, action):
         return advance(self, steps)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Loop, "advance", lambda *arguments: loop(*arguments[:4], batch_seconds=0))
+        patch.setattr(
+            Loop, "advance", lambda *arguments, **_: loop(*arguments[:4], batch_seconds=0)
+        )
         patch.setattr(Implicit, "advance", interrupted)
         yield
 

@@ -198,3 +198,25 @@ def test_memory_stays_flat(solver, comm):
 def resident():
     statm = Path("/proc/self/statm")
     return int(statm.read_text().split()[1]) * mmap.PAGESIZE if statm.exists() else peak_memory()
+
+
+@pytest.mark.parametrize(("solver", "steps"), [("matrix-free", 100_000), ("cg-amg", 4000)])
+def test_the_ring_drifts_by_less_than_1e_10_in_100_000_steps(solver, steps):
+    """The benchmark takes all the steps with `cg-amg` too."""
+    result = solve("ring", solver, times=np.linspace(0, steps / 10, 41)[1:])
+    assert result.budget_error <= 1e-10 * steps / 100_000
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("solver", "inner"), [("matrix-free", 26), ("cg-amg", 13)])
+def test_the_ring_needs_few_iterations(solver, inner):
+    result = solve("ring", solver, {"time.end": 1}, times=[1])
+    assert result.outer <= 4.5
+    assert result.inner <= inner
+
+
+def test_a_line_on_one_rank_is_solved_directly_however_stiff():
+    case = box((10,), end=20, size=(1e-4,), boundary={"all": {"du_dn": 0}}, initial={"u": 2})
+    result = solve(case, "auto", times=[20])
+    assert result.inner == result.outer
+    assert result.u == pytest.approx(-1.641711, abs=1e-6)

@@ -11,6 +11,7 @@ from support import TIMEOUT, assert_one_error, finish, run_sgmpi, start_python
 
 from sgmpi import load_case
 from sgmpi.errors import OutputError
+from sgmpi.machine import throttle
 from sgmpi.machine.stopping import Stop
 from sgmpi.output.claim import Target
 from sgmpi.studies.sweep import chain, journal
@@ -209,3 +210,22 @@ def test_a_table_without_its_state_is_not_replaced(cli, tmp_path):
     (tmp_path / "iv.csv").write_text("mine")
     assert_one_error(cli(*RESUMED), 2, "--overwrite")
     assert (tmp_path / "iv.csv").read_text() == "mine"
+
+
+def test_a_batch_of_points_that_is_cut_anywhere_resumes(cli, rows, tmp_path, monkeypatch):
+    """Only its last entry has a checkpoint."""
+    command = [*SHORT[:4], "--vary", "gamma=0.1:0.8:0.1", "--carry", "-o", "iv.csv", "--resume"]
+    monkeypatch.setattr(chain, "_AT_ONCE", 1)
+    monkeypatch.setattr(throttle, "_SHORTEST_PAUSE", 1e9)
+    with monkeypatch.context() as patch:
+        patch.setattr(journal.Journal, "remove", lambda self, checkpoints: None)
+        expected = rows(*command)
+    state, whole = tmp_path / "iv.csv.state", tmp_path / "whole"
+    lines = (state.rename(whole) / "journal.jsonl").read_text().splitlines(keepends=True)
+    assert (len(lines), len(list(whole.glob("*.h5")))) == (9, 1)
+    for count in range(2, 9):
+        shutil.copytree(whole, state, dirs_exist_ok=True)
+        (state / "journal.jsonl").write_text("".join(lines[:count]))
+        result = cli(*command, "--json")
+        assert "1 of them saved already" in result.stderr and "warning" not in result.stderr
+        assert json.loads(result.stdout)["rows"] == expected

@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from sgmpi.case import Array
@@ -73,10 +74,9 @@ class _Solver:
         self.residual = np.zeros((1, size + LANES))
         self._rows = self.residual[0, :size].reshape(grid.shape)
         self._r = grid.keep(PETSc.Vec().createWithArray(self._rows, comm=grid.comm))
-        self._e, self._ghosted = map(
-            grid.keep, (grid.dm.createGlobalVec(), grid.dm.createLocalVec())
-        )
-        self._correction = self._ghosted.array_r.reshape(self._d.shape)
+        self._e = grid.keep(grid.dm.createGlobalVec())
+        self._correction = np.zeros(self._d.shape)  # Unlike PETSc's own, it takes no memory yet.
+        self._ghosted = grid.keep(PETSc.Vec().createWithArray(self._correction, comm=MPI.COMM_SELF))
         self._ksp = grid.keep(PETSc.KSP().create(grid.comm))
         self._ksp.setOperators(assemble(model, model.operator, matrix))
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")

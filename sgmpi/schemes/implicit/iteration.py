@@ -29,12 +29,12 @@ COUNTS = ("outer", "inner", "exchanges", "reductions")
 
 _SUMS = ("rr", "dd", "dr", "djd", "bb")
 STATUS = np.dtype(
-    [(name, np.float64) for name in (*_SUMS, "norm", "reduction", "stretch")]
-    + [(name, np.int64) for name in ("is_first", "failure", *COUNTS)]
+    [(name, np.float64) for name in (*_SUMS, "share_of_q", "norm", "reduction", "stretch")]
+    + [(name, np.int64) for name in ("count", "failure", *COUNTS)]
 )
 """What the parts of a step tell each other, in an array of one record.
 
-The residual gives ‖r‖², ‖d‖², d·r, d·J d with J = -∂r/∂d, and if `is_first` ‖b‖². The iteration
+The residual gives ‖r‖², ‖d‖², d·r, d·J d with J = -∂r/∂d, and at `count` 0 ‖b‖². The iteration
 gives a correction `norm` and `reduction`, and at its end the `stretch` of d.
 """
 
@@ -88,7 +88,7 @@ def _iterate(a: _Iteration) -> None:
     status = a.status[0]
     first = norm_b = 0.0
     for count in range(a.max_iterations + 1):
-        status.is_first = count == 0
+        status.count = count
         run(a.residual)
         run(a.add_up)
         status.reductions += 1

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
-from sgmpi.jit.compiling import kernel
-from sgmpi.jit.vectors import filled, load, store, total
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.vectors import filled, load, prefetch, store, total
 from sgmpi.model.operator import Stencil, Weights, gradient_squared, laplacian, row_start
 from sgmpi.model.potential import quotient
 from sgmpi.model.state import DISSIPATED, WORK
@@ -24,6 +24,8 @@ class Terms(NamedTuple):
     b: Array
     r: Array
     r_layout: Layout
+    scratch: Array
+    """One row."""
     layout: Layout
     weights: Weights
     dt: float
@@ -48,43 +50,86 @@ class Terms(NamedTuple):
 def residual(a: Terms) -> None:
     """r = b + φ q(u, d) - A d, which is the paper's (2.8) written for d.
 
-    The first call of a step also forms b = 2v/dt + α Δ_h u + source.
+    The first call of a step also forms b. Each term has its own loop along a row, since all
+    together would not fit into the registers.
     """
-    layout, weights, status = a.layout, a.weights, a.status[0]
-    is_first, uniform, two_per_dt = (
-        status.is_first,
-        a.uniform_source[now(a.uniform_source, a.clock)],
-        2 / a.dt,
-    )
-    rr = dd = dr = djd = bb = filled(0.0)
+    layout, status = a.layout, a.status[0]
+    rr = dd = dr = djd = bb = of_q = 0.0
     for j in range(layout.top, layout.top + layout.rows):
-        shift, phi, source = row_start(a.shift, j), row_start(a.phi, j), row_start(a.source, j)
         r = (j - layout.top + a.r_layout.top) * a.r_layout.pitch + a.r_layout.left - layout.left
-        wy, is_free = weights.y[j], weights.free_y[j]
-        for i in range(layout.left, layout.left + layout.columns, LANES):
-            at = j * layout.pitch + i
-            u, d = load(a.u, at), load(a.d, at)
-            free = is_free * load(weights.free_x, i)
-            w = wy * load(weights.x, i)
-            if is_first:
-                b = two_per_dt * load(a.v, at) + laplacian(a.alpha, a.u, at, u)
-                b = free * (b + (load(a.source, source + i) + uniform))
-                store(a.b, at, b)
-                bb += (w * b) * b
-            else:
-                b = load(a.b, at)
-            minus_q, its_change = quotient(u, d)
-            ad = load(a.shift, shift + i) * d - laplacian(a.coupling, a.d, at, d)
-            strength = load(a.phi, phi + i)
-            value = free * ((b - ad) - strength * minus_q)
-            store(a.r, r + i, value)
-            wd = w * d
-            rr += (w * value) * value
-            dd += wd * d
-            dr += wd * value
-            djd += wd * (ad + strength * its_change)
-    status.rr, status.dd, status.dr, status.djd = total(rr), total(dd), total(dr), total(djd)
-    status.bb = total(bb)
+        wy = a.weights.y[j]
+        of_q += wy * _nonlinear_row(a, j, r)
+        if status.count == 0:
+            bb += wy * _known_row(a, j)
+        sums = _residual_row(a, j, r)
+        rr, dd, dr, djd = (
+            rr + wy * sums[0],
+            dd + wy * sums[1],
+            dr + wy * sums[2],
+            djd + wy * sums[3],
+        )
+    if status.count <= 1:
+        status.share_of_q = of_q
+    status.rr, status.dd, status.dr, status.bb = rr, dd, dr, bb
+    status.djd = djd + status.share_of_q
+
+
+@inline
+def _nonlinear_row(a: Terms, j: int, r: int) -> float:
+    """-φ q into the scratch row. Returns its share of d·J d after the first correction, which
+    later ones hardly change.
+
+    Memory is idle meanwhile, so it fetches what the other loops will need.
+    """
+    layout, phi, djd = a.layout, row_start(a.phi, j), filled(0.0)
+    ahead, count = a.alpha.above[-1], a.status[0].count
+    for i in range(layout.left, layout.left + layout.columns, LANES):
+        at = j * layout.pitch + i
+        d, strength = load(a.d, at), load(a.phi, phi + i)
+        minus_q, its_change = quotient(load(a.u, at), d)
+        store(a.scratch, i, strength * minus_q)
+        if count == 1:
+            djd += (load(a.weights.x, i) * d) * (strength * its_change)
+        prefetch(a.d, at + ahead)
+        prefetch(a.b, at)
+        prefetch(a.r, r + i)
+        prefetch(a.u, at + ahead)
+        if count == 0:
+            prefetch(a.v, at)
+    return total(djd)
+
+
+@inline
+def _known_row(a: Terms, j: int) -> float:
+    """b = 2v/dt + α Δ_h u + source. Returns its share of ‖b‖²."""
+    layout, source, bb = a.layout, row_start(a.source, j), filled(0.0)
+    uniform, is_free = a.uniform_source[now(a.uniform_source, a.clock)], a.weights.free_y[j]
+    for i in range(layout.left, layout.left + layout.columns, LANES):
+        at = j * layout.pitch + i
+        b = (2 / a.dt) * load(a.v, at) + laplacian(a.alpha, a.u, at, load(a.u, at))
+        b = is_free * load(a.weights.free_x, i) * (b + (load(a.source, source + i) + uniform))
+        store(a.b, at, b)
+        bb += (load(a.weights.x, i) * b) * b
+    return total(bb)
+
+
+@inline
+def _residual_row(a: Terms, j: int, r: int) -> Any:
+    """Returns the row's shares of ‖r‖², ‖d‖², d·r and d·A d."""
+    layout, shift, is_free = a.layout, row_start(a.shift, j), a.weights.free_y[j]
+    rr = dd = dr = dad = filled(0.0)
+    for i in range(layout.left, layout.left + layout.columns, LANES):
+        at = j * layout.pitch + i
+        d, w = load(a.d, at), load(a.weights.x, i)
+        ad = load(a.shift, shift + i) * d - laplacian(a.coupling, a.d, at, d)
+        value = is_free * load(a.weights.free_x, i) * ((load(a.b, at) - ad) - load(a.scratch, i))
+        store(a.r, r + i, value)
+        wd = w * d
+        rr += (w * value) * value
+        dd += wd * d
+        dr += wd * value
+        dad += wd * ad
+    return total(rr), total(dd), total(dr), total(dad)
 
 
 @kernel

@@ -95,6 +95,7 @@ class Implicit:
             b=self._b,
             r=correction.residual,
             r_layout=correction.layout,
+            scratch=model.layout.coefficient(0.0),
             layout=model.layout,
             weights=operator.weights,
             dt=matrix.dt,
