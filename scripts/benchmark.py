@@ -20,8 +20,9 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from benchmarks import pulson
 from benchmarks.junctions import junctions
-from benchmarks.launch import ROOT, install_rivals, ours, python, ring, rival, table
+from benchmarks.launch import ROOT, install_rivals, ours, ring, rival, run_command, table
 
 SOLVERS = ("cg-amg", "matrix-free")
 LONG_RUN = {"time.end": 10_000, "output.times": []}
@@ -167,14 +168,6 @@ def size(args: argparse.Namespace) -> None:
     table("Grid size: dt = h", ["Grid", "`cg-amg` ns", "`matrix-free` ns", "Its GB/s", share], rows)
 
 
-def run_command(case: str, overrides: dict, source: Path = ROOT) -> dict:
-    """The summary of a whole `sgmpi run`, output included, with the package in `source`."""
-    settings = [f"--set={key}={value}" for key, value in overrides.items()]
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["-m", "sgmpi", "run", case, "-o", f"{folder}/out.h5", "--json", *settings]
-        return python(*command, folder=source)
-
-
 def peak_mb(cells: int, ratio: float, method: str, source: Path = ROOT) -> float:
     """The lesser of two runs, since the first may compile."""
     overrides = ring(cells, ratio, method) | {"time.end": ratio * 8 / cells}
@@ -239,6 +232,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
+    sections += (pulson.race, pulson.forces, pulson.explicit)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -94,6 +94,22 @@ def random_case(seed, fewest_cells=1, noise=False):
     }
 
 
+def random_case_for(scheme, seed, ranks=1, noise=False):
+    """A random case that this scheme takes, with blocks barely wide enough on so many ranks."""
+    kind, space, time = scheme.split("-")
+    case, reach = random_case(seed, noise=noise and time == "2"), int(space) // 2
+    cells = reach + np.atleast_1d(case["domain"]["cells"]) % 4
+    cells[seed % cells.size] += reach * (ranks - 1)
+    case["domain"]["cells"] = cells.tolist()
+    case["scheme"] = {"kind": kind, "space_order": int(space), "time_order": int(time)}
+    if kind == "explicit" or time == "4":
+        case["equation"]["sigma"] = 0
+    if kind == "explicit":
+        dt = min(case["time"]["dt"], 0.25 / cells.max())
+        case["time"] = {"dt": dt, "end": 6 * dt}
+    return case
+
+
 @contextmanager
 def petsc_options(**options):
     database = PETSc.Options()

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.launch import HERE, ours, table
 
 STEPS = 200_000
+KINDS = ("implicit", "explicit")
 
 
 def junction(nodes: int, steps: int, **more: dict) -> dict:
@@ -31,13 +32,17 @@ def junctions(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "leapfrog")
         subprocess.run(["gcc", "-O3", HERE / "leapfrog.c", "-o", program, "-lm"], check=True)
-        rounds = [_one_round(program) for _ in range(5)]
+        rounds = [_one_round(program) for _ in range(3)]
     best = {name: min(found[name] for found in rounds) for name in rounds[0]}
     rows = []
     for nodes in (21, 200):
-        in_c, step = best["C", nodes], best["implicit", nodes]
+        in_c = best["C", nodes]
         rows.append([f"a step of the C leapfrog, {nodes} nodes", 1e6 * in_c, ""])
-        rows.append([f"a step, {nodes} nodes", 1e6 * step, f"{step / in_c:.2g} C steps"])
+        for kind in KINDS:
+            step = best[kind, nodes]
+            rows.append(
+                [f"an `{kind}` step, {nodes} nodes", 1e6 * step, f"{step / in_c:.2g} C steps"]
+            )
     point, frame = best["point", 21], best["frame", 200]
     steps = f"{point / best['implicit', 21]:.0f} of its steps"
     rows.append(["a sweep's overhead for a carried point, 21 nodes", 1e6 * point, steps])
@@ -53,10 +58,11 @@ def _one_round(program: Path) -> dict[tuple[str, int], float]:
     for nodes in (21, 200):
         command = [program, str(nodes), str(STEPS)]
         found["C", nodes], mean = json.loads(subprocess.check_output(command))
-        run = ours("whole_run", case=junction(nodes, STEPS))
-        if abs(run["mean_u"] / mean - 1) > 0.01:
-            raise SystemExit(f"the leapfrog reaches u = {mean}, and sgmpi {run['mean_u']}")
-        found["implicit", nodes] = run["stepping"] / STEPS
+        for kind in KINDS:
+            run = ours("whole_run", case=junction(nodes, STEPS, scheme={"kind": kind}))
+            if abs(run["mean_u"] / mean - 1) > 0.01:
+                raise SystemExit(f"the leapfrog reaches u = {mean}, and sgmpi {run['mean_u']}")
+            found[kind, nodes] = run["stepping"] / STEPS
     found["point", 21] = ours("sweep_point", case=junction(21, 2), points=1000)["seconds"]
     film, plain = (
         ours("whole_run", case=junction(200, 10_000, output=output))["seconds"]

@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import venv
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +38,14 @@ def ours(function: str, ranks: int = 1, **arguments: object) -> dict:
 
 def rival(executable: Path, **arguments: object) -> dict:
     return python(HERE / "rivals.py", json.dumps(arguments), executable=executable)
+
+
+def run_command(case: str, overrides: dict, source: Path = ROOT) -> dict:
+    """The summary of a whole `sgmpi run`, output included, with the package in `source`."""
+    settings = [f"--set={key}={value}" for key, value in overrides.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["-m", "sgmpi", "run", case, "-o", f"{folder}/out.h5", "--json", *settings]
+        return python(*command, folder=source)
 
 
 def install_rivals(environment: Path) -> Path:

@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from sgmpi.machine.parallel import start_petsc, world
 
@@ -33,9 +34,9 @@ from sgmpi.studies.sweep.sweeping import run_sweep  # noqa: E402
 from sgmpi.studies.sweep.vary import parse_vary  # noqa: E402
 
 
-def stepping(overrides: dict, steps: int, repeats: int) -> dict:
-    """The ring's first steps, without set-up: the fastest of several runs from t = 0."""
-    case, comm, seconds = load_case("ring", overrides), world(), []
+def stepping(overrides: dict, steps: int, repeats: int, case: Any = "ring") -> dict:
+    """A case's first steps, without set-up: the fastest of several runs from t = 0."""
+    case, comm, seconds = load_case(case, overrides), world(), []
     for _ in range(repeats):
         with Integrator(case, comm) as integrator:
             budget, costs = Budget(), integrator.grid.costs
@@ -50,7 +51,7 @@ def stepping(overrides: dict, steps: int, repeats: int) -> dict:
             counts |= {"exchanges": costs.exchanges, "reductions": costs.reductions}
             budget.add(integrator.row())
             u = integrator.grid.gather(integrator.state.nodes["u"])
-    stride = case.x.nodes // 64
+    stride = max(1, case.x.nodes // 64)
     return {
         "seconds": min(seconds),
         "median": statistics.median(seconds),

@@ -1,4 +1,4 @@
-"""The periodic ring in py-pde and in Devito, on sgmpi's nodes. Runs in their own environment.
+"""The ring in py-pde and Devito, and the pulson in Devito. Runs in their own environment.
 
     python rivals.py ARGUMENTS
 
@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from importlib.metadata import version
 
+import fourier
 import numpy as np
 
 State = tuple[np.ndarray, np.ndarray]
@@ -53,44 +54,65 @@ def py_pde(cells: int, dtype: str) -> Run:
     return run
 
 
-def devito(cells: int, dtype: str) -> Run:
-    """Leapfrog on the five-point stencil, with one layer of nodes that copy the far side."""
+def devito(cells: int, dtype: str, case: str = "ring", order: int = 2) -> Run:
+    """Its usual leapfrog, with layers of nodes that copy the far side."""
     import devito as dv
 
     dv.configuration["log-level"] = "ERROR"
-    n, h = cells, 8 / cells
-    grid = dv.Grid(shape=(n + 2, n + 2), extent=((n + 1) * h,) * 2, dtype=np.dtype(dtype).type)
-    u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=2)
+    start, length = (ring(cells), 8) if case == "ring" else (fourier.start(cells), fourier.LENGTH)
+    n, h, p = cells, length / cells, order // 2
+
+    class Inside(dv.SubDomain):
+        name = "inside"
+
+        def define(self, dimensions: tuple) -> dict:
+            return dict.fromkeys(dimensions, ("middle", p, p))
+
+    size = n + 2 * p
+    grid = dv.Grid(shape=(size, size), extent=((size - 1) * h,) * 2, dtype=np.dtype(dtype).type)
+    u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=order)
     (x, y), t = grid.dimensions, grid.stepping_dim
     force = u.laplace - dv.sin(u)
-    step = dv.Eq(u.forward, 2 * u - u.backward + t.spacing**2 * force, subdomain=grid.interior)
-    seams = [dv.Eq(u[t + 1, ghost, y], u[t + 1, node, y]) for ghost, node in ((0, n), (n + 1, 1))]
-    seams += [dv.Eq(u[t + 1, x, ghost], u[t + 1, x, node]) for ghost, node in ((0, n), (n + 1, 1))]
+    step = dv.Eq(u.forward, 2 * u - u.backward + t.spacing**2 * force, subdomain=Inside(grid=grid))
+    copies = [pair for k in range(p) for pair in ((k, n + k), (n + p + k, p + k))]
+    seams = [dv.Eq(u[t + 1, ghost, y], u[t + 1, node, y]) for ghost, node in copies]
+    seams += [dv.Eq(u[t + 1, x, ghost], u[t + 1, x, node]) for ghost, node in copies]
     operator = dv.Operator([step, *seams], subs=grid.spacing_map, opt="advanced")
 
     def run(dt: float, steps: int) -> tuple[float, State]:
-        start = ring(n)
-        around = sum(np.roll(start, shift, axis) for shift in (1, -1) for axis in (0, 1))
-        before = start + dt**2 / 2 * ((around - 4 * start) / h**2 - np.sin(start))
-        u.data[0], u.data[2] = np.pad(start, 1, "wrap"), np.pad(before, 1, "wrap")
+        # A step from a standstill gives the force, and with it the level before the start.
+        u.data[0] = u.data[2] = np.pad(start, p, "wrap")
+        operator.apply(time_m=0, time_M=0, dt=dt)
+        u.data[2] = (u.data[0] + u.data[1]) / 2
         # One step more gives v by a centred difference. Devito's timers cover its C code alone.
         summary = operator.apply(time_m=0, time_M=steps, dt=dt)
         seconds = sum(section.time for section in summary.values()) * steps / (steps + 1)
         last, now, after = (
-            np.array(u.data[(steps + k) % 3, 1:-1, 1:-1], float) for k in (-1, 0, 1)
+            np.array(u.data[(steps + k) % 3, p:-p, p:-p], float) for k in (-1, 0, 1)
         )
         return seconds, (now, (after - last) / (2 * dt))
 
     return run
 
 
-def measure(code: str, cells: int, dt: float, steps: int, dtype: str, repeats: int) -> dict:
-    run = {"py-pde": py_pde, "devito": devito}[code](cells, dtype)
+def measure(
+    code: str,
+    cells: int,
+    dt: float,
+    steps: int,
+    dtype: str,
+    repeats: int,
+    whole: bool = True,
+    **more,
+) -> dict:
+    """`more` chooses Devito's case and order. `whole` asks for the pulson's last u."""
+    run = {"py-pde": py_pde, "devito": devito}[code](cells, dtype, **more)
     results = [run(dt, steps) for _ in range(repeats)]
     u, v = results[-1][1]
-    return {
-        "version": version(code),
-        "seconds": min(seconds for seconds, _ in results),
+    found = {"version": version(code), "seconds": min(seconds for seconds, _ in results)}
+    if more:
+        return found | {"field": u.tolist() if whole else None}
+    return found | {
         "drift": abs(energy(u, v) / energy(ring(cells), 0 * u) - 1),
         "sample": u[:: cells // 64, :: cells // 64].tolist(),
     }

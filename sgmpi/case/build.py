@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from sgmpi.case.basics import ArrayFile
 from sgmpi.case.boundary import read_boundary
 from sgmpi.case.checked import Case
+from sgmpi.case.combinations import check_scheme, order_notes
 from sgmpi.case.domain import UNIT_ROW, read_domain
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.keys import read_section
 from sgmpi.case.messages import show
 from sgmpi.case.schema import Tables
-from sgmpi.case.sections import Equation, Exact, Initial, Solver
+from sgmpi.case.sections import Equation, Exact, Initial, Scheme, Solver
 from sgmpi.case.timing import read_output, read_time
 from sgmpi.case.values import Values, required
 from sgmpi.errors import CaseError
@@ -35,7 +37,7 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
     domain, axes = read_domain(tables["domain"], values)
     axes, sides = read_boundary(tables["boundary"], axes, values)
     time, steps = read_time(tables["time"], values, notes)
-    return Case(
+    case = Case(
         name=name,
         title=_title(tables.get("title", name)),
         dimensions=dimensions,
@@ -48,6 +50,7 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         time=time,
         steps=steps,
         exact=_exact(tables.get("exact", {}), values),
+        scheme=read_section(Scheme, tables.get("scheme", {}), values),
         solver=read_section(Solver, tables.get("solver", {}), values),
         output=read_output(tables.get("output", {}), axes, time.dt, steps, values),
         notes=tuple(notes),
@@ -55,6 +58,8 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         origin=origin,
         parameter_uses=values.uses,
     )
+    check_scheme(case)
+    return replace(case, notes=(*notes, *more)) if (more := order_notes(case)) else case
 
 
 def _title(given: Any) -> str:

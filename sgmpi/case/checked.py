@@ -11,7 +11,17 @@ from typing import Any
 
 from sgmpi.case.basics import ArrayFile, Axis, Side, SideName
 from sgmpi.case.keys import Key, keys_of
-from sgmpi.case.sections import DECLARED, Domain, Equation, Exact, Initial, Output, Solver, Time
+from sgmpi.case.sections import (
+    DECLARED,
+    Domain,
+    Equation,
+    Exact,
+    Initial,
+    Output,
+    Scheme,
+    Solver,
+    Time,
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class Case:
     time: Time
     steps: int
     exact: Exact | None
+    scheme: Scheme
     solver: Solver
     output: Output
     notes: tuple[str, ...]

@@ -59,6 +59,22 @@ class Exact:
 
 
 @dataclass(frozen=True)
+class Scheme:
+    kind: str = key(Values.word, "implicit", choices=("implicit", "explicit"))
+    space_order: int = key(Values.one_of, 2, choices=(2, 4, 6, 8, 10, 12))
+    time_order: int = key(Values.one_of, 2, choices=(2, 4))
+
+    @property
+    def reach(self) -> int:
+        """How many nodes the stencil reads in each direction."""
+        return self.space_order // 2
+
+    def __str__(self) -> str:
+        """As `--scheme` takes it."""
+        return f"{self.kind}-{self.space_order}-{self.time_order}"
+
+
+@dataclass(frozen=True)
 class Solver:
     method: str = key(
         Values.word, "cg-amg", choices=("cg-amg", "matrix-free", "auto"), may_change=True
@@ -81,6 +97,7 @@ class Output:
 
 
 DECLARED: dict[str, type] = {
-    kind.__name__.lower(): kind for kind in (Domain, Equation, Initial, Time, Exact, Solver, Output)
+    kind.__name__.lower(): kind
+    for kind in (Domain, Equation, Initial, Time, Exact, Scheme, Solver, Output)
 }
 """By the name of the table, which is also that of the attribute of a Case."""

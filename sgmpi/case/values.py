@@ -73,6 +73,12 @@ class Values:
             raise CaseError(f"{key}: a float this large has lost digits. Write the integer out.")
         return value
 
+    def one_of(self, key: str, given: Any, choices: Sequence[int]) -> int:
+        if (number := self.number(key, given)) not in choices:
+            known = listing(map(str, choices))
+            raise CaseError(f"{key}: {_with_value(given, number)} must be one of {known}.")
+        return int(number)
+
     def word(self, key: str, given: Any, choices: Sequence[Word]) -> Word:
         return word(key, given, choices)
 

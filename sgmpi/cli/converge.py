@@ -10,6 +10,7 @@ from sgmpi.cli.outcome import Outcome
 from sgmpi.cli.study import finished_study
 
 _FORMATS = {"error_u": ".7e", "error_v": ".7e", "order_u": ".4f", "order_v": ".4f"}
+_FORMATS |= {"error_u_max": ".3e", "order_u_max": ".2f"}
 
 
 def add_parser(commands: Any) -> None:
@@ -40,4 +41,5 @@ def execute(args: Args) -> Outcome:
 
     cases = plan_levels(case, args.levels, args.refine)
     shown = dict.fromkeys(COLUMNS, ".10g") | _FORMATS
+    del shown["scheme"]
     return finished_study(args, case, comm, lambda: converge(cases, comm), shown)

@@ -37,6 +37,7 @@ def execute(args: Args) -> Outcome:
             "name": case.name,
             "title": case.title,
             "nodes": [case.x.nodes, case.y.nodes],
+            "scheme": vars(case.scheme),
             "dt": case.dt,
             "end": case.end,
             "time": float(run.time[-1]) if len(run.time) else None,
@@ -78,6 +79,7 @@ def _describe(data: dict[str, Any]) -> str:
         ("case", "{name}: {title}".format(**data) if data["title"] else data["name"]),
         ("status", f"{status}, {reached} of {data['end']:.10g}"),
         ("grid", "{} x {} nodes, dt = {:.6g}".format(*data["nodes"], data["dt"])),
+        ("scheme", "{kind}-{space_order}-{time_order}".format(**data["scheme"])),
         ("frames", frames.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)),
         ("series", f"{data['rows']} rows: {', '.join(data['series'])}"),
     ]

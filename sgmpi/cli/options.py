@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -52,7 +53,28 @@ def add_case(parser: Parser) -> None:
         metavar="KEY=VALUE",
         help="override a case key, such as time.dt=0.05; repeats",
     )
+    parser.add_argument(
+        "--scheme",
+        type=checked(_scheme),
+        default={},
+        metavar="KIND[-SPACE-TIME]",
+        help="implicit or explicit, with the orders in space and time if you like: explicit-8-4",
+    )
     add_solver(parser)
+
+
+def _scheme(text: str) -> dict[str, object]:
+    """The overrides that it stands for."""
+    match = re.fullmatch(
+        r"(implicit|explicit)(?:-([0-9]{1,3})-([0-9]{1,3}))?", text.strip().lower()
+    )
+    if not match:
+        raise CaseError(
+            f"{text!r} is not a scheme. Give implicit or explicit, or add the orders in space "
+            "and time, as in explicit-8-4"
+        )
+    orders = {"space_order": int(match[2]), "time_order": int(match[3])} if match[2] else {}
+    return {f"scheme.{key}": value for key, value in {"kind": match[1], **orders}.items()}
 
 
 def add_solver(parser: Parser) -> None:
@@ -122,7 +144,7 @@ def read_case(args: Args, comm: Comm | None) -> Case:
     from sgmpi.case import load_case, parse_setting
 
     def read() -> Case:
-        overrides = dict(map(parse_setting, args.set))
+        overrides = dict(map(parse_setting, args.set)) | args.scheme
         return load_case(
             args.case, overrides | ({"solver.method": args.solver} if args.solver else {})
         )

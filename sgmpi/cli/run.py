@@ -58,10 +58,10 @@ def _describe(summary: dict[str, Any]) -> str:
         lines.append(("error", ", ".join(norms)))
     if seconds["stepping"]:
         parts = ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items())
-        lines += [
-            ("iterations", "{outer:.1f} outer and {inner:.1f} inner per step".format(**iterations)),
-            ("cost", f"{summary['ns_per_node_step']:.1f} ns per node and step ({parts})"),
-        ]
+        if summary["solver"]:
+            counts = "{outer:.1f} outer and {inner:.1f} inner per step".format(**iterations)
+            lines.append(("iterations", counts))
+        lines.append(("cost", f"{summary['ns_per_node_step']:.1f} ns per node and step ({parts})"))
     if summary["output"]:
         lines.append(("output", summary["output"]))
     return labelled(lines)

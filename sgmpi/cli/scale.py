@@ -68,5 +68,5 @@ def _where_time_goes(rows: list[dict[str, Any]]) -> str:
         seconds = [row["seconds_max"] - row["seconds_min"], *(row[f"{p}_seconds"] for p in _PARTS)]
         shares = (f"{part / row['seconds_per_step']:.0%}" for part in seconds)
         counts = (f"{row[name]:.1f}" for name in _COUNTS)
-        lines.append([str(row["ranks"]), row["solver"], *shares, *counts])
+        lines.append([str(row["ranks"]), row["solver"] or row["scheme"], *shares, *counts])
     return columns(lines)

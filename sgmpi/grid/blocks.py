@@ -16,7 +16,8 @@ from petsc4py import PETSc
 
 from sgmpi.case import Array, Axis, Case
 from sgmpi.grid.layout import Indices, Layout
-from sgmpi.grid.partition import block_sizes, choose_partition
+from sgmpi.grid.partition import block_sizes, partition_of
+from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import Comm
 
@@ -88,15 +89,12 @@ class AxisPart:
 
 
 class Grid:
-    """This rank's block, for a stencil that reaches so many nodes each way.
+    """This rank's block. Making and closing a grid are collective."""
 
-    Making and closing a grid are collective.
-    """
-
-    def __init__(self, case: Case, comm: Comm, reach: int = 1) -> None:
-        self.comm, self.reach, self.dimensions = comm, reach, case.dimensions
+    def __init__(self, case: Case, comm: Comm) -> None:
+        self.comm, self.reach, self.dimensions = comm, case.scheme.reach, case.dimensions
         self.costs = Costs()
-        px, py = choose_partition(case.x.nodes, case.y.nodes, comm.size)
+        px, py = partition_of(case, comm.size)
         fixed = {name for name, side in case.sides.items() if side.kind == "dirichlet"}
         sizes_x, sizes_y = block_sizes(case.x.nodes, px), block_sizes(case.y.nodes, py)
         self.x = AxisPart(case.x, sizes_x, comm.rank % px, ("left" in fixed, "right" in fixed))
@@ -120,13 +118,15 @@ class Grid:
                     kind.PERIODIC if part.axis.periodic else kind.GHOSTED for part in self.parts
                 ],
                 stencil_type=PETSc.DMDA.StencilType.STAR,
-                stencil_width=reach,
+                stencil_width=self.reach,
                 comm=comm,
             )
         )
 
     def layout(self, margin: int) -> Layout:
-        return Layout.of(*self.shape, margin, self.dimensions)
+        # A kernel that steps the ghosts of a deep halo runs past them by up to a Vector.
+        is_stepped = margin > self.reach and len(self.x.sizes) > 1
+        return Layout.of(*self.shape, margin, self.dimensions, spare=LANES * is_stepped)
 
     def keep(self, petsc_object: Any) -> Any:
         """Returns the object, which `close` will destroy."""

@@ -21,14 +21,15 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from sgmpi.grid.blocks import AxisPart, Grid
-from sgmpi.grid.layout import Indices, Layout
-from sgmpi.jit.compiling import kernel
+from sgmpi.grid.layout import Indices, Layout, round_up
+from sgmpi.jit import LANES
+from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task
 
 Reals = NDArray[Any]
-Kind = Literal["phase", "change", "coefficient"]
-"""A phase is u. A change, such as v, has no jump and is 0 on a Dirichlet wall while it is solved
-for. A coefficient has no jump, and is mirrored at every wall."""
+Kind = Literal["phase", "move", "change", "coefficient"]
+"""A phase is u, and only it has a jump. A move is a difference of two phases, and a change is one
+that counts as 0 on Dirichlet walls. A coefficient is mirrored at every wall."""
 
 _UNITS = {4: MPI.FLOAT, 8: MPI.DOUBLE}
 _RULE = np.dtype(
@@ -65,6 +66,11 @@ class Halo:
         """A field with these values on the owned nodes, and its ghosts; a single row if all rows
         are alike. Collective.
         """
+        least, greatest = self._grid.extremes(np.asarray(values))
+        if least == greatest:
+            row = self.layout.coefficient(0.0)
+            row[:, self.layout.window(self.layout.margin)[1]] = least
+            return row
         field = self.layout.coefficient(values, whole=True)
         self.exchange("coefficient", field)()
         rows = field[:, self.layout.window(self.layout.margin)[1]]
@@ -76,14 +82,14 @@ class Halo:
 
     def completion(self, kind: Kind, field: Reals) -> Task:
         """Fills the ghosts that need no message, from those that do."""
-        return Task(_complete, _Completion(field, *self.rules(kind)))
+        return Task(_complete, _Completion(field, *self.rules(kind, self.layout.margin)))
 
-    def rules(self, kind: Kind) -> tuple[Reals, Reals]:
+    def rules(self, kind: Kind, depth: int) -> tuple[Reals, Reals]:
         """For columns and for rows: f[ghost] = sign f[source] + from_wall f[wall] + jump."""
         grid, layout = self._grid, self.layout
         return (
-            _rules(grid.x, layout.margin, layout.left, kind, grid.reach),
-            _rules(grid.y, layout.top, layout.top, kind, grid.reach),
+            _rules(grid.x, depth, layout.left, kind, grid.reach),
+            _rules(grid.y, min(depth, layout.top), layout.top, kind, grid.reach),
         )
 
 
@@ -100,7 +106,7 @@ def _rules(part: AxisPart, margin: int, first: int, kind: Kind, reach: int) -> R
             wall = 0 if source < 0 else axis.cells
             source, sign = 2 * wall - source, -sign if is_odd[wall > 0] else sign
         if source != ghost or jump:
-            from_wall = (1 - sign) * (kind == "phase")
+            from_wall = (1 - sign) * (kind != "change")
             wall = wall if from_wall else source
             rules.append((ghost + shift, source + shift, wall + shift, sign, from_wall, jump))
     return np.array(rules, _RULE)
@@ -114,17 +120,27 @@ class _Completion(NamedTuple):
 
 @kernel
 def _complete(a: _Completion) -> None:
-    f = a.field
-    for rule in a.columns:
+    fill_columns(a.field, a.columns, 0, a.field.shape[0])
+    for rule in a.rows:
+        fill_row(a.field, rule)
+
+
+@inline
+def fill_columns(f: Reals, rules: Reals, start: int, stop: int) -> None:
+    """In the rows from `start` to `stop`."""
+    for rule in rules:
         ghost, source, wall = np.uint64(rule.ghost), np.uint64(rule.source), np.uint64(rule.wall)
         sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
-        for j in range(f.shape[0]):
+        for j in range(np.uint64(start), np.uint64(stop)):
             f[j, ghost] = sign * f[j, source] + (from_wall * f[j, wall] + jump)
-    for rule in a.rows:
-        to, source_row, wall_row = f[rule.ghost], f[rule.source], f[rule.wall]
-        sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
-        for i in range(f.shape[1]):
-            to[i] = sign * source_row[i] + (from_wall * wall_row[i] + jump)
+
+
+@inline
+def fill_row(f: Reals, rule: Any) -> None:
+    ghost, source, wall = f[rule.ghost], f[rule.source], f[rule.wall]
+    sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
+    for i in range(f.shape[1]):
+        ghost[i] = sign * source[i] + (from_wall * wall[i] + jump)
 
 
 def _star_forest(grid: Grid, layout: Layout) -> Any:
@@ -137,7 +153,7 @@ def _star_forest(grid: Grid, layout: Layout) -> Any:
     pairs = [np.reshape(np.meshgrid(*strip, indexing="ij"), (2, -1)) for strip in strips]
     j, i = np.hstack(pairs)
     (block_y, row), (block_x, column) = _locate(grid.y, j), _locate(grid.x, i)
-    pitches = [Layout.of(1, size, layout.margin, 1).pitch for size in grid.x.sizes]
+    pitches = [2 * layout.left + round_up(size, LANES) for size in grid.x.sizes]
     root = (row + layout.top) * np.array(pitches)[block_x] + column + layout.left
     owners = np.stack([block_y * len(grid.x.sizes) + block_x, root], axis=1)
     leaves = layout.offsets(j, i)

@@ -33,8 +33,9 @@ class Layout(NamedTuple):
     margin: int
 
     @classmethod
-    def of(cls, rows: int, columns: int, margin: int, dimensions: int) -> Layout:
-        left = round_up(margin, _LINE // 8)
+    def of(cls, rows: int, columns: int, margin: int, dimensions: int, spare: int = 0) -> Layout:
+        """`spare` columns lie beyond the ghosts on either side."""
+        left = round_up(margin + spare, _LINE // 8)
         pitch = 2 * left + round_up(columns, LANES)
         return cls(rows, columns, margin * (dimensions - 1), left, pitch, margin)
 

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+from sgmpi.case import Case
 from sgmpi.errors import CaseError
 
 
-def choose_partition(nx: int, ny: int, ranks: int) -> tuple[int, int]:
-    """Ranks along x and y, for blocks with the shortest edges. Ties keep rows long."""
-    splits = _splits(nx, ny, ranks)
+def choose_partition(nx: int, ny: int, ranks: int, reach: int = 1) -> tuple[int, int]:
+    """Ranks along x and y, for blocks with the shortest edges. Ties keep rows long.
+
+    No block is narrower than the stencil's `reach`.
+    """
+    splits = _splits(nx, ny, ranks, reach)
     if not splits:
-        most = next(p for p in range(min(ranks, nx * ny), 0, -1) if _splits(nx, ny, p))
+        most = next(p for p in range(min(ranks, nx * ny), 0, -1) if _splits(nx, ny, p, reach))
+        wide = f", as space order {2 * reach} needs blocks {reach} nodes wide" * (reach > 1)
         raise CaseError(
-            f"a grid of {nx} x {ny} nodes cannot be split among {ranks} ranks. "
+            f"a grid of {nx} x {ny} nodes cannot be split among {ranks} ranks{wide}. "
             f"Use {most} (the largest count below that works), or a finer grid"
         )
     return min(splits, key=lambda split: (nx * split[1] + ny * split[0], split[0]))
+
+
+def partition_of(case: Case, ranks: int) -> tuple[int, int]:
+    return choose_partition(case.x.nodes, case.y.nodes, ranks, case.scheme.reach)
 
 
 def block_sizes(nodes: int, ranks: int) -> list[int]:
@@ -22,12 +31,14 @@ def block_sizes(nodes: int, ranks: int) -> list[int]:
     return [nodes // ranks + (k < nodes % ranks) for k in range(ranks)]
 
 
-def largest_block(nx: int, ny: int, ranks: int) -> tuple[int, int]:
-    px, py = choose_partition(nx, ny, ranks)
+def largest_block(nx: int, ny: int, ranks: int, reach: int = 1) -> tuple[int, int]:
+    px, py = choose_partition(nx, ny, ranks, reach)
     return -(-nx // px), -(-ny // py)
 
 
-def check_indices(nx: int, ny: int, ranks: int, method: str, limit: int) -> None:
+def check_indices(
+    nx: int, ny: int, ranks: int, method: str | None, limit: int, reach: int = 1
+) -> None:
     """Refuse a grid that PETSc cannot number with indices up to `limit`."""
     cure = "a PETSc built with 64-bit indices"
     if nx * ny > limit:
@@ -35,9 +46,11 @@ def check_indices(nx: int, ny: int, ranks: int, method: str, limit: int) -> None
             f"a grid of {nx} x {ny} nodes is beyond PETSc's index range of {limit:,}. "
             f"Use a coarser grid, or {cure}"
         )
-    width, height = largest_block(nx, ny, ranks)
+    width, height = largest_block(nx, ny, ranks, reach)
     # Matrix entries, or nodes with the deepest halo.
-    entries = 5 * width * height if method == "cg-amg" else (width + 128) * (height + 24 * (ny > 1))
+    entries = (width + 144) * (height + 48 * (ny > 1))
+    if method == "cg-amg":
+        entries = max(entries, (1 + 4 * reach) * width * height)
     if entries > limit:
         raise CaseError(
             f"a block of {width} x {height} nodes is beyond PETSc's index range for one rank. "
@@ -45,6 +58,6 @@ def check_indices(nx: int, ny: int, ranks: int, method: str, limit: int) -> None
         )
 
 
-def _splits(nx: int, ny: int, ranks: int) -> list[tuple[int, int]]:
-    along_x = range(1, min(nx, ranks) + 1)
-    return [(px, ranks // px) for px in along_x if ranks % px == 0 and ranks // px <= ny]
+def _splits(nx: int, ny: int, ranks: int, reach: int) -> list[tuple[int, int]]:
+    along_x, most_y = range(1, min(nx // reach, ranks) + 1), max(1, ny // reach)
+    return [(px, ranks // px) for px in along_x if ranks % px == 0 and ranks // px <= most_y]

@@ -9,6 +9,7 @@ import numpy as np
 from sgmpi.case import Array, Case
 from sgmpi.grid.layout import Indices
 from sgmpi.model.operator import Operator
+from sgmpi.model.timetable import Timetable
 
 
 class Links(NamedTuple):
@@ -65,6 +66,13 @@ class Walls:
             a, b, c, e = (self._data(times + k * delta) for k in (-2, -1, 1, 2))
             rise, beside = c - b, (b - a) + (e - c)
         return np.where(np.abs(rise) > 10 * np.abs(beside), beside, rise) / (2 * delta)
+
+    def tables(self, timetable: Timetable, time: float) -> tuple[Array, Array]:
+        """Of u and v at this time in each step, which counts in steps from the step's start."""
+        return (
+            timetable.table(self.offsets.shape, lambda n: self.values((n + time) * self._dt)),
+            timetable.table(self.offsets.shape, lambda n: self.rates((n + time) * self._dt)),
+        )
 
     def impose(self, time: float, u: Array, v: Array) -> float:
         """Set u and v to the data of this time. Returns the largest change to u."""

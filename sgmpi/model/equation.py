@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sgmpi.case import Array, ArrayFile, Case, Expression, Field
+from sgmpi.case.combinations import check_damping
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
 from sgmpi.machine.parallel import together
@@ -46,28 +47,36 @@ class Model:
             self.inflows = inflows(case, self.operator)
         self.beta_range = grid.extremes(layout.nodes_of(self.beta))
         self.phi_max = max(np.abs(grid.extremes(layout.nodes_of(self.phi))).tolist())
+        check_damping(case, self.beta_range[1])
         self.has_jump = bool(case.x.jump or case.y.jump)
         self.moving_walls = self.walls if self.walls and self.walls.moving else None
 
     def settle(self, state: State, *changes: Array) -> float:
-        """Impose the Dirichlet data on a loaded state, and fill its ghosts. Collective.
+        """Fill the ghosts of a loaded state; at step 0, impose the Dirichlet data. Collective.
 
         `changes` are its further fields, which are 0 on the walls. Returns the largest change to u.
         """
+        change = 0.0
+        if self.walls and state.step == 0:
+            with together(self.grid.comm):
+                change = self.walls.impose(0.0, state.u, state.v)
+            change = self.grid.extremes(np.array(change))[1]
+            for field in changes:
+                field.flat[self.walls.offsets] = 0.0
         self.halo.exchange("phase", state.u)()
         self.halo.exchange("change", state.v, *changes)()
-        if self.walls is None:
-            return 0.0
-        with together(self.grid.comm):
-            change = self.walls.impose(state.step * self.case.dt, state.u, state.v)
-        for field in changes:
-            field.flat[self.walls.offsets] = 0.0
-        return self.grid.extremes(np.array(change))[1]
+        return change
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether there is a forcing or Neumann data."""
+        forcing = self.case.equation.forcing
+        return (
+            isinstance(forcing, ArrayFile) or forcing.constant != 0 or bool(neumann_data(self.case))
+        )
 
     @property
     def is_conservative(self) -> bool:
         """Whether nothing does work on the field, or takes energy from it."""
-        equation = self.case.equation
-        is_forced = isinstance(equation.forcing, ArrayFile) or equation.forcing.constant != 0
-        is_lossy = self.beta_range[1] > 0 or equation.sigma > 0
-        return not (is_forced or is_lossy or neumann_data(self.case) or self.moving_walls)
+        is_lossy = self.beta_range[1] > 0 or self.case.equation.sigma > 0
+        return not (self.is_driven or is_lossy or self.moving_walls)

@@ -12,7 +12,8 @@ from sgmpi.grid.blocks import AxisPart
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task
-from sgmpi.model.operator import Operator
+from sgmpi.model.operator import Operator, Weights
+from sgmpi.model.state import WORK, State
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
@@ -99,3 +100,48 @@ def _add_noise(a: _Noise) -> None:
                 flux = math.sqrt(wy) * along_x + math.sqrt(wx) * along_y
                 eta += math.sqrt(strength * sigma) * flux / (wx * wy)
             source[layout.top + j, layout.left + i] += eta
+
+
+class _Bath(NamedTuple):
+    v: Array
+    decay: Array
+    layout: Layout
+    numbers: tuple[Indices, Indices]
+    weights: Weights
+    temperature: float
+    seed: int
+    clock: Indices
+    budget: Array
+
+
+def thermalising(case: Case, operator: Operator, state: State, decay: Array) -> Task:
+    """After damping has left `decay` of v: adds a Gaussian of variance (θ/w)(1 - decay²)."""
+    x, y = operator.grid.x, operator.grid.y
+    arguments = _Bath(
+        v=state.v,
+        decay=decay,
+        layout=operator.layout,
+        numbers=(x.indices(0), y.indices(0) * x.axis.nodes),
+        weights=operator.weights,
+        temperature=case.equation.temperature,
+        seed=case.equation.seed,
+        clock=state.clock,
+        budget=state.budget,
+    )
+    return Task(_thermalise, arguments)
+
+
+@kernel
+def _thermalise(a: _Bath) -> None:
+    layout, weights, work = a.layout, a.weights, 0.0
+    for j in range(layout.top, layout.top + layout.rows):
+        for i in range(layout.left, layout.left + layout.columns):
+            if weights.free_y[j] and weights.free_x[i]:
+                node = a.numbers[1][j - layout.top] + a.numbers[0][i - layout.left]
+                words, w = philox(a.seed, node, a.clock[0]), weights.y[j] * weights.x[i]
+                left = a.decay[j if a.decay.shape[0] > 1 else 0, i]
+                spread = math.sqrt(a.temperature * (1 - left * left) / w)
+                change = spread * _normal(words[0], words[1], 0.0)
+                work += w * change * (a.v[j, i] + change / 2)
+                a.v[j, i] += change
+    a.budget[WORK] += work

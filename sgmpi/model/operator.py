@@ -14,7 +14,7 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
-from sgmpi.grid.layout import Layout
+from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit.compiling import inline
 from sgmpi.jit.vectors import load
 from sgmpi.model.stencil import edge_weights
@@ -97,6 +97,10 @@ class Operator:
         x[columns], free_x[columns] = grid.x.weights, grid.x.is_free
         y[rows], free_y[rows] = grid.y.weights, grid.y.is_free
         self.weights = Weights(x, y, free_x, free_y)
+
+    def weights_at(self, offsets: Indices) -> Array:
+        j, i = np.divmod(offsets, self.layout.pitch)
+        return self.weights.y[j] * self.weights.x[i]
 
     def stencil(self, constant: float) -> Stencil:
         grid, is_2d = self.grid, self.grid.dimensions == 2

@@ -60,9 +60,10 @@ class Series:
         }
         kind = SolverError if state.step else CaseError
         if not math.isfinite(sum(row.values())):
-            raise kind(
-                f"the energy at t = {row['time']:.10g} is not finite: the field is too large"
-            )
+            message = f"the energy at t = {row['time']:.10g} is not finite: the field is too large"
+            if state.step and self._case.scheme.kind == "explicit":
+                message += f". If it should not be, time.dt = {self._case.dt:.6g} is too long"
+            raise kind(message)
         if probes:
             row["probe_u"], row["probe_v"] = sums[first:].reshape(2, -1).tolist()
         try:

@@ -23,7 +23,7 @@ from sgmpi.output.shared import SharedFile
 
 FORMAT, VERSION = "sgmpi-checkpoint", 1
 FIELDS = ("u", "v", "d")
-"""d is the first guess for the next step's u⁺ - u, which holds the solver's history."""
+"""d is the first guess for the next step's u⁺ - u, which only the implicit scheme has."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class Header:
 
 
 def checkpoint_size(case: Case) -> int:
-    return 8 * len(FIELDS) * case.x.nodes * case.y.nodes + 10_000
+    fields = len(FIELDS) - (case.scheme.kind == "explicit")
+    return 8 * fields * case.x.nodes * case.y.nodes + 10_000
 
 
 def checkpoint_seconds(case: Case) -> float:

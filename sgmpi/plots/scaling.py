@@ -24,7 +24,7 @@ _Columns = dict[str, Array]
 
 
 def scaling_figure(table: Table) -> Figure:
-    """Joined tables give one curve for each mode and solver."""
+    """Joined tables give one curve for each mode, scheme and solver."""
     studies = _studies(table)
     has_parts = any(table.has(f"{part}_seconds") for part in _PARTS)
     title = _name(*next(iter(studies))) if len(studies) == 1 else ""
@@ -53,6 +53,8 @@ def _studies(table: Table) -> dict[tuple[str, str], _Columns]:
     columns = {name: table.numbers(name) for name in names}
     columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}
     modes, solvers = table.words("mode", ("strong", "weak", "")), table.texts("solver")
+    schemes = ["" if name == "implicit-2-2" else name for name in table.texts("scheme")]
+    solvers = [" ".join(pair).strip() for pair in zip(schemes, solvers, strict=True)]
     rows: dict[tuple[str, str], list[int]] = {}
     for row in columns["ranks"].argsort(kind="stable"):
         rows.setdefault((modes[row], solvers[row].lower()), []).append(row)

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from sgmpi.case import Case
 from sgmpi.inputs.block import uses
-from sgmpi.schemes.implicit.matrix import StepMatrix
+from sgmpi.schemes.explicit.splitting import KICKS
+from sgmpi.schemes.implicit.matrix import SUBSTEPS, StepMatrix
 
 # Bytes, as `scripts/benchmark.py memory` measures them, with room for formulas' temporaries.
 _PER_RANK = 250e6
-_PER_NODE = {"cg-amg": 580, "matrix-free": 100}
+_PER_NODE = {"cg-amg": 580, "matrix-free": 100, None: 45}
+_PER_MATRIX_ENTRY = 12
 
 
-def likely_method(case: Case, ranks: int) -> str:
-    """The solver, judged before β and φ are known."""
+def likely_method(case: Case, ranks: int) -> str | None:
+    """The solver, judged before β and φ are known. An explicit scheme has none."""
+    if case.scheme.kind == "explicit":
+        return None
     return StepMatrix.of(case, ranks).resolve(case.solver.method)
 
 
@@ -21,5 +25,11 @@ def memory_needed(case: Case, nodes: int, ranks: int) -> float:
     equation = case.equation
     fields = [equation.beta, equation.phi, equation.forcing]
     fields += [f for f in (case.exact.u, case.exact.v) if f is not None] if case.exact else []
-    arrays = sum(1 + ("t" in uses(field)) for field in fields if "y" in uses(field))
-    return _PER_RANK + nodes * (_PER_NODE[likely_method(case, ranks)] + 8 * arrays)
+    method, scheme = likely_method(case, ranks), case.scheme
+    stages = len(KICKS[scheme.time_order] if method is None else SUBSTEPS[scheme.time_order])
+    arrays = sum(1 + stages * ("t" in uses(field)) for field in fields if "y" in uses(field))
+    per_node = _PER_NODE[method] + 8 * arrays
+    if method == "cg-amg":
+        wide = _PER_MATRIX_ENTRY * (1 + 4 * scheme.reach) * (scheme.reach > 1)
+        per_node += wide + (_PER_NODE[method] + wide) * (stages > 1)  # Two lengths of step.
+    return _PER_RANK + nodes * per_node

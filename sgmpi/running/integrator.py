@@ -84,8 +84,8 @@ class Integrator(ClosedTogether):
 
 def _check_size(case: Case, comm: Comm) -> None:
     nx, ny, method = case.x.nodes, case.y.nodes, likely_method(case, comm.size)
-    check_indices(nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max)
-    width, height = largest_block(nx, ny, comm.size)
+    check_indices(nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max, case.scheme.reach)
+    width, height = largest_block(nx, ny, comm.size, case.scheme.reach)
     host = first_host(comm)
     needed = host.ranks * memory_needed(case, width * height, comm.size)
     if needed > host.memory:

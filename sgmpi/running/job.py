@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict
 from typing import Any
 
 from sgmpi.case import Case
@@ -103,6 +104,7 @@ class _Job:
             "output": str(self._storage.path) if self._storage else None,
             "ranks": comm.size,
             "nodes": [case.x.nodes, case.y.nodes],
+            "scheme": asdict(case.scheme),
             "solver": self._solver,
             "steps": self._step,
             "time": self._step * case.dt,
@@ -146,7 +148,9 @@ class _Job:
         self.say(f"{case.name}: {case.title}" if case.title else case.name)
         self.say(
             f"{nodes} nodes on {ranks} rank{'s' * (ranks > 1)}, {case.steps} steps of "
-            f"dt = {case.dt:.6g} to t = {case.end:.10g}, solver {self._solver}"
+            f"dt = {case.dt:.6g} to t = {case.end:.10g}, scheme {case.scheme}"
+            + f", solver {self._solver}"
+            * bool(self._solver)
         )
         for warning in integrator.warnings:
             self.say(warning, logging.WARNING)

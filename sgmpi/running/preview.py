@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from sgmpi.case import Case
+from sgmpi.case.combinations import check_damping
 from sgmpi.grid.layout import Block
-from sgmpi.grid.partition import check_indices, choose_partition, largest_block
+from sgmpi.grid.partition import check_indices, largest_block, partition_of
 from sgmpi.inputs.block import Inputs
 from sgmpi.machine.libraries import index_limit
 from sgmpi.output.checkpoint import checkpoint_size
 from sgmpi.output.layout import results_size
 from sgmpi.output.schedule import Schedule
 from sgmpi.running.footprint import likely_method, memory_needed
+from sgmpi.schemes.explicit.splitting import check_stability
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 # The grid is checked in tiles of this side, and at most this many along each axis.
@@ -26,21 +29,29 @@ _TILE, _MOST_TILES = 1024, 5
 def preview(case: Case, ranks: int) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
-    check_indices(nx, ny, ranks, likely_method(case, ranks), index_limit())
+    check_indices(nx, ny, ranks, likely_method(case, ranks), index_limit(), case.scheme.reach)
     schedule = Schedule.of(case)
-    matrix = _check_values(case, ranks)
-    warnings = [*case.notes, *matrix.warnings()]
+    betas, phi_max = _check_values(case)
+    check_damping(case, betas[1])
+    solver, warnings = None, list(case.notes)
+    if case.scheme.kind == "explicit":
+        check_stability(case, phi_max)
+    else:
+        matrix = StepMatrix.of(case, ranks, betas, phi_max)
+        solver = matrix.resolve(case.solver.method)
+        warnings += matrix.warnings(case.dt)
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
-    block = largest_block(nx, ny, ranks)
+    block = largest_block(nx, ny, ranks, case.scheme.reach)
     return {
         "status": "dry-run",
         "ranks": ranks,
         "nodes": [nx, ny],
         "h": [case.x.h, case.y.h],
-        "partition": list(choose_partition(nx, ny, ranks)),
+        "partition": list(partition_of(case, ranks)),
         "block": list(block),
-        "solver": matrix.resolve(case.solver.method),
+        "scheme": asdict(case.scheme),
+        "solver": solver,
         "steps": case.steps,
         "time": case.end,
         "frames": len(schedule.frames),
@@ -52,15 +63,15 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     }
 
 
-def _check_values(case: Case, ranks: int) -> StepMatrix:
-    """Evaluate what the first step would."""
+def _check_values(case: Case) -> tuple[tuple[float, float], float]:
+    """Evaluate what the first step would. Returns the range of β, and the greatest |φ|."""
     betas, phis = [], []
     for rows in _tiles(case.y.nodes):
         for columns in _tiles(case.x.nodes):
             beta, phi = _check_tile(case, (rows, columns))
             betas += [beta.min(), beta.max()]
             phis.append(np.abs(phi).max())
-    return StepMatrix.of(case, ranks, (float(min(betas)), float(max(betas))), float(max(phis)))
+    return (float(min(betas)), float(max(betas))), float(max(phis))
 
 
 def _check_tile(case: Case, block: Block) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from sgmpi.case import Array, Case, Field
 from sgmpi.grid.blocks import Grid
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot, State
+from sgmpi.schemes.explicit.step import Explicit, stages_per_pass
 from sgmpi.schemes.implicit.step import Implicit
 
 
@@ -36,5 +37,8 @@ def set_up(
     case: Case, grid: Grid, values: Callable[[Field], Array | float]
 ) -> tuple[Model, Scheme]:
     """The equation in the layout that the case's scheme needs, and that scheme. Collective."""
+    if case.scheme.kind == "explicit":
+        model = Model(case, grid, grid.reach * stages_per_pass(case, grid), values)
+        return model, Explicit(model)
     model = Model(case, grid, grid.reach, values)
     return model, Implicit(model)

@@ -29,7 +29,10 @@ from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
 
 T = TypeVar("T")
 
-COLUMNS = ("hx", "hy", "dt", "time", "error_u", "error_v", "order_u", "order_v")
+COLUMNS = (
+    *("hx", "hy", "dt", "time", "error_u", "error_v", "order_u", "order_v"),
+    *("error_u_max", "order_u_max", "scheme"),
+)
 
 _log = logging.getLogger("sgmpi")
 _FACTORS = {"both": (2, 2), "space": (2, 1), "time": (1, 2)}
@@ -132,22 +135,28 @@ def _difference(coarse: _Level, fine: _Level) -> Callable[[], Row]:
     stride = fine.case.x.cells // coarse.case.x.cells
     inject = Injection(coarse.teams.comm, fine.block, coarse.block, stride)
 
-    def norm(name: str) -> float:
-        values = inject(fine.field(name)) - coarse.field(name)
-        return coarse.run(lambda integrator: integrator.grid.norm(values))
+    def errors() -> Row:
+        u, v = (inject(fine.field(name)) - coarse.field(name) for name in "uv")
 
-    return lambda: {f"error_{name}": norm(name) for name in "uv"}
+        def norms(integrator: Integrator) -> Row:
+            grid = integrator.grid
+            largest = grid.extremes(np.abs(u))[1]
+            return {"error_u": grid.norm(u), "error_v": grid.norm(v), "error_u_max": largest}
+
+        return coarse.run(norms)
+
+    return errors
 
 
 def _row(case: Case, time: float, errors: Row) -> Row:
     hy = case.y.h if case.dimensions == 2 else None
-    row = {name: errors.get(name) for name in COLUMNS}
+    row = {name: errors.get(name) for name in COLUMNS} | {"scheme": str(case.scheme)}
     # 3 * 0.2 is not 0.6, and a reader picks rows by their time.
     return row | {"hx": case.x.h, "hy": hy, "dt": case.dt, "time": float(f"{time:.15g}")}
 
 
 def _add_orders(coarse: Row, fine: Row) -> None:
-    for name in "uv":
+    for name in ("u", "v", "u_max"):
         before, after = coarse[f"error_{name}"], fine[f"error_{name}"]
         if before and after:
             fine[f"order_{name}"] = math.log2(before) - math.log2(after)

@@ -15,7 +15,7 @@ import numpy as np
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError
-from sgmpi.grid.partition import choose_partition
+from sgmpi.grid.partition import partition_of
 from sgmpi.machine.parallel import Comm
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.refinement import refined
@@ -28,7 +28,7 @@ COLUMNS = (
     *("seconds_min", "seconds_max"),
     *("kernel_seconds", "exchange_seconds", "reduction_seconds", "ksp_seconds"),
     *("inner_iterations", "exchanges", "reductions"),
-    *("nx", "ny", "dt", "steps", "repeats", "hosts", "ranks_per_core"),
+    *("nx", "ny", "dt", "steps", "repeats", "hosts", "ranks_per_core", "scheme"),
 )
 WARM_UP = 3
 """Steps before the timing: they touch the memory, and give the first guess its history."""
@@ -52,7 +52,7 @@ def plan_counts(
         factor = (count / counts[0]) ** (1 / case.dimensions)
         sized = refined(case, factor, factor) if mode == "weak" and factor > 1 else case
         if ranks or can_split(sized, count):
-            choose_partition(sized.x.nodes, sized.y.nodes, count)
+            partition_of(sized, count)
             plan[count] = sized
     return plan
 
@@ -74,7 +74,7 @@ def scale(plan: dict[int, Case], mode: str, steps: int, repeats: int, comm: Comm
             row = teams.run(count, partial(_measure, case, steps, repeats))
             row |= {"ranks": count, "grid_points": case.x.nodes * case.y.nodes, "mode": mode}
             row |= {"nx": case.x.nodes, "ny": case.y.nodes, "dt": case.dt}
-            row |= {"steps": steps, "repeats": repeats}
+            row |= {"steps": steps, "repeats": repeats, "scheme": str(case.scheme)}
             row["hosts"] = len({host for host, _ in places[:count]})
             rows[count] = row | {"ranks_per_core": _ranks_per_core(places, count)}
             if comm.rank == 0:
@@ -113,7 +113,7 @@ def _measure(case: Case, steps: int, repeats: int, comm: Comm) -> Row:
 
 
 def _time_steps(integrator: Integrator, steps: int) -> Row:
-    """Per step, and as the mean over the ranks, which every step's reductions keep together."""
+    """Per step, and as the mean over the ranks, which their messages keep together."""
     comm, costs = integrator.comm, integrator.grid.costs
 
     def totals() -> dict[str, float]:

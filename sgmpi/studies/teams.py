@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
-from sgmpi.grid.partition import choose_partition
+from sgmpi.grid.partition import partition_of
 from sgmpi.machine.parallel import ClosedTogether, Comm, idle_barrier, raise_first
 
 T = TypeVar("T")
@@ -20,7 +20,7 @@ GRAIN = 128**2
 
 def can_split(case: Case, ranks: int) -> bool:
     try:
-        choose_partition(case.x.nodes, case.y.nodes, ranks)
+        partition_of(case, ranks)
     except CaseError:
         return False
     return True

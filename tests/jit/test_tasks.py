@@ -115,6 +115,7 @@ for size in (16, 17):
 def test_the_kernels_stay_within_their_arrays():
     chosen = ["tests/model/test_operator.py", "tests/schemes/test_random_cases.py"]
     chosen += ["tests/schemes/test_iteration.py::test_solvers_agree_on_wide_grids_and_at_large_dt"]
+    chosen += ["tests/schemes/test_every_scheme.py", "-k", "not (-12- or -2-4)"]
     options = ["-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-n0", *chosen]
     result = run_python(*options, cwd=ROOT, env={"NUMBA_BOUNDSCHECK": "1"}, timeout=580)
     assert result.returncode == 0, result.stdout

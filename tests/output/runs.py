@@ -10,6 +10,7 @@ from support import TIMEOUT
 
 import sgmpi
 from sgmpi.running.loop import Loop
+from sgmpi.schemes.explicit.step import Explicit
 from sgmpi.schemes.implicit.step import Implicit
 
 SMALL = {
@@ -33,18 +34,19 @@ def small(overrides=None, **tables):
 @contextmanager
 def before_step(step, action):
     """Meanwhile every batch is one step."""
-    loop, advance = Loop.advance, Implicit.advance
+    loop, advances = Loop.advance, {kind: kind.advance for kind in (Implicit, Explicit)}
 
     def interrupted(self, steps):
         if self.state.step == step:
             action()
-        return advance(self, steps)
+        return advances[type(self)](self, steps)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             Loop, "advance", lambda *arguments, **_: loop(*arguments[:4], batch_seconds=0)
         )
-        patch.setattr(Implicit, "advance", interrupted)
+        for kind in advances:
+            patch.setattr(kind, "advance", interrupted)
         yield
 
 

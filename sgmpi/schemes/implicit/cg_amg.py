@@ -18,6 +18,7 @@ from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.libraries import has_hypre
 from sgmpi.model.equation import Model
+from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.assembly import assemble
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import StepMatrix
@@ -78,7 +79,10 @@ class _Solver:
         self._correction = np.zeros(self._d.shape)  # Unlike PETSc's own, it takes no memory yet.
         self._ghosted = grid.keep(PETSc.Vec().createWithArray(self._correction, comm=MPI.COMM_SELF))
         self._ksp = grid.keep(PETSc.KSP().create(grid.comm))
-        self._ksp.setOperators(assemble(model, model.operator, matrix))
+        narrow = assemble(model, Operator(grid, model.layout, 2), matrix)
+        # AMG needs the five-point matrix, which is close enough to a wide one to precondition it.
+        wide = assemble(model, model.operator, matrix) if grid.reach > 1 else narrow
+        self._ksp.setOperators(wide, narrow)
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
         with _petsc_errors(CaseError), _defaults(default_options(matrix)):
             self._ksp.setTolerances(atol=0.0)

@@ -19,6 +19,10 @@ _CROSSOVER = 1e4
 DEEPEST_HALO = {1: 64, 2: 12}
 """Of `matrix-free`, in 1D and 2D. Deeper ones save no time: the rows in flight leave the cache."""
 
+_SUZUKI = 1 / (4 - 4 ** (1 / 3))
+SUBSTEPS = {2: (1.0,), 4: (_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI)}
+"""By the order in time: the lengths, in dt, of the paper's steps that make up one step."""
+
 
 @dataclass(frozen=True)
 class StepMatrix:
@@ -36,12 +40,22 @@ class StepMatrix:
 
     @classmethod
     def of(
-        cls, case: Case, ranks: int, beta: tuple[float, float] = (0, 0), phi_max: float = 0
+        cls,
+        case: Case,
+        ranks: int,
+        beta: tuple[float, float] = (0, 0),
+        phi_max: float = 0,
+        substep: float | None = None,
     ) -> StepMatrix:
-        """`beta` is its least and greatest value, and `phi_max` the greatest |φ|."""
-        coupling = case.equation.alpha / 2 + case.equation.sigma / case.dt
+        """`beta` is its least and greatest value, and `phi_max` the greatest |φ|.
+
+        By default it is for the longest substep, which is the hardest to solve.
+        """
+        dt = case.dt * (substep or max(SUBSTEPS[case.scheme.time_order], key=abs))
+        coupling = case.equation.alpha / 2 + case.equation.sigma / dt
         per_h2 = sum(h**-2 for h in case.domain.h)
-        return cls(case.dt, coupling, per_h2, 2, beta, phi_max, case.dimensions == ranks == 1)
+        is_line = case.dimensions == ranks == case.scheme.reach == 1
+        return cls(dt, coupling, per_h2, case.scheme.space_order, beta, phi_max, is_line)
 
     def shift(self, beta: Any) -> Any:
         return 2 / self.dt**2 + beta / self.dt
@@ -74,17 +88,17 @@ class StepMatrix:
         """A bound on the factor by which an exact solve shrinks the error, as |∂q/∂d| ≤ ½."""
         return self.phi_max / 2 / self.least_eigenvalue
 
-    @property
-    def safe_dt(self) -> float:
-        """Below this dt the paper proves contraction (its Theorem 3.1)."""
-        beta, phi = self.beta_range[0], self.phi_max
-        return (beta + math.sqrt(beta**2 + 8 * phi)) / (2 * phi) if phi else math.inf
+    def safe_dt(self, dt: float) -> float:
+        """The case's dt below which the paper proves contraction (its Theorem 3.1)."""
+        beta, phi = self.beta_range[0] if self.dt > 0 else -self.beta_range[1], self.phi_max
+        bound = (beta + math.sqrt(beta**2 + 8 * phi)) / (2 * phi) if phi else math.inf
+        return bound * dt / abs(self.dt)
 
-    def warnings(self) -> list[str]:
-        if self.dt < self.safe_dt:
+    def warnings(self, dt: float) -> list[str]:
+        if dt < self.safe_dt(dt):
             return []
         return [
-            f"dt = {self.dt:g} is past {self.safe_dt:.4g}, the bound below which the linear "
+            f"dt = {dt:g} is past {self.safe_dt(dt):.4g}, the bound below which the linear "
             "iteration is proven to contract; it may not converge"
         ]
 

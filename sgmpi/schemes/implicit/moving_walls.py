@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
@@ -60,25 +58,20 @@ def wall_tasks(
     model: Model, walls: Walls, terms: Terms, timetable: Timetable, coupling: float, end: float
 ) -> WallTasks:
     """For a stage that ends at the time `end`, in steps from the start of its step."""
-    dt, shape, columns = model.case.dt, walls.offsets.shape, walls.columns()
-
-    def weights(offsets: Indices) -> Array:
-        j, i = np.divmod(offsets, model.layout.pitch)
-        return terms.weights.y[j] * terms.weights.x[i]
-
+    (values, rates), columns = walls.tables(timetable, end), walls.columns()
     arguments = _Walls(
         u=terms.u.ravel(),
         v=terms.v.ravel(),
         d=terms.d.ravel(),
         source=terms.source.ravel(),
         offsets=walls.offsets,
-        values=timetable.table(shape, lambda steps: walls.values((steps + end) * dt)),
-        rates=timetable.table(shape, lambda steps: walls.rates((steps + end) * dt)),
+        values=values,
+        rates=rates,
         columns=columns,
-        column_weights=weights(columns.other),
+        column_weights=model.operator.weights_at(columns.other),
         rows=walls.rows(),
         owned=walls.owned,
-        weights=weights(walls.offsets),
+        weights=model.operator.weights_at(walls.offsets),
         beta=walls.at_owned(model.beta),
         phi=walls.at_owned(model.phi),
         alpha=model.case.equation.alpha,

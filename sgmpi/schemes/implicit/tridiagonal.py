@@ -54,7 +54,7 @@ def tridiagonal(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Corr
     lower[0] = upper[n - 1] = 0.0
     lower[middle + 1 :], upper[middle + 1 :] = upper[middle + 1 :], lower[middle + 1 :].copy()
 
-    r, ghosts = layout.field(), model.halo.rules("change")[0]
+    r, ghosts = layout.field(), model.halo.rules("change", 1)[0]
     line = _Line(
         sums, lower, upper, is_free, r[0], d[0], layout.left, n - 1, sums[:0], ghosts, status
     )

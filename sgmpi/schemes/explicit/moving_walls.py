@@ -1,0 +1,98 @@
+"""Dirichlet data that change in time, within the explicit step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.grid.layout import Indices
+from sgmpi.jit.compiling import kernel
+from sgmpi.jit.tasks import Task
+from sgmpi.jit.vectors import filled, first_lane
+from sgmpi.model.dirichlet import Links, Walls
+from sgmpi.model.equation import Model
+from sgmpi.model.potential import slope
+from sgmpi.model.state import WORK, State
+from sgmpi.model.timetable import Timetable, now
+
+
+class _Walls(NamedTuple):
+    u: Array
+    v: Array
+    offsets: Indices
+    weights: Array
+    """By node of the walls: 0 at a ghost."""
+    speeds: Array
+    """Their v before the last drift."""
+    rows: Links
+    owned: Indices
+    beta: Array
+    phi: Array
+    alpha: float
+    budget: Array
+    clock: Indices
+
+
+class MovingWalls:
+    """`times` are those at which the drifts end, in steps."""
+
+    def __init__(
+        self, model: Model, walls: Walls, state: State, timetable: Timetable, times: Sequence[float]
+    ) -> None:
+        self._tables = [walls.tables(timetable, time) for time in times]
+        self._walls = _Walls(
+            u=state.u.ravel(),
+            v=state.v.ravel(),
+            offsets=walls.offsets,
+            weights=model.operator.weights_at(walls.offsets),
+            speeds=np.zeros(walls.offsets.size),
+            rows=walls.rows(),
+            owned=walls.owned,
+            beta=walls.at_owned(model.beta),
+            phi=walls.at_owned(model.phi),
+            alpha=model.case.equation.alpha,
+            budget=state.budget,
+            clock=state.clock,
+        )
+
+    def start(self) -> None:
+        """Call once the state is loaded."""
+        self._walls.speeds[:] = self._walls.v[self._walls.offsets]
+
+    def work(self, stages: Any) -> Task:
+        """Before a pass of one stage, to whose sums it adds."""
+        return Task(_work, (self._walls, stages))
+
+    def move(self, drift: int) -> Task:
+        """After that drift."""
+        return Task(_move, (self._walls, *self._tables[drift]))
+
+
+@kernel
+def _work(arguments: tuple[_Walls, Any]) -> None:
+    """The power of the walls is Σ w v (φ V'(u) + β v - α Δ_h u), and their change of v²/2."""
+    a, stage = arguments[0], arguments[1][0]
+    power = heat = 0.0
+    for k in range(a.owned.size):
+        at, w = a.offsets[a.owned[k]], a.weights[a.owned[k]]
+        power += w * a.v[at] * a.phi[k] * first_lane(slope(filled(a.u[at])))
+        heat += w * a.beta[k] * a.v[at] ** 2
+    for k in range(a.rows.wall.size):
+        at, w = a.offsets[a.rows.wall[k]], a.weights[a.rows.wall[k]]
+        power -= w * a.v[at] * a.alpha * a.rows.value[k] * (a.u[a.rows.other[k]] - a.u[at])
+    stage.closing_work = stage.opening_work = 2 * (power + heat)
+    stage.heat = heat
+
+
+@kernel
+def _move(arguments: tuple[_Walls, Array, Array]) -> None:
+    a, values, rates = arguments
+    row, work = now(values, a.clock), 0.0
+    for k in range(a.offsets.size):
+        work += a.weights[k] * (rates[row, k] ** 2 - a.speeds[k] ** 2) / 2
+        a.u[a.offsets[k]] = values[row, k]
+        a.v[a.offsets[k]] = a.speeds[k] = rates[row, k]
+    a.budget[WORK] += work

@@ -1,0 +1,31 @@
+"""The explicit schemes as tables of coefficients, and how long a step each can take."""
+
+from __future__ import annotations
+
+import math
+
+from sgmpi.case import Case
+from sgmpi.errors import CaseError
+from sgmpi.model.stencil import top_eigenvalue
+
+# Order 2 is Verlet's. Order 4 is SRKN₆ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002).
+_B = (0.0829844064174052, 0.396309801498368, -0.0390563049223486)
+_A = (0.245298957184271, 0.604872665711080)
+KICKS = {2: (0.5, 0.5), 4: (*_B, 1 - 2 * sum(_B), *_B[::-1])}
+DRIFTS = {2: (1.0,), 4: (*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1])}
+_STABLE_BELOW = {2: 2.0, 4: 3.1}
+"""ω dt, for the highest frequency ω."""
+
+
+def check_stability(case: Case, phi_max: float) -> None:
+    scheme = case.scheme
+    stiffness = top_eigenvalue(scheme.space_order) * sum(h**-2 for h in case.domain.h)
+    omega = math.sqrt(case.equation.alpha * stiffness + phi_max)
+    if omega * case.dt >= _STABLE_BELOW[scheme.time_order]:
+        limit = _STABLE_BELOW[scheme.time_order] / omega
+        unit = 10.0 ** (math.floor(math.log10(limit)) - 3)
+        raise CaseError(
+            f"time.dt = {case.dt:.6g} is beyond the stability limit of {scheme} on this grid. "
+            f"The largest that works is {(math.ceil(limit / unit - 1e-6) - 1) * unit:.4g}; "
+            "--scheme implicit has no such limit"
+        )
