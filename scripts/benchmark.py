@@ -1,9 +1,9 @@
 #!/usr/bin/env python
-"""Measure sgmpi's speed and memory on the ring soliton. Prints the tables of docs/performance.md.
+"""Measure sgmpi's speed and memory on its examples. Prints the tables of docs/performance.md.
 
     python scripts/benchmark.py [SECTION ...]
 
-Run it on an idle machine. Each time is the best of a few runs, at the default accuracy, without
+Run it on an idle machine. Each time is the median of several turns, at the default accuracy, without
 set-up or compiling. All sections together take about 20 minutes.
 """
 
@@ -17,43 +17,40 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import median
 
-import numpy as np
 from benchmarks import pulson
 from benchmarks.junctions import junctions
-from benchmarks.launch import ROOT, install_rivals, ours, ring, rival, run_command, table
+from benchmarks.launch import (
+    JUNCTION,
+    ROOT,
+    Entry,
+    install_rivals,
+    once,
+    ours,
+    race,
+    ring,
+    rival,
+    run_command,
+    table,
+)
 
 SOLVERS = ("cg-amg", "matrix-free")
 LONG_RUN = {"time.end": 10_000, "output.times": []}
-Job = Callable[[], dict]
 
 
-def job(cells: int, ratio: float, method: str, steps: int, repeats: int = 3, **more) -> Job:
-    """The ring's first steps. Its result has `ns`, per node and step."""
-    function, ranks = more.pop("function", "stepping"), more.pop("ranks", 1)
-    overrides = ring(cells, ratio, method, **more)
-
-    def measure() -> dict:
-        result = ours(function, ranks, overrides=overrides, steps=steps, repeats=repeats)
-        ns = 1e9 * result["seconds"] / (steps * cells**2)
-        return result | {"ns": ns, "cells": cells, "steps": steps, "dt": overrides["time.dt"]}
-
-    return measure
-
-
-def race(*jobs: Job, rounds: int = 3) -> list[dict]:
-    """The best result of each job. They take turns, so that a slow spell favours none."""
-    results = [[measure() for measure in jobs] for _ in range(rounds)]
-    return [min(own, key=lambda result: result["ns"]) for own in zip(*results, strict=True)]
+def job(cells: int, ratio: float, method: str, steps: int, **more) -> Entry:
+    """The ring's first steps."""
+    options = {name: more.pop(name) for name in more.keys() & {"ranks", "how"}}
+    return ours("ring", ring(cells, ratio, method, **more), steps, **options)
 
 
 def baseline(args: argparse.Namespace) -> None:
     rows = []
     for ratio, steps in ((1, 16), (16, 4)):
         plain, *found = race(
-            job(512, ratio, "auto", steps, 1, function="textbook"),
+            job(512, ratio, "auto", steps, how="textbook"),
             *(job(512, ratio, method, steps) for method in SOLVERS),
+            rounds=2,
         )
         rows.append([ratio, "textbook baseline", plain["ns"], 1, *[""] * 4])
         for r in found:
@@ -65,50 +62,22 @@ def baseline(args: argparse.Namespace) -> None:
 
 def others(args: argparse.Namespace) -> None:
     """py-pde and Devito, at the largest dt for which they are stable."""
-    end, grids = 2.0, (128, 256, 512, 1024)
+    end = 2.0
     python_of_rivals = install_rivals(args.rivals)
 
-    def theirs(code: str, dtype: str, cells: int, ratio: float) -> Job:
+    def theirs(code: str, dtype: str, cells: int, ratio: float) -> Entry:
         steps = math.ceil(end * cells / 8 / ratio)
         task = {"code": code, "dtype": dtype, "cells": cells, "dt": end / steps, "steps": steps}
+        return rival(python_of_rivals, **task)
 
-        def measure() -> dict:
-            result = rival(python_of_rivals, **task, repeats=2 if code == "py-pde" else 3)
-            ns = 1e9 * result["seconds"] / (steps * cells**2)
-            return task | result | {"ns": ns, "method": f"{code} {result['version']}, {dtype}"}
+    def mine(method: str, cells: int) -> Entry:
+        return job(cells, 1, method, round(end * cells / 8))
 
-        return measure
-
-    def mine(method: str, cells: int, ratio: float, repeats: int) -> Job:
-        return job(cells, ratio, method, round(end * cells / 8 / ratio), repeats)
-
-    runs = []
-    for cells in grids:
-        jobs = [mine("matrix-free", cells, 1, 3)]
-        jobs += [theirs("devito", dtype, cells, 0.7) for dtype in ("float64", "float32")]
-        if cells < 1024:
-            jobs += [theirs("py-pde", "float64", cells, 0.99), mine("cg-amg", cells, 1, 1)]
-        runs += race(*jobs, rounds=3 if cells >= 512 else 1)
-        runs += race(mine("matrix-free", cells, 0.5, 2), rounds=1)
-    reference = np.array(mine("matrix-free", 2048, 0.5, 1)()["sample"])
-    for run in runs:
-        run["error"] = float(np.sqrt(np.mean((np.array(run["sample"]) - reference) ** 2)))
-
-    rows = []
-    for cells in grids[2:]:
-        shown = [r for r in runs if r["cells"] == cells and r["dt"] * cells / 8 > 0.6]
-        free = next(r["ns"] for r in shown if r["method"] == "matrix-free")
-        for r in shown:
-            figures = [r["dt"] * cells / 8, r["ns"], r["ns"] / free, r["drift"], r["error"]]
-            rows.append([f"{cells}²", r["method"], *figures])
-    heading = ["Grid", "Code", "dt/h", "ns", "Times `matrix-free`", "Energy drift", "Error"]
-    table("Against explicit codes, to t = 2", heading, rows)
-    goals = (3e-3, 1e-3, 3e-4)
-    rows = []
-    for name in dict.fromkeys(run["method"] for run in runs):
-        reached = ([r for r in runs if r["method"] == name and r["error"] <= g] for g in goals)
-        rows.append([name, *(min((r["seconds"] for r in rs), default="") for rs in reached)])
-    table("Seconds to an r.m.s. error in u at t = 2", ["Code", *(f"{g:.0e}" for g in goals)], rows)
+    devito = [theirs("devito", dtype, 512, 0.7) for dtype in ("float64", "float32")]
+    runs = race(mine("matrix-free", 512), *devito, theirs("py-pde", "float64", 512, 0.99), rounds=3)
+    rows = [[r["method"], r["dt"] * 64, r["ns"], r["ns"] / runs[0]["ns"], r["drift"]] for r in runs]
+    heading = ["Code", "dt/h", "ns", "Times `matrix-free`", "Energy drift"]
+    table("A step of the paper's scheme against explicit codes: 512², to t = 2", heading, rows)
 
 
 def auto(args: argparse.Namespace) -> None:
@@ -118,7 +87,7 @@ def auto(args: argparse.Namespace) -> None:
         more = {"equation.alpha": max(1, ratio / 64) ** 2}
         steps = 4 if ratio < 64 else 1
         found = race(
-            *(job(512, min(ratio, 64), m, steps, 2, **more) for m in (*SOLVERS, "auto")), rounds=2
+            *(job(512, min(ratio, 64), m, steps, **more) for m in (*SOLVERS, "auto")), rounds=2
         )
         amg, free, chosen = (result["ns"] for result in found)
         rows.append([ratio, amg, free, f"`{found[2]['method']}`", chosen / min(amg, free)])
@@ -127,15 +96,9 @@ def auto(args: argparse.Namespace) -> None:
 
 
 def terms(args: argparse.Namespace) -> None:
-    junction = {
-        "boundary.all": {"du_dn": 0},
-        "equation.beta": 0.05,
-        "equation.phi": "1 + 0.5*sech(x^2 + y^2)",
-        "equation.forcing": "0.1*sin(t)",
-    }
     rows = []
-    for method, steps in zip(SOLVERS, (8, 128), strict=True):
-        found = race(*(job(512, 1, method, steps, **more) for more in ({}, junction)))
+    for method, steps in zip(SOLVERS, (4, 64), strict=True):
+        found = race(*(job(512, 1, method, steps, **more) for more in ({}, JUNCTION)))
         plain, full = (result["ns"] for result in found)
         rows.append([f"`{method}`", plain, full, full / plain])
     title = "Neumann sides with β, φ(x, y) and F(t): 512², dt = h"
@@ -144,21 +107,19 @@ def terms(args: argparse.Namespace) -> None:
 
 def ranks(args: argparse.Namespace) -> None:
     rows = []
-    for method, steps in zip(SOLVERS, (8, 32), strict=True):
-        turns = [[job(1024, 1, method, steps, 5, ranks=n)() for n in (1, 2)] for _ in range(5)]
-        counts = list(zip(*turns, strict=True))
-        one, two = (1e9 * median(r["median"] for r in rs) / (steps * 1024**2) for rs in counts)
-        inner = ", ".join(f"{results[0]['inner']:.1f}" for results in counts)
-        rows.append([f"`{method}`", one, two, one / two, inner])
+    for method, steps in zip(SOLVERS, (4, 32), strict=True):
+        one, two = race(*(job(1024, 1, method, steps, ranks=count) for count in (1, 2)))
+        inner = f"{one['inner']:.1f}, {two['inner']:.1f}"
+        rows.append([f"`{method}`", one["ns"], two["ns"], one["ns"] / two["ns"], inner])
     heading = ["Solver", "1 rank, ns", "2 ranks, ns", "Speed-up", "Inner iterations"]
-    table("Two ranks: 1024², dt = h, medians", heading, rows)
+    table("Two ranks: 1024², dt = h", heading, rows)
 
 
 def size(args: argparse.Namespace) -> None:
-    rate, rows = ours("bandwidth")["rate"], []
-    grids = (512, 1024, 2048, 4096)
-    amgs = race(*(job(cells, 1, "cg-amg", 4, 1) for cells in grids), rounds=2)
-    frees = race(*(job(cells, 1, "matrix-free", 32, 2) for cells in grids), rounds=2)
+    rate, rows = once("bandwidth")["rate"], []
+    grids = (512, 1024, 2048)
+    amgs = race(*(job(cells, 1, "cg-amg", 2) for cells in grids), rounds=2)
+    frees = race(*(job(cells, 1, "matrix-free", 16) for cells in grids), rounds=2)
     for cells, amg, free in zip(grids, amgs, frees, strict=True):
         # Bytes read and written: the first residual, the update, and per iteration a correction
         # and a residual.
@@ -222,7 +183,7 @@ def release(args: argparse.Namespace) -> None:
 def accuracy(args: argparse.Namespace) -> None:
     rows = []
     for cells, ratio, steps in ((80, 1, 500), (80, 4, 300), (512, 1, 300), (256, 8, 300)):
-        found = ours("accuracy", overrides=ring(cells, ratio, "auto"), steps=steps)
+        found = once("accuracy", overrides=ring(cells, ratio, "auto"), steps=steps)
         rows.append([f"{cells}²", ratio, steps, *found["cg-amg"], *found["matrix-free"]])
     budgets = [run_command("ring", LONG_RUN | {"solver.method": m})["energy"] for m in SOLVERS]
     rows.append(["80²", 1, "100,000", *(c for b in budgets for c in ("", b["budget_error"]))])
@@ -232,7 +193,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
-    sections += (pulson.race, pulson.forces, pulson.explicit)
+    sections += (pulson.to_an_error, pulson.forces, pulson.explicit)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.launch import HERE, ours, table
+from benchmarks.launch import HERE, once, table
 
 STEPS = 200_000
 KINDS = ("implicit", "explicit")
@@ -59,13 +59,13 @@ def _one_round(program: Path) -> dict[tuple[str, int], float]:
         command = [program, str(nodes), str(STEPS)]
         found["C", nodes], mean = json.loads(subprocess.check_output(command))
         for kind in KINDS:
-            run = ours("whole_run", case=junction(nodes, STEPS, scheme={"kind": kind}))
+            run = once("whole_run", case=junction(nodes, STEPS, scheme={"kind": kind}))
             if abs(run["mean_u"] / mean - 1) > 0.01:
                 raise SystemExit(f"the leapfrog reaches u = {mean}, and sgmpi {run['mean_u']}")
             found[kind, nodes] = run["stepping"] / STEPS
-    found["point", 21] = ours("sweep_point", case=junction(21, 2), points=1000)["seconds"]
+    found["point", 21] = once("sweep_point", case=junction(21, 2), points=1000)["seconds"]
     film, plain = (
-        ours("whole_run", case=junction(200, 10_000, output=output))["seconds"]
+        once("whole_run", case=junction(200, 10_000, output=output))["seconds"]
         for output in ({"every": 0.05}, {"times": [], "series_every": 500})
     )
     return found | {("frame", 200): (film - plain) / 10_000}

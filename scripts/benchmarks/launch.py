@@ -9,35 +9,86 @@ import sys
 import tempfile
 import venv
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 RIVALS = ("py-pde==0.59.0", "devito==4.8.23")
+JUNCTION = {
+    "boundary.all": {"du_dn": 0},
+    "equation.beta": 0.05,
+    "equation.phi": "1 + 0.5*sech(x^2 + y^2)",
+    "equation.forcing": "0.1*sin(t)",
+}
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def python(
-    *arguments: object, ranks: int = 1, executable: object = sys.executable, folder: Path = ROOT
-) -> Any:
-    """Run Python in `folder`, and read the JSON that it prints."""
+class Entry(NamedTuple):
+    """A command that sets up, and then answers each line of input with a timed run, as JSON."""
+
+    command: list[str]
+    facts: dict
+
+
+def _command(*arguments: object, ranks: int = 1, executable: object = sys.executable) -> list[str]:
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(executable), *map(str, arguments)]
+    return [*launcher, str(executable), *map(str, arguments)]
+
+
+def _environment() -> dict[str, str]:
     environment = {**os.environ, **_ONE_THREAD}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=folder)
+    return environment
+
+
+def python(*arguments: object, folder: Path = ROOT) -> Any:
+    """Run Python in `folder`, and read the JSON that it prints."""
+    command = _command(*arguments)
+    done = subprocess.run(command, capture_output=True, text=True, env=_environment(), cwd=folder)
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
     return json.loads(done.stdout)
 
 
-def ours(function: str, ranks: int = 1, **arguments: object) -> dict:
-    return python(HERE / "ours.py", function, json.dumps(arguments), ranks=ranks)
+def once(function: str, **arguments: object) -> dict:
+    """The result of a function of ours.py."""
+    return python(HERE / "ours.py", function, json.dumps(arguments))
 
 
-def rival(executable: Path, **arguments: object) -> dict:
-    return python(HERE / "rivals.py", json.dumps(arguments), executable=executable)
+def ours(case: Any, overrides: dict, steps: int, ranks: int = 1, how: str = "stepping") -> Entry:
+    arguments = json.dumps({"case": case, "overrides": overrides, "steps": steps})
+    return Entry(_command(HERE / "ours.py", how, arguments, ranks=ranks), {"steps": steps})
+
+
+def rival(executable: Path, **task: object) -> Entry:
+    return Entry(_command(HERE / "rivals.py", json.dumps(task), executable=executable), task)
+
+
+def race(*entries: Entry, rounds: int = 9) -> list[dict]:
+    """Each entry's facts and last answer, with the median of its `seconds`, and those as `ns` for
+    a node and step. The entries take short turns, so that a slow spell of the machine hits all.
+    """
+    with ExitStack() as stack:
+        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        runs = [subprocess.Popen(e.command, env=_environment(), **options) for e in entries]
+        runs = [stack.enter_context(process) for process in runs]
+        answers = [[_turn(process) for process in runs] for _ in range(rounds + 1)]
+    results = []
+    for entry, (_, *own) in zip(entries, zip(*answers, strict=True), strict=True):
+        seconds = median(answer["seconds"] for answer in own)
+        ns = 1e9 * seconds / (entry.facts["steps"] * own[0]["nodes"])
+        results.append(entry.facts | own[-1] | {"seconds": seconds, "ns": ns})
+    return results
+
+
+def _turn(process: Any) -> dict:
+    print(file=process.stdin, flush=True)
+    if not (line := process.stdout.readline()):
+        raise SystemExit(f"{' '.join(process.args)} failed")
+    return json.loads(line)
 
 
 def run_command(case: str, overrides: dict, source: Path = ROOT) -> dict:

@@ -2,20 +2,21 @@
 
     python ours.py FUNCTION ARGUMENTS
 
-ARGUMENTS is a JSON object. Rank 0 prints the result as JSON.
+ARGUMENTS is a JSON object. The result is printed as JSON; a generator's, once for each line of input.
 """
 
 from __future__ import annotations
 
 import json
-import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sgmpi.machine.parallel import start_petsc, world
+from sgmpi.machine.parallel import idle_barrier, start_petsc, world
 
 start_petsc()
 
@@ -34,42 +35,59 @@ from sgmpi.studies.sweep.sweeping import run_sweep  # noqa: E402
 from sgmpi.studies.sweep.vary import parse_vary  # noqa: E402
 
 
-def stepping(overrides: dict, steps: int, repeats: int, case: Any = "ring") -> dict:
-    """A case's first steps, without set-up: the fastest of several runs from t = 0."""
-    case, comm, seconds = load_case(case, overrides), world(), []
-    for _ in range(repeats):
-        with Integrator(case, comm) as integrator:
-            budget, costs = Budget(), integrator.grid.costs
-            budget.add(integrator.row())
-            costs.exchanges = costs.reductions = 0
+def stepping(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+    """A case's first steps, again and again."""
+    case, comm, began = load_case(case, overrides), world(), time.perf_counter()
+    with Integrator(case, comm) as integrator:
+        set_up, budget = time.perf_counter() - began, Budget()
+        start, costs = integrator.state.snapshot().copy(), integrator.grid.costs
+        budget.add(integrator.row())
+        while True:
+            integrator.scheme.start(start)
+            before = costs.copy()
             comm.barrier()
             began = time.perf_counter()
             integrator.advance_to(steps)
             comm.barrier()
-            seconds.append(time.perf_counter() - began)
-            counts = {"outer": costs.outer, "inner": costs.inner}
-            counts |= {"exchanges": costs.exchanges, "reductions": costs.reductions}
+            seconds, spent = time.perf_counter() - began, costs.since(before)
             budget.add(integrator.row())
-            u = integrator.grid.gather(integrator.state.nodes["u"])
-    stride = max(1, case.x.nodes // 64)
-    return {
-        "seconds": min(seconds),
-        "median": statistics.median(seconds),
-        "method": integrator.scheme.solver,
-        "drift": budget.summary(0)["budget_error"],
-        "sample": None if u is None else u[::stride, ::stride].tolist(),
-        **{name: count / steps for name, count in counts.items()},
-    }
+            stride = max(1, case.x.nodes // 64)
+            yield {
+                "seconds": seconds,
+                "set_up": set_up,
+                "nodes": case.x.nodes * case.y.nodes,
+                "cells": case.x.cells,
+                "dt": case.dt,
+                "method": integrator.scheme.solver,
+                "drift": budget.summary(0)["budget_error"],
+                "sample": integrator.state.nodes["u"][::stride, ::stride].tolist(),
+                **{name: count / steps for name, count in vars(spent).items()},
+            }
 
 
-def textbook(overrides: dict, steps: int, repeats: int) -> dict:
-    with Integrator(load_case("ring", overrides), world()) as integrator:
-        runs = [textbook_steps(integrator, steps) for _ in range(repeats)]
-        integrator.advance_to(steps)
-        difference = float(np.abs(runs[0][1] - integrator.state.nodes["u"]).max())
-    if difference > 1e-8:
-        raise SystemExit(f"the baseline and sgmpi differ by {difference:.1e}")
-    return {"seconds": min(seconds for seconds, _ in runs)}
+def textbook(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+    loaded = load_case(case, overrides)
+    with Integrator(loaded, world()) as start, Integrator(loaded, world()) as end:
+        end.advance_to(steps)
+        while True:
+            seconds, u = textbook_steps(start, steps)
+            if (difference := np.abs(u - end.state.nodes["u"]).max()) > 1e-8:
+                raise SystemExit(f"the baseline and sgmpi differ by {difference:.1e}")
+            yield {"seconds": seconds, "nodes": u.size}
+
+
+def serve(turns: Generator[dict, None, None]) -> None:
+    """One turn for each line of input. The other ranks sleep between them."""
+    comm = world()
+    with closing(turns):
+        while True:
+            line = sys.stdin.readline() if comm.rank == 0 else None
+            idle_barrier(comm)
+            if not comm.bcast(line):
+                return
+            answer = next(turns)
+            if comm.rank == 0:
+                print(json.dumps(answer), flush=True)
 
 
 def accuracy(overrides: dict, steps: int) -> dict:
@@ -130,5 +148,4 @@ def bandwidth() -> dict:
 
 if __name__ == "__main__":
     result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    if world().rank == 0:
-        print(json.dumps(result))
+    serve(result) if isinstance(result, Generator) else print(json.dumps(result))

@@ -2,7 +2,7 @@
 
     python rivals.py ARGUMENTS
 
-ARGUMENTS is a JSON object for `measure`, whose result is printed as JSON.
+ARGUMENTS is a JSON object for `serve`, which answers each line of input with a timed run.
 Compiling is left out of every time.
 """
 
@@ -95,28 +95,21 @@ def devito(cells: int, dtype: str, case: str = "ring", order: int = 2) -> Run:
     return run
 
 
-def measure(
-    code: str,
-    cells: int,
-    dt: float,
-    steps: int,
-    dtype: str,
-    repeats: int,
-    whole: bool = True,
-    **more,
-) -> dict:
-    """`more` chooses Devito's case and order. `whole` asks for the pulson's last u."""
+def serve(code: str, cells: int, dt: float, steps: int, dtype: str, **more: object) -> None:
+    """`more` chooses Devito's case and order."""
     run = {"py-pde": py_pde, "devito": devito}[code](cells, dtype, **more)
-    results = [run(dt, steps) for _ in range(repeats)]
-    u, v = results[-1][1]
-    found = {"version": version(code), "seconds": min(seconds for seconds, _ in results)}
-    if more:
-        return found | {"field": u.tolist() if whole else None}
-    return found | {
-        "drift": abs(energy(u, v) / energy(ring(cells), 0 * u) - 1),
-        "sample": u[:: cells // 64, :: cells // 64].tolist(),
-    }
+    for _ in sys.stdin:
+        seconds, (u, v) = run(dt, steps)
+        stride = cells // 64 if cells > 256 or not more else 1
+        answer = {
+            "seconds": seconds,
+            "nodes": u.size,
+            "method": f"{code} {version(code)}, {dtype}",
+            "drift": None if more else abs(energy(u, v) / energy(ring(cells), 0 * u) - 1),
+            "sample": u[::stride, ::stride].tolist(),
+        }
+        print(json.dumps(answer), flush=True)
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(**json.loads(sys.argv[1]))))
+    serve(**json.loads(sys.argv[1]))

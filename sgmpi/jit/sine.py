@@ -32,8 +32,10 @@ def sine_and_rough_cosine(u: Any, offset: Any) -> Any:
     k = shifted - _ROUND
     x = negated_if_odd(((u - k * _PI[0]) - k * _PI[1]) + offset, shifted)
     z = x * x
-    high = _SIN[4] + z * (_SIN[5] + z * (_SIN[6] + z * _SIN[7]))
-    series = _SIN[0] + z * (_SIN[1] + z * (_SIN[2] + z * (_SIN[3] + z * high)))
+    # In pairs, so that few operations wait for each other.
+    zz = z * z
+    high = (_SIN[4] + z * _SIN[5]) + zz * (_SIN[6] + z * _SIN[7])
+    series = (_SIN[0] + z * _SIN[1]) + zz * ((_SIN[2] + z * _SIN[3]) + zz * high)
     return x + (x * z) * series, negated_if_odd(1.0 + z * (0.03705 * z - 0.4967), shifted)
 
 

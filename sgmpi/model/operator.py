@@ -42,21 +42,34 @@ class Weights(NamedTuple):
 
 @inline
 def laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
-    """The stencil applied to the Vector `centre` of f, at the offset `at`.
-
-    With a `centre` of 0 it gives the part off the diagonal. Opposite neighbours are added first, so
-    that a mirrored or wrapped ghost gets exactly the value that its owner computes.
-    """
-    result = _edges(stencil, 0, f, at, centre)
-    for k in range(1, len(stencil.x)):
-        result += _edges(stencil, k, f, at, centre)
-    return result
+    """The stencil applied to the Vector `centre` of f, at the offset `at`."""
+    return _weighted(stencil, f, at, 0.0, centre + centre)
 
 
 @inline
-def _edges(stencil: Stencil, k: int, f: Any, at: int, centre: Any) -> Any:
-    west, east, south, north = _differences(stencil, k, f, at, centre)
-    return stencil.x[k] * (west + east) + stencil.y[k] * (south + north)
+def exact_laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
+    """The same from the edges' differences, as the energy has them: no digit is lost to a large f."""
+    return _weighted(stencil, f, at, centre, 0.0)
+
+
+@inline
+def off_diagonal(stencil: Stencil, f: Any, at: int) -> Any:
+    return _weighted(stencil, f, at, 0.0, 0.0)
+
+
+@inline
+def _weighted(stencil: Stencil, f: Any, at: int, from_each: Any, from_pair: Any) -> Any:
+    """Subtracting 0.0 compiles to nothing. Opposite neighbours are added first, so that a mirrored
+    or wrapped ghost gets exactly the value that its owner computes.
+    """
+    west, east, south, north = _differences(stencil, 0, f, at, from_each)
+    along_x = stencil.x[0] * ((west + east) - from_pair)
+    result = along_x + stencil.y[0] * ((south + north) - from_pair)
+    for k in range(1, len(stencil.x)):
+        west, east, south, north = _differences(stencil, k, f, at, from_each)
+        result += stencil.x[k] * ((west + east) - from_pair)
+        result += stencil.y[k] * ((south + north) - from_pair)
+    return result
 
 
 @inline

@@ -9,7 +9,14 @@ from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
-from sgmpi.model.operator import Stencil, Weights, gradient_squared, laplacian, row_start
+from sgmpi.model.operator import (
+    Stencil,
+    Weights,
+    exact_laplacian,
+    gradient_squared,
+    laplacian,
+    row_start,
+)
 from sgmpi.model.potential import quotient
 from sgmpi.model.state import DISSIPATED, WORK
 from sgmpi.model.timetable import now
@@ -106,7 +113,7 @@ def _known_row(a: Terms, j: int) -> float:
     uniform, is_free = a.uniform_source[now(a.uniform_source, a.clock)], a.weights.free_y[j]
     for i in range(layout.left, layout.left + layout.columns, LANES):
         at = j * layout.pitch + i
-        b = (2 / a.dt) * load(a.v, at) + laplacian(a.alpha, a.u, at, load(a.u, at))
+        b = (2 / a.dt) * load(a.v, at) + exact_laplacian(a.alpha, a.u, at, load(a.u, at))
         b = is_free * load(a.weights.free_x, i) * (b + (load(a.source, source + i) + uniform))
         store(a.b, at, b)
         bb += (load(a.weights.x, i) * b) * b

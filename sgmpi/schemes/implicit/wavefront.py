@@ -17,7 +17,7 @@ from sgmpi.grid.layout import Layout, aligned_zeros, round_up
 from sgmpi.jit import BYTES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.vectors import load, prefetch, store, with_item
-from sgmpi.model.operator import Stencil, laplacian
+from sgmpi.model.operator import Stencil, off_diagonal
 
 Reals = NDArray[Any]
 
@@ -94,7 +94,7 @@ def _relax_row(a: Sweeps, stencil: Stencil, at: Any, k: int, n: int, soon: Any) 
     omega = a.omega[k - 1]
     keep = 1.0 - omega if k > 1 else 0.0  # e₀ is 0.
     for i in range(0, n, BYTES // rings.itemsize):
-        around = laplacian(stencil, rings, last + i, 0.0)
+        around = off_diagonal(stencil, rings, last + i)
         if len(stencil.x) > 1:
             around += a.centre * load(rings, last + i)
         jacobi = load(rings, z + i) + load(rings, inverse + i) * around
