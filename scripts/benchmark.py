@@ -3,8 +3,8 @@
 
     python scripts/benchmark.py [SECTION ...]
 
-Run it on an idle machine. Each time is the median of several turns, at the default accuracy, without
-set-up or compiling. All sections together take about 20 minutes.
+Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
+without set-up or compiling. All sections together take about 15 minutes.
 """
 
 from __future__ import annotations

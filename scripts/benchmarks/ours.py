@@ -2,7 +2,7 @@
 
     python ours.py FUNCTION ARGUMENTS
 
-ARGUMENTS is a JSON object. The result is printed as JSON; a generator's, once for each line of input.
+ARGUMENTS is a JSON object. The result is printed as JSON: a generator's once for each input line.
 """
 
 from __future__ import annotations

@@ -28,8 +28,8 @@ PAPER = "the paper's scheme, extrapolated"
 
 
 def settings(kind: str, time: int, order: int, cells: int, steps: float, **_: object) -> dict:
-    scheme = {"kind": kind, "space_order": order, "time_order": time}
-    return {"scheme": scheme, "domain.cells": cells, "time.dt": 20 / steps}
+    scheme = {"scheme.kind": kind, "scheme.space_order": order, "scheme.time_order": time}
+    return scheme | {"domain.cells": cells, "time.dt": 20 / steps}
 
 
 def to_an_error(args: argparse.Namespace) -> None:

@@ -76,6 +76,36 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def load_beside(typing: Any, array: Any, offset: Any, like: Any) -> Any:
+    """The Vectors at offset - k and at offset + k, as two tuples that are as long as `like`.
+
+    Several are shuffled together from two loads, since loads across cache lines are slow.
+    """
+    vector = Vector(array.dtype)
+    lanes, half = vector.lanes, vector.lanes // 2
+    result = types.UniTuple(types.UniTuple(vector, len(like)), 2)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def loaded(shift: int) -> Any:
+            place = (arguments[0], builder.add(arguments[1], arguments[1].type(shift)))
+            _check(context, builder, array, place)
+            address = _address(context, builder, array, place, context.get_value_type(vector))
+            return builder.load(address, align=array.dtype.bitwidth // 8)
+
+        def shifted(shift: int) -> Any:
+            if len(like) == 1:
+                return loaded(shift)
+            mask = ir.VectorType(_INT32, lanes)(list(range(half + shift, half + shift + lanes)))
+            return builder.shuffle_vector(loaded(-half), loaded(half), mask)
+
+        sides = ([shifted(sign * (k + 1)) for k in range(len(like))] for sign in (-1, 1))
+        pair = [context.make_tuple(builder, result.dtype, side) for side in sides]
+        return context.make_tuple(builder, result, pair)
+
+    return result(array, types.intp, like), build
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Ask for a vector's worth of memory ahead of its use. An offset out of range does no harm."""
 

@@ -8,6 +8,7 @@ conjugate gradients and the exact energy.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit.compiling import inline
-from sgmpi.jit.vectors import load
+from sgmpi.jit.vectors import load, load_beside
 from sgmpi.model.stencil import edge_weights
 
 
@@ -28,6 +29,8 @@ class Stencil(NamedTuple):
     below: tuple[int, ...]
     """From a node's offset to that of the node k rows down."""
     above: tuple[int, ...]
+    diagonal: float
+    """Minus the weight of the node itself."""
 
 
 class Weights(NamedTuple):
@@ -43,12 +46,14 @@ class Weights(NamedTuple):
 @inline
 def laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
     """The stencil applied to the Vector `centre` of f, at the offset `at`."""
+    if len(stencil.x) > 1:  # The fewest operations. A uniform f then gives 0 only to round-off.
+        return off_diagonal(stencil, f, at) - stencil.diagonal * centre
     return _weighted(stencil, f, at, 0.0, centre + centre)
 
 
 @inline
 def exact_laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
-    """The same from the edges' differences, as the energy has them: no digit is lost to a large f."""
+    """The same from the edges' differences, as the energy has them, which suits a large f."""
     return _weighted(stencil, f, at, centre, 0.0)
 
 
@@ -85,9 +90,10 @@ def gradient_squared(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
 
 @inline
 def _differences(stencil: Stencil, k: int, f: Any, at: int, centre: Any) -> Any:
+    west, east = load_beside(f, at, stencil.x)
     return (
-        load(f, at - k - 1) - centre,
-        load(f, at + k + 1) - centre,
+        west[k] - centre,
+        east[k] - centre,
         load(f, at + stencil.below[k]) - centre,
         load(f, at + stencil.above[k]) - centre,
     )
@@ -118,12 +124,9 @@ class Operator:
     def stencil(self, constant: float) -> Stencil:
         grid, is_2d = self.grid, self.grid.dimensions == 2
         rows = [k * self.layout.pitch * is_2d for k in range(1, len(self._weights) + 1)]
-        return Stencil(
-            tuple(constant * c / grid.x.axis.h**2 for c in self._weights),
-            tuple(constant * c / grid.y.axis.h**2 * is_2d for c in self._weights),
-            tuple(-offset for offset in rows),
-            tuple(rows),
-        )
+        x = tuple(constant * c / grid.x.axis.h**2 for c in self._weights)
+        y = tuple(constant * c / grid.y.axis.h**2 * is_2d for c in self._weights)
+        return Stencil(x, y, tuple(-offset for offset in rows), tuple(rows), 2 * math.fsum(x + y))
 
     def band(self, part: AxisPart) -> Array:
         """The part along one axis as a matrix: Δ_h f[i] = Σ band[i, p + k] f[i + k], k = -p..p.

@@ -17,7 +17,7 @@ from sgmpi.grid.halo import fill_columns, fill_row
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
-from sgmpi.jit.vectors import filled, load, store, total
+from sgmpi.jit.vectors import filled, load, prefetch, store, total
 from sgmpi.model.operator import Stencil, Weights, laplacian, row_start
 from sgmpi.model.potential import slope
 from sgmpi.model.state import DISSIPATED, WORK
@@ -42,6 +42,8 @@ class Pass(NamedTuple):
     alpha: Stencil
     phi: Array
     source: Array
+    scratch: Array
+    """One row."""
     moves_x: Array
     """1 in the columns that take kicks, ghosts included, and else 0."""
     moves_y: Array
@@ -97,10 +99,17 @@ def _kick(a: Pass, stage: Any, j: int) -> None:
     """v += b dt (α Δ_h u - φ V'(u) + source), whose work is b dt Σ w source (v + v⁺)/2."""
     phi, source, start = row_start(a.phi, j), row_start(a.source, j), j * a.layout.pitch
     closing, opening, uniform = stage.closing, stage.opening, stage.uniform
+    # A wide stencil's weights and the potential's constants would not fit into the registers.
+    is_wide = len(a.alpha.x) > 1
+    for i in range(a.columns[0], a.columns[1] if is_wide else 0, LANES):
+        store(a.scratch, i, load(a.phi, phi + i) * slope(load(a.u, start + i)))
+        prefetch(a.u, start + i + a.alpha.above[-1])
+        prefetch(a.v, start + i)
     closing_work = opening_work = filled(0.0)
     for i in range(a.columns[0], a.columns[1], LANES):
         u, v, moves = load(a.u, start + i), load(a.v, start + i), load(a.moves_x, i)
-        force = laplacian(a.alpha, a.u, start + i, u) - load(a.phi, phi + i) * slope(u)
+        pull = load(a.scratch, i) if is_wide else load(a.phi, phi + i) * slope(u)
+        force = laplacian(a.alpha, a.u, start + i, u) - pull
         if a.is_driven:
             drive = load(a.source, source + i) + uniform
             force = moves * (force + drive)

@@ -33,8 +33,10 @@ _MOST_STAGES = 6
 """In a pass. More would only widen the halo."""
 _CACHED_NODES = 50_000
 """u and v of so many nodes fit into a core's own cache, of about 1 MB."""
-_OVERLAP = 0.03
-"""The share of a pass that may go into the halo."""
+_OVERLAP = 0.006
+"""The halo that is stepped too, as a share of a large block's side."""
+_FOR_MESSAGES = 8
+"""The same in layers, for a small block on several ranks. There the messages cost most."""
 
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
@@ -46,11 +48,9 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
     width, height = grid.x.sizes[-1], grid.y.sizes[-1]
     if is_eventful or has_open_jump or case.equation.temperature > 0:
         return 1
-    if grid.is_alone and width * height < _CACHED_NODES:
-        return 1
-    # Between ranks, a message costs as much as some thousands of nodes.
     narrowest = min(part.sizes[-1] for part in grid.parts)
-    spare = _OVERLAP * narrowest + 8 * (not grid.is_alone)
+    is_small = width * height < _CACHED_NODES
+    spare = _FOR_MESSAGES * (not grid.is_alone) if is_small else _OVERLAP * narrowest
     return max(1, min(_MOST_STAGES, 1 + int(spare / grid.reach), narrowest // grid.reach))
 
 
@@ -194,6 +194,7 @@ class Explicit:
             alpha=model.operator.stencil(model.case.equation.alpha),
             phi=deep(model.phi),
             source=deep(source),
+            scratch=layout.coefficient(0.0),
             moves_x=moves_x,
             moves_y=moves_y,
             columns=(start, start + round_up(int(reached.max(initial=0)) + 1 - start, LANES)),

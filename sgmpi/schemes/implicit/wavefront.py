@@ -109,7 +109,7 @@ def _in_ring(stencil: Stencil, slot: int, slots: int, line: int) -> Stencil:
     for k in range(len(below) if slots > 1 else 0):
         below = with_item(below, k, (_wrapped(slot - k - 1, slots) - slot) * line)
         above = with_item(above, k, (_wrapped(slot + k + 1 - slots, slots) - slot) * line)
-    return Stencil(stencil.x, stencil.y, below, above)
+    return Stencil(stencil.x, stencil.y, below, above, stencil.diagonal)
 
 
 @inline
