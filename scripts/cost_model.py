@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A projection, not a measurement, of both solvers' time per step on up to 4,096 ranks.
+"""A projection, not a measurement, of the time per step on up to 4,096 ranks.
 
     cost_model.py measure rates.json     time one rank on blocks of several sizes
     cost_model.py project rates.json     add a stated network to those rates and counts
@@ -20,10 +20,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+from sgmpi.machine.stopping import BATCH_SECONDS
+from sgmpi.schemes.explicit.splitting import stages_for
 from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
 
 ROOT = Path(__file__).resolve().parent.parent
-SOLVERS = ("cg-amg", "matrix-free")
+EXPLICIT = "explicit-8-4"
+SOLVERS = ("cg-amg", "matrix-free", EXPLICIT)
 TILE, H = 64, 0.125
 CASE = """
 [parameters]
@@ -54,10 +57,12 @@ def sgmpi(launcher, command, nodes, steps, solver, courant, *options):
     """The JSON output of a command on a lattice of `nodes` = (nx, ny)."""
     size = {"width": nodes[0] * H, "height": nodes[1] * H}
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
+    alpha = 1 if solver == EXPLICIT else courant**2
     with tempfile.TemporaryDirectory(prefix="cost-model-", dir=".") as folder:
         case = Path(folder, "lattice.toml")
-        case.write_text(CASE.format(**size, h=H, alpha=courant**2, end=steps * H))
-        arguments = [command, str(case), "--solver", solver, "--no-output", "--json", *options]
+        case.write_text(CASE.format(**size, h=H, alpha=alpha, end=steps * H))
+        choice = "--scheme" if solver == EXPLICIT else "--solver"
+        arguments = [command, str(case), choice, solver, "--no-output", "--json", *options]
         result = subprocess.run(
             [*launcher, sys.executable, "-m", "sgmpi", *arguments],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
@@ -75,7 +80,8 @@ def measure(args):
     for solver in SOLVERS:
         for side in args.blocks:
             options = ("--mode", "strong", "--steps", str(args.steps))
-            rows += sgmpi([], "scale", (side, side), 1, solver, args.courant, *options)["rows"]
+            (row,) = sgmpi([], "scale", (side, side), 1, solver, args.courant, *options)["rows"]
+            rows.append(row | {"solver": solver})
             cost = 1e9 * rows[-1]["seconds_per_step"] / side**2
             print(f"{solver}, {side} x {side}: {cost:.1f} ns per node and step", flush=True)
     args.rates.write_text(json.dumps({"courant": args.courant, "rows": rows}, indent=1))
@@ -92,6 +98,14 @@ def step_seconds(block, ranks, args):
     def exchange(messages, doubles):
         return messages * latency + 8 * doubles / (args.bandwidth * 1e9)
 
+    if block["solver"] == EXPLICIT:
+        # Both fields travel after a pass of several stages. The ranks vote after each batch.
+        stages, layers = stages_for(side, side, 4, alone=False), 4
+        layers *= stages
+        halo = (1 + (stages > 1)) * exchange(8, 4 * layers * (side + layers))
+        overlap = (1 + (layers - 4) / side) * (1 + 2 * (layers - 4) / side)
+        votes = reduction * min(1, computing / BATCH_SECONDS)
+        return computing * overlap, halo * 6 / stages, votes
     if block["solver"] == "matrix-free":
         halo = exchange(8, 4 * DEEPEST_HALO[2] * (side + DEEPEST_HALO[2]))
         return computing, block["exchanges"] * halo, block["reductions"] * reduction
@@ -142,7 +156,7 @@ def project(args):
     shown |= {"speedup": ".1f", "efficiency": ".2f", "network_share": ".0%"}
     for solver in SOLVERS:
         blocks = {row["nx"]: row for row in rates["rows"] if row["solver"] == solver}
-        for mode in ("strong", "weak"):
+        for mode in ("strong", "weak") if blocks else ():
             rows = projection(blocks, mode, args)
             print(f"\n{solver}, {mode} scaling (projection)\n")
             print_table(shown, [[format(row[k], f) for k, f in shown.items()] for row in rows])

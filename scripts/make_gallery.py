@@ -102,6 +102,12 @@ SECTIONS = {
             "--kind u --times 0,3,6,10",
         ),
         Entry(
+            "pulson",
+            "A smooth pulse breathes and radiates. `explicit-8-4` ends within 1e-5 of a Fourier "
+            "solution, in 94 steps.",
+            "--kind u --times 0,4,10,20",
+        ),
+        Entry(
             "breather",
             "An exact bound kink and antikink in 1D, of energy 9.6. "
             "The l² error at t = 50 is 0.00535.",

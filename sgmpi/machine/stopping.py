@@ -14,6 +14,9 @@ from types import FrameType
 from sgmpi.errors import CaseError
 
 CHECKPOINT_EVERY = "15min"
+# A step can become ten times dearer, as when a field at rest is first driven. A signal must still
+# be answered within a second.
+BATCH_SECONDS = 0.05
 
 _SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}

@@ -17,12 +17,10 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.machine.parallel import Comm
+from sgmpi.machine.stopping import BATCH_SECONDS
 from sgmpi.observers.observer import Alarm, Observer
 from sgmpi.schemes.scheme import Scheme
 
-# A step can become ten times dearer, as when a field at rest is first driven. A signal must still
-# be answered within a second.
-BATCH_SECONDS = 0.05
 # The first batch is one step. A few steps say little about the cost of many.
 _GROWTH = 32
 

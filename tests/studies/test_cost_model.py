@@ -3,6 +3,8 @@ import json
 import pytest
 from support import ROOT, run_python
 
+SOLVERS = ("cg-amg", "matrix-free", "explicit-8-4")
+
 
 def block(solver, side):
     seconds = 1e-8 * side**2
@@ -20,7 +22,7 @@ def block(solver, side):
 
 @pytest.fixture
 def project(tmp_path, read_table):
-    rows = [block(solver, side) for solver in ("cg-amg", "matrix-free") for side in (64, 256)]
+    rows = [block(solver, side) for solver in SOLVERS for side in (64, 256)]
     (tmp_path / "rates.json").write_text(json.dumps({"courant": 1, "rows": rows}))
 
     def run(*options):
@@ -43,3 +45,9 @@ def test_latency_is_paid_for_each_message(project):
     last = project("--latency=1", "--bandwidth=1e30")("strong-matrix-free")[-1]
     messages = 3 * 8 + 4 * 2 * 12
     assert float(last["seconds_per_step"]) == pytest.approx(1e-8 * 64**2 + 1e-6 * messages)
+
+
+def test_an_explicit_step_on_small_blocks_pays_for_two_deep_exchanges(project):
+    last = project("--latency=1", "--bandwidth=1e30")("strong-explicit-8-4")[-1]
+    computing = 1e-8 * (64 + 8) * (64 + 16)
+    assert float(last["seconds_per_step"]) == pytest.approx(computing + 1e-6 * 2 * 2 * 8, rel=1e-3)

@@ -1,4 +1,4 @@
-"""The explicit schemes as tables of coefficients, and how long a step each can take."""
+"""The explicit schemes as tables of coefficients, how long a step each can take, and their passes."""
 
 from __future__ import annotations
 
@@ -15,6 +15,22 @@ KICKS = {2: (0.5, 0.5), 4: (*_B, 1 - 2 * sum(_B), *_B[::-1])}
 DRIFTS = {2: (1.0,), 4: (*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1])}
 _STABLE_BELOW = {2: 2.0, 4: 3.1}
 """ω dt, for the highest frequency ω."""
+
+_MOST_STAGES = 6
+"""In a pass. More would only widen the halo."""
+_CACHED_NODES = 50_000
+"""u and v of so many nodes fit into a core's own cache, of about 1 MB."""
+_OVERLAP = 0.006
+"""The halo that is stepped too, as a share of a large block's side."""
+_FOR_MESSAGES = 8
+"""The same in layers, for a small block on several ranks. There the messages cost most."""
+
+
+def stages_for(width: int, height: int, reach: int, alone: bool) -> int:
+    """How many stages best share one pass over a block, and one exchange. `height` is 1 in 1D."""
+    narrowest = width if height == 1 else min(width, height)
+    spare = _FOR_MESSAGES * (not alone) if width * height < _CACHED_NODES else _OVERLAP * narrowest
+    return max(1, min(_MOST_STAGES, 1 + int(spare / reach), narrowest // reach))
 
 
 def check_stability(case: Case, phi_max: float) -> None:

@@ -27,16 +27,7 @@ from sgmpi.model.state import Snapshot, State
 from sgmpi.model.timetable import now
 from sgmpi.schemes.explicit.kernels import STAGE, Pass, take_pass
 from sgmpi.schemes.explicit.moving_walls import MovingWalls
-from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability
-
-_MOST_STAGES = 6
-"""In a pass. More would only widen the halo."""
-_CACHED_NODES = 50_000
-"""u and v of so many nodes fit into a core's own cache, of about 1 MB."""
-_OVERLAP = 0.006
-"""The halo that is stepped too, as a share of a large block's side."""
-_FOR_MESSAGES = 8
-"""The same in layers, for a small block on several ranks. There the messages cost most."""
+from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, stages_for
 
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
@@ -45,13 +36,9 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
     forcing: frozenset[str] = getattr(case.equation.forcing, "uses", frozenset())
     is_eventful = any("t" in term.uses for term in terms) or forcing > {"t"}
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    width, height = grid.x.sizes[-1], grid.y.sizes[-1]
     if is_eventful or has_open_jump or case.equation.temperature > 0:
         return 1
-    narrowest = min(part.sizes[-1] for part in grid.parts)
-    is_small = width * height < _CACHED_NODES
-    spare = _FOR_MESSAGES * (not grid.is_alone) if is_small else _OVERLAP * narrowest
-    return max(1, min(_MOST_STAGES, 1 + int(spare / grid.reach), narrowest // grid.reach))
+    return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 
 
 class _March(NamedTuple):
