@@ -13,6 +13,7 @@ dependencies:
   - numba>=0.59
   - matplotlib-base>=3.6
   - pillow
+  - scipy>=1.10
   - tomli-w>=1.0
   - tqdm>=4.64
   # To install the checkout without a download

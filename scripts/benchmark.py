@@ -19,6 +19,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import pulson
+from benchmarks.devices import devices
 from benchmarks.junctions import junctions
 from benchmarks.launch import (
     JUNCTION,
@@ -193,7 +194,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
-    sections += (pulson.to_an_error, pulson.forces, pulson.explicit)
+    sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

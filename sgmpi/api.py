@@ -69,7 +69,7 @@ class Simulation:
         """Step to the first time at or after `until`, by default the case's end."""
         self._check_open()
         case = self._integrator.case
-        steps = case.steps if until is None else until / case.dt
+        steps = case.steps if until is None else (until - case.time.start) / case.dt
         if not (math.isfinite(steps) and steps > self._integrator.step - 1):
             raise CaseError(f"cannot advance from t = {self.time:.10g} to t = {until}")
         self._integrator.advance_to(math.ceil(steps * (1 - 1e-12) - 1e-9))
@@ -84,7 +84,7 @@ class Simulation:
         self._check_open()
         if name not in ("u", "v"):
             raise CaseError(f"there is no field {name!r}: choose 'u' or 'v'")
-        return self._integrator.grid.gather(self._integrator.state.nodes[name])
+        return self._integrator.grid.gather(self._integrator.state.shown(name))
 
     def close(self) -> None:
         self.__exit__(None)

@@ -13,13 +13,17 @@ from sgmpi.running.integrator import Integrator
 
 
 def whole(integrator, name):
-    return integrator.comm.bcast(integrator.grid.gather(integrator.state.nodes[name]))
+    return integrator.comm.bcast(integrator.grid.gather(integrator.state.shown(name)))
 
 
 def solve(case, solver, overrides=None, comm=None, times=None):
     """u and v at the end, and the rows at `times`, by default after every step."""
     case = sgmpi.load_case(case, {"solver.method": solver, **(overrides or {})})
-    steps = range(case.steps + 1) if times is None else [round(t / case.dt) for t in (0, *times)]
+    steps = (
+        range(case.steps + 1)
+        if times is None
+        else [round((t - case.time.start) / case.dt) for t in (case.time.start, *times)]
+    )
     budget, rows = Budget(), []
     with Integrator(case, comm or world()) as integrator:
         for step in steps:
@@ -108,6 +112,49 @@ def random_case_for(scheme, seed, ranks=1, noise=False):
         dt = min(case["time"]["dt"], 0.25 / cells.max())
         case["time"] = {"dt": dt, "end": 6 * dt}
     return case
+
+
+def random_device(seed, kind="implicit", noise=True):
+    """A random mixture of shapes, materials, loads and potentials, for that kind of scheme."""
+    case, random = random_case(seed, 5, noise), np.random.default_rng([seed, 1])
+    axes = "xy" if "y" in case["domain"] else "x"
+
+    def wave(variables):
+        phase = " + ".join(f"{random.uniform(-2, 2)}*{name}" for name in variables)
+        return f"(1 + 0.6*sin({phase} + {random.random()}))"
+
+    def maybe(table, key, *values):
+        if random.random() < 0.55:
+            table[key] = values[random.integers(len(values))]
+
+    domain, equation, boundary = case["domain"], case["equation"], case["boundary"]
+    maybe(equation, "inertia", 2.5, wave(axes), {"average": "where(x > -0.4, 2, 0.7)"})
+    maybe(equation, "alpha", wave(axes), {"average": wave("x")})
+    maybe(equation, "sigma", f"0.1*{wave(axes)}", 0)
+    maybe(equation, "beta", wave("t"), f"{wave(axes)}*{wave('t')}")
+    maybe(equation, "phi", wave("t"), wave(axes + "t"), "uniform(3)")
+    maybe(equation, "temperature", f"0.05*{wave(axes + 't')}" if noise else 0)
+    maybe(equation, "potential", "(1 - u^2)^2/16")
+    if axes == "x":
+        maybe(domain, "width", wave("x"), "x + 1.5" if "x" in boundary else "x + 1")
+    else:
+        maybe(domain, "region", "x + y/3 < 0.1", "(x + 0.6)^2 + (y + 0.5)^2 > 0.1")
+    if "region" in domain:
+        maybe(boundary, "edge", {"gradient": [0.3, wave("xt")]}, {"du_dn": wave("y")})
+    for name, side in boundary.items():
+        if name != "edge" and isinstance(side, dict) and not {"u", "periodic_jump"} & set(side):
+            maybe(side, "resistance", 0.5, 3)
+            maybe(side, "stiffness", 2)
+            maybe(side, "capacitance", *[0.7] if kind == "implicit" else [None])
+            if random.random() < 0.2:
+                boundary[name] = "absorbing"
+    dt, start = (
+        min(case["time"]["dt"], 0.2 if kind == "implicit" else 0.005),
+        random.choice([0, -3]),
+    )
+    case["time"] = {"dt": dt, "start": start, "end": start + 6 * dt}
+    equation["sigma"] = equation["sigma"] if kind == "implicit" else 0
+    return case | {"scheme": {"kind": kind}}
 
 
 @contextmanager

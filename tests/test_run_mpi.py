@@ -233,8 +233,8 @@ def test_unfinished_set_up_is_redone_sparing_other_files(machine):
 @pytest.mark.parametrize(
     ("name", "old", "new", "builds"),
     [
-        ("environment.yml", "- tqdm", "- scipy\n  - tqdm", 2),
-        ("pyproject.toml", '"tqdm', '"scipy", "tqdm', 2),
+        ("environment.yml", "- tqdm", "- sympy\n  - tqdm", 2),
+        ("pyproject.toml", '"tqdm', '"sympy", "tqdm', 2),
         ("pyproject.toml", "[tool.ruff]", "[tool.ruff]\nfix = true", 1),
     ],
 )

@@ -19,7 +19,8 @@ def textbook_steps(start: Integrator, steps: int) -> tuple[float, np.ndarray]:
     """The seconds that the steps take, without set-up, and the u that they reach."""
     dt, h = start.case.dt, start.case.x.h
     u, v = (start.state.nodes[name].copy() for name in "uv")
-    matrix = assemble(start.model, start.model.operator, start.scheme.matrix)
+    model, a = start.model, start.scheme.matrix
+    matrix = assemble(model, model.operator, a, a.shift(model.beta))
     unknown, rhs = matrix.createVecs()
     ksp = PETSc.KSP().create(start.comm)
     ksp.setOperators(matrix)

@@ -2,7 +2,18 @@
 
 from sgmpi.case.arrays.files import read_block
 from sgmpi.case.arrays.resample import resample_block
-from sgmpi.case.basics import Array, ArrayFile, Axis, Expression, Field, Side, SideName
+from sgmpi.case.basics import (
+    Array,
+    ArrayFile,
+    Axis,
+    Expression,
+    Field,
+    Material,
+    Side,
+    SideName,
+    constant,
+    uses,
+)
 from sgmpi.case.catalog import example_names, example_text
 from sgmpi.case.checked import Case
 from sgmpi.case.compare import differences, used_parameters
@@ -21,12 +32,14 @@ __all__ = [
     "Expression",
     "Field",
     "Initial",
+    "Material",
     "Output",
     "Side",
     "SideName",
     "Solver",
     "case_from_toml",
     "case_to_toml",
+    "constant",
     "differences",
     "example_names",
     "example_text",
@@ -36,4 +49,5 @@ __all__ = [
     "read_block",
     "resample_block",
     "used_parameters",
+    "uses",
 ]

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 SideName = Literal["left", "right", "bottom", "top"]
 
+SAMPLES = (np.arange(16) + 0.5) / 16 - 0.5
+"""Where a cell or a face is sampled, in spacings from its middle."""
+
 
 class Expression(Protocol):
     """A value of x, y and t: a number, a formula or a Python callable."""
@@ -55,6 +58,17 @@ class ArrayFile:
 
 
 Field = Expression | ArrayFile
+Material = Field | float
+"""A constant one is a float."""
+
+
+def uses(value: Material | None) -> frozenset[str]:
+    """Which of "x", "y" and "t" it may depend on."""
+    return frozenset("xy") if isinstance(value, ArrayFile) else getattr(value, "uses", frozenset())
+
+
+def constant(value: Material) -> float | None:
+    return value if isinstance(value, float) else getattr(value, "constant", None)
 
 
 @dataclass(frozen=True)
@@ -82,6 +96,49 @@ class Axis:
         inner = (self.start * (self.cells - i) + self.stop * i) / self.cells
         return np.where(i == 0, self.start, np.where(i == self.cells, self.stop, inner))
 
+    def node_at(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The node that each position copies: wrapped if periodic, else mirrored."""
+        if self.periodic:
+            return positions % self.cells
+        index = positions % (2 * self.cells)
+        return np.minimum(index, 2 * self.cells - index)
+
+    def middles(self, positions: NDArray[np.int64]) -> Array:
+        """Of the edges that those from each position to the next copy."""
+        first = self.node_at(positions)
+        first = first if self.periodic else np.minimum(first, self.node_at(positions + 1))
+        return (self.coordinates(first) + self.coordinates(first + 1)) / 2
+
+    def within(self, points: Array) -> Array:
+        """For points up to a cell beyond the ends, the ones that they copy."""
+        low, high = 2 * self.start - points, 2 * self.stop - points
+        if self.periodic:
+            low, high = points + (self.stop - self.start), points - (self.stop - self.start)
+        return np.where(points < self.start, low, np.where(points > self.stop, high, points))
+
+
+@dataclass(frozen=True)
+class Load:
+    """What a side is connected to, per unit of its length: a series RC circuit, and a spring."""
+
+    resistance: float | None = None
+    capacitance: float | None = None
+    stiffness: float = 0.0
+    is_absorbing: bool = False
+    """The resistance is that of the medium, 1/√(α·inertia), at each node."""
+
+    @property
+    def is_resistive(self) -> bool:
+        return bool(self.resistance) or self.is_absorbing
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A region's own edge: ∂u/∂n there, or the gradient whose normal part that is."""
+
+    values: tuple[Expression, ...]
+    is_gradient: bool
+
 
 @dataclass(frozen=True)
 class Side:
@@ -90,3 +147,6 @@ class Side:
     kind: Literal["dirichlet", "neumann"]
     value: Expression
     sign: float = 1.0
+    load: Load | None = None
+    is_given: bool = True
+    """False for one that the case leaves out, which its region must then not reach."""

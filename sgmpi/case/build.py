@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from sgmpi.case.basics import ArrayFile
-from sgmpi.case.boundary import read_boundary
+from sgmpi.case.basics import constant
+from sgmpi.case.boundary import read_jumps, read_sides
 from sgmpi.case.checked import Case
-from sgmpi.case.combinations import check_scheme, order_notes
-from sgmpi.case.domain import UNIT_ROW, read_domain
+from sgmpi.case.combinations import caveats, check_scheme
+from sgmpi.case.domain import UNIT_ROW, read_axes, read_domain
 from sgmpi.case.formulas.parameters import Parameters
-from sgmpi.case.keys import read_section
+from sgmpi.case.keys import read_key, read_section
 from sgmpi.case.messages import show
 from sgmpi.case.schema import Tables
 from sgmpi.case.sections import Equation, Exact, Initial, Scheme, Solver
@@ -32,11 +32,15 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         if section not in tables:
             raise CaseError(f"[{section}] is missing. Add it, with for example {example}.")
     dimensions = 2 if "y" in tables["domain"] else 1
-    values = Values(Parameters(tables.get("parameters", {}), dimensions, origin), origin)
-    notes: list[str] = []
-    domain, axes = read_domain(tables["domain"], values)
-    axes, sides = read_boundary(tables["boundary"], axes, values)
+    parameters = Parameters(tables.get("parameters", {}), dimensions, origin)
+    values, notes = Values(parameters, origin), list[str]()
+    axes = read_jumps(tables["boundary"], read_axes(tables["domain"], values), values)
+    values.axes = tuple(axes.values())
+    parameters.place(values.axes, read_key(Equation, "seed", tables.get("equation", {}), values))
     time, steps = read_time(tables["time"], values, notes)
+    values.start = time.start
+    domain = read_domain(tables["domain"], axes, values)
+    sides, edge = read_sides(tables["boundary"], axes, domain.region is not None, values)
     case = Case(
         name=name,
         title=_title(tables.get("title", name)),
@@ -45,7 +49,8 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         x=axes["x"],
         y=axes.get("y", UNIT_ROW),
         sides=sides,
-        equation=_equation(tables.get("equation", {}), values, notes),
+        edge=edge,
+        equation=_equation(tables.get("equation", {}), values),
         initial=_initial(tables.get("initial", {}), values),
         time=time,
         steps=steps,
@@ -59,7 +64,7 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         parameter_uses=values.uses,
     )
     check_scheme(case)
-    return replace(case, notes=(*notes, *more)) if (more := order_notes(case)) else case
+    return replace(case, notes=(*notes, *more)) if (more := caveats(case)) else case
 
 
 def _title(given: Any) -> str:
@@ -68,13 +73,11 @@ def _title(given: Any) -> str:
     return given
 
 
-def _equation(table: Mapping[str, Any], values: Values, notes: list[str]) -> Equation:
+def _equation(table: Mapping[str, Any], values: Values) -> Equation:
     equation = read_section(Equation, table, values)
-    beta = None if isinstance(equation.beta, ArrayFile) else equation.beta.constant
+    beta = constant(equation.beta)
     if beta is not None and beta < 0:
         raise CaseError(f"equation.beta: {show(beta)} must be at least 0.")
-    if equation.temperature > 0 and beta == 0 and equation.sigma == 0:
-        notes.append("equation.temperature has no effect, since noise comes with beta or sigma.")
     return equation
 
 

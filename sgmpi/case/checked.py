@@ -1,6 +1,6 @@
 """A checked case: the problem to solve, as plain values.
 
-u_tt + beta u_t - alpha Δu - sigma Δu_t = -phi sin u + forcing + noise
+inertia u_tt + beta u_t - div(alpha ∇u) - div(sigma ∇u_t) = -phi V'(u) + forcing + noise
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sgmpi.case.basics import ArrayFile, Axis, Side, SideName
+from sgmpi.case.basics import ArrayFile, Axis, Edge, Load, Side, SideName
 from sgmpi.case.keys import Key, keys_of
 from sgmpi.case.sections import (
     DECLARED,
@@ -24,6 +24,10 @@ from sgmpi.case.sections import (
 )
 
 
+def charge_of(side: SideName) -> str:
+    return "charge_x" if side in ("left", "right") else "charge_y"
+
+
 @dataclass(frozen=True)
 class Case:
     """Made by `load_case`. A 1D case has a periodic y axis of one cell of unit width."""
@@ -35,6 +39,7 @@ class Case:
     x: Axis
     y: Axis
     sides: Mapping[SideName, Side]
+    edge: Edge | None
     equation: Equation
     initial: Initial
     time: Time
@@ -58,7 +63,25 @@ class Case:
 
     @property
     def end(self) -> float:
-        return self.steps * self.dt
+        return self.time_at(self.steps)
+
+    def time_at(self, steps: Any) -> Any:
+        """The clock after so many steps, which may be a fraction or an array."""
+        return self.time.start + steps * self.time.dt
+
+    @property
+    def loads(self) -> dict[SideName, Load]:
+        return {name: side.load for name, side in self.sides.items() if side.load}
+
+    @property
+    def charges(self) -> list[str]:
+        """The fields that hold its capacitors' charges. A corner can have one of each axis."""
+        loaded = (name for name, load in self.loads.items() if load.capacitance)
+        return sorted({charge_of(name) for name in loaded})
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.equation.temperature != 0
 
     def settings(self) -> Iterator[tuple[str, Key, Any]]:
         """Every declared key: its dotted name, its declaration, and its value here."""

@@ -5,18 +5,33 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from sgmpi.case.basics import ArrayFile, Side
+from sgmpi.case.basics import Side, constant, uses
 from sgmpi.case.checked import Case
+from sgmpi.case.sections import Scheme
 from sgmpi.errors import CaseError
 
 
 def check_scheme(case: Case) -> None:
     """Refuse what needs another scheme, and name the nearest one that takes all of the case."""
     scheme, equation = case.scheme, case.equation
-    has_sigma = equation.sigma > 0
+    if scheme == Scheme():
+        return
+    loads, sigma = case.loads.values(), {"equation.sigma": equation.sigma != 0}
     needs: dict[str, tuple[object, dict[str, bool]]] = {
-        "kind": ("implicit", {"equation.sigma": has_sigma}),
-        "time_order": (2, {"equation.sigma": has_sigma, "noise": equation.temperature > 0}),
+        "kind": ("implicit", sigma | {"a capacitance": bool(case.charges)}),
+        "time_order": (
+            2,
+            sigma | {"noise": case.is_noisy, "a resistance": any(x.is_resistive for x in loads)},
+        ),
+        "space_order": (
+            2,
+            {
+                "domain.region": case.domain.region is not None,
+                "domain.width": case.domain.width is not None,
+                "an alpha or sigma that varies": bool(uses(equation.alpha) | uses(equation.sigma)),
+                "a load or a stiffness": bool(loads),
+            },
+        ),
     }
     causes, works = [], scheme
     for key, (value, features) in needs.items():
@@ -39,13 +54,22 @@ def check_damping(case: Case, greatest: float) -> None:
     """Time order 4 takes part of each step backward, and there damping amplifies."""
     if case.scheme.time_order == 4 and greatest * case.dt > 1:
         raise CaseError(
-            f"the scheme {case.scheme} needs beta*dt of at most 1, but it reaches "
+            f"the scheme {case.scheme} needs beta*dt of at most the inertia, but their ratio is "
             f"{greatest * case.dt:.4g}. Use a shorter time.dt, or "
             f"--scheme {replace(case.scheme, time_order=2)}."
         )
 
 
-def order_notes(case: Case) -> list[str]:
+def caveats(case: Case) -> list[str]:
+    equation = case.equation
+    is_lossless = constant(equation.beta) == 0 and equation.sigma == 0
+    if case.is_noisy and is_lossless and not any(x.is_resistive for x in case.loads.values()):
+        note = "equation.temperature has no effect, since noise comes with beta or sigma."
+        return [note, *_order_notes(case)]
+    return _order_notes(case)
+
+
+def _order_notes(case: Case) -> list[str]:
     if case.scheme.space_order == 2:
         return []
     rough = [name for name, side in case.sides.items() if not _is_mirror(side, case)]
@@ -62,6 +86,5 @@ def _is_mirror(side: Side, case: Case) -> bool:
     value, forcing = side.value.constant, case.equation.forcing
     if side.kind == "neumann" or value is None:
         return value == 0
-    is_uniform = not isinstance(forcing, ArrayFile) and not forcing.uses & {"x", "y"}
-    is_pushed = is_uniform and getattr(forcing, "constant", None) != 0
+    is_pushed = uses(forcing) <= {"t"} and constant(forcing) != 0
     return abs(math.sin(value)) < 1e-9 and not is_pushed

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgmpi.case.basics import ArrayFile, Side
+from sgmpi.case.basics import ArrayFile, Edge, Side
 from sgmpi.case.checked import Case
+from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.formulas.program import same_value
 from sgmpi.case.messages import show
-from sgmpi.case.schema import AXIS_SIDES
+from sgmpi.case.schema import AXIS_SIDES, LOADS
 
 
 class _Setting(NamedTuple):
@@ -73,12 +74,15 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
                 text = f"{{periodic_jump = {show(axis.jump)}}}" if axis.jump else "periodic"
                 yield setting(f"boundary.{side}", _Word(text), *jumps)
             else:
-                yield setting(f"boundary.{side}", case.sides[side], case.sides[side].value.key)
+                place = case.sides[side].value.key.rpartition(".")[0]
+                keys = (key for key in case.parameter_uses if key.startswith(f"{place}."))
+                yield setting(f"boundary.{side}", case.sides[side], *keys)
+    yield setting("boundary.edge", case.edge, "boundary.edge.gradient", "boundary.edge.du_dn")
 
 
 def _edited_parameters(stored: Case, new: Case) -> set[str]:
     """Parameters whose own definition changed, unlike those that only use such a one."""
-    old, now = (Parameters(c.source.get("parameters", {}), c.dimensions, "") for c in (stored, new))
+    old, now = _parameters(stored), _parameters(new)
     return {
         name
         for name in used_parameters(stored) & used_parameters(new)
@@ -87,9 +91,20 @@ def _edited_parameters(stored: Case, new: Case) -> set[str]:
     }
 
 
+def _parameters(case: Case) -> Parameters:
+    parameters = Parameters(case.source.get("parameters", {}), case.dimensions, "")
+    parameters.place((case.x, case.y)[: case.dimensions], case.equation.seed)
+    return parameters
+
+
 def _same(old: Any, new: Any, negated: bool = False) -> bool:
     if isinstance(old, Side) and isinstance(new, Side):
-        return old.kind == new.kind and _same(old.value, new.value, old.sign != new.sign)
+        is_alike = (old.kind, old.load) == (new.kind, new.load)
+        return is_alike and _same(old.value, new.value, old.sign != new.sign)
+    if isinstance(old, Edge) and isinstance(new, Edge):
+        return old.is_gradient == new.is_gradient and all(map(_same, old.values, new.values))
+    if isinstance(old, Average) and isinstance(new, Average):
+        return _same(old.formula, new.formula)
     if isinstance(old, Formula) and isinstance(new, Formula):
         return same_value(old.program, new.program, negated)
     if isinstance(old, ArrayFile) and isinstance(new, ArrayFile):
@@ -108,7 +123,15 @@ def _given(value: Any) -> str:
 
 def _describe(value: Any) -> str:
     if isinstance(value, Side):
-        return f"{{{value.value.key.rpartition('.')[2]} = {_describe(value.value)}}}"
+        if value.load and value.load.is_absorbing:
+            return "absorbing"
+        loads = {name: getattr(value.load, name, None) for name in LOADS}
+        parts = {value.value.key.rpartition(".")[2]: value.value} | loads
+        return f"{{{', '.join(f'{k} = {_describe(v)}' for k, v in parts.items() if v)}}}"
+    if isinstance(value, Edge):
+        return f"[{', '.join(map(_describe, value.values))}]"
+    if isinstance(value, Average):
+        return f"{{average = {_describe(value.formula)}}}"
     if isinstance(value, Formula):
         return _given(value.given)
     if isinstance(value, ArrayFile):

@@ -17,8 +17,8 @@ MAX_CELLS = 10**12
 UNIT_ROW = Axis(0.0, 1.0, 1, periodic=True)
 
 
-def read_domain(table: Mapping[str, Any], values: Values) -> tuple[Domain, dict[str, Axis]]:
-    """The table, and its axes by name, all as if not periodic. A 1D problem has only x."""
+def read_axes(table: Mapping[str, Any], values: Values) -> dict[str, Axis]:
+    """The axes by name, all as if not periodic. A 1D problem has only x."""
     required(table, "domain.x", "[-4, 4]")
     names = [name for name in ("x", "y") if name in table]
     if ("h" in table) == ("cells" in table):
@@ -34,9 +34,18 @@ def read_domain(table: Mapping[str, Any], values: Values) -> tuple[Domain, dict[
         axes[name] = Axis(start, stop, cells, periodic=False)
         _check_spacing(axes[name], name)
     values.uses["domain.cells"] = values.uses[f"domain.{measure}"]
+    return axes
+
+
+def read_domain(table: Mapping[str, Any], axes: Mapping[str, Axis], values: Values) -> Domain:
+    for name, dimensions, other in (("width", 1, "region"), ("region", 2, "width")):
+        if name in table and len(axes) != dimensions:
+            raise CaseError(
+                f"domain.{name}: this is for {dimensions}D problems. Give domain.{other} instead."
+            )
     box = {"y": None} | {name: (axis.start, axis.stop) for name, axis in axes.items()}
-    h, counts = zip(*((axis.h, axis.cells) for axis in axes.values()), strict=True)
-    return read_section(Domain, table, values, **box, h=h, cells=counts), axes
+    h, cells = zip(*((axis.h, axis.cells) for axis in axes.values()), strict=True)
+    return read_section(Domain, table, values, **box, h=h, cells=cells)
 
 
 def _per_axis(measure: str, given: Any, dimensions: int) -> list[Any]:

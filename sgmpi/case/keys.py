@@ -32,7 +32,7 @@ def key(
     **options: Any,
 ) -> Any:
     """A dataclass field. `read` is a method of Values, and `options` go to it."""
-    takes_arrays = read in (Values.field, Values.fixed_field)
+    takes_arrays = read in (Values.field, Values.initial, Values.coefficient, Values.material)
     declared = Key(name, read and partial(read, **options), default, takes_arrays, may_change)
     return field(default=default, metadata={"key": declared})
 
@@ -48,9 +48,13 @@ def read_section(
     kind: type[Section], table: Mapping[str, Any], values: Values, **settled: Any
 ) -> Section:
     """`settled` has the values of the keys that have no reader."""
-    found = dict(settled)
-    for attribute, key in keys_of(kind).items():  # type: ignore[arg-type]
-        given = table.get(key.name, key.default)
-        if key.read and given is not None:
-            found[attribute] = key.read(values, f"{kind.__name__.lower()}.{key.name}", given)
-    return kind(**found)
+    names = (name for name in keys_of(kind) if name not in settled)  # type: ignore[arg-type]
+    return kind(**settled, **{name: read_key(kind, name, table, values) for name in names})
+
+
+def read_key(kind: type, attribute: str, table: Mapping[str, Any], values: Values) -> Any:
+    key = keys_of(kind)[attribute]
+    given = table.get(key.name, key.default)
+    if key.read is None or given is None:
+        return given
+    return key.read(values, f"{kind.__name__.lower()}.{key.name}", given)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sgmpi.case.arrays.files import HDF5_SUFFIXES
 from sgmpi.case.messages import shorten, show, suggest
-from sgmpi.case.schema import AXIS_SIDES, SECTIONS, Keys, Tables, plain, plain_key
+from sgmpi.case.schema import AXIS_SIDES, LOADS, SECTIONS, Keys, Tables, plain, plain_key
 from sgmpi.errors import CaseError
 
 _DISPLACES: dict[Keys, Keys] = {
@@ -101,9 +101,14 @@ def _set(tables: Tables, keys: Keys, value: Any) -> None:
     if len(keys) == 2:
         section[keys[1]] = value
         return
-    # A side has one condition, whereas the options of an array add up.
+    # A side has one condition, whereas its loads and the options of an array add up.
     old = section.get(keys[1])
-    kept = old if isinstance(old, dict) and keys[0] != "boundary" else {}
+    kept = old if isinstance(old, dict) else {}
+    if keys[0] == "boundary" and keys[2] not in LOADS:
+        is_loadable = keys[2] not in ("u", "periodic_jump")
+        kept = {key: kept[key] for key in kept if key in LOADS and is_loadable}
+    if (keys[2] == "average") != ("average" in kept):
+        kept = {}
     if keys[2] == "file" and Path(value).suffix.lower() not in HDF5_SUFFIXES:
         kept.pop("dataset", None)
     section[keys[1]] = {**kept, keys[2]: value}

@@ -23,17 +23,18 @@ Keys = tuple[str, ...]
 Tables = dict[str, Any]
 
 AXIS_SIDES: dict[str, tuple[SideName, SideName]] = {"x": ("left", "right"), "y": ("bottom", "top")}
-CONDITIONS = ("u", "du_dn", "du_dx", "du_dy", "periodic_jump")
+CONDITIONS = ("u", "du_dn", "du_dx", "du_dy", "gradient", "periodic_jump")
+LOADS = ("resistance", "capacitance", "stiffness")
 _KEYS = {section: keys_of(kind).values() for section, kind in DECLARED.items()}
 SECTIONS: dict[str, Keys] = {
     "parameters": (),
     **{section: tuple(key.name for key in keys) for section, keys in _KEYS.items()},
-    "boundary": ("all", "x", "y", "left", "right", "bottom", "top"),
+    "boundary": ("all", "x", "y", "left", "right", "bottom", "top", "edge"),
 }
 ARRAY_KEYS = tuple(
     f"{section}.{key.name}" for section, keys in _KEYS.items() for key in keys if key.takes_arrays
 )
-ARRAY_OPTIONS = ("file", "dataset", "resample")
+ARRAY_OPTIONS = ("file", "dataset", "resample", "average")
 MAX_LIST = 100_000
 
 
@@ -44,7 +45,7 @@ def known_keys(parent: Keys) -> Keys:
     if len(parent) == 1:
         return SECTIONS.get(parent[0], ())
     if len(parent) == 2 and parent[0] == "boundary":
-        return CONDITIONS
+        return (*CONDITIONS, *LOADS)
     return ARRAY_OPTIONS if ".".join(parent) in ARRAY_KEYS else ()
 
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from sgmpi.case.basics import Expression, Field
+from sgmpi.case.basics import Expression, Field, Material
 from sgmpi.case.keys import key
-from sgmpi.case.values import LARGEST, Values
+from sgmpi.case.values import SINE, Values
 
 
 @dataclass(frozen=True)
@@ -22,25 +22,30 @@ class Domain:
     y: tuple[float, float] | None = key()
     h: tuple[float, ...] = key(may_change=True)  # A change shows in `cells`, or in the box.
     cells: tuple[int, ...] = key()
+    width: Expression | None = key(Values.profile, None)
+    region: Field | None = key(Values.coefficient, None, timeless=True)
 
 
 @dataclass(frozen=True)
 class Equation:
-    alpha: float = key(Values.number, 1, least=0, most=LARGEST)
-    beta: Field = key(Values.fixed_field, 0)
-    phi: Field = key(Values.fixed_field, 1)
+    inertia: Material = key(Values.material, 1, positive=True)
+    alpha: Material = key(Values.material, 1)
+    beta: Field = key(Values.coefficient, 0)
+    phi: Field = key(Values.coefficient, 1)
+    potential: Expression | None = key(Values.potential, SINE)
+    """V, with u as its x. None is the sine's."""
     forcing: Field = key(Values.field, 0)
-    sigma: float = key(Values.number, 0, least=0, most=LARGEST)
-    temperature: float = key(Values.number, 0, least=0, most=LARGEST)
+    sigma: Material = key(Values.material, 0)
+    temperature: Material = key(Values.material, 0, timeless=False)
     seed: int = key(Values.integer, 0, least=0, most=2**63 - 1)
 
 
 @dataclass(frozen=True)
 class Initial:
-    """u and v at t = 0, unless `earlier` names a run whose last state takes their place."""
+    """u and v at the start, unless `earlier` names a run whose last state takes their place."""
 
-    u: Field = key(Values.fixed_field, 0, t_is_zero=True)
-    v: Field = key(Values.fixed_field, 0, t_is_zero=True)
+    u: Field = key(Values.initial, 0)
+    v: Field = key(Values.initial, 0)
     earlier: Path | None = key(Values.path, None, name="from")
 
 
@@ -50,6 +55,7 @@ class Time:
 
     dt: float = key()
     end: float = key(may_change=True)
+    start: float = key(default=0)
 
 
 @dataclass(frozen=True)

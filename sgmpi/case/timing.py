@@ -21,15 +21,22 @@ DEFAULT_ROWS = 1000
 def read_time(table: Mapping[str, Any], values: Values, notes: list[str]) -> tuple[Time, int]:
     """The table, and the number of steps."""
     dt = values.positive("time.dt", required(table, "time.dt", "0.1"))
-    end = values.positive("time.end", required(table, "time.end", "10"), most=math.inf)
-    time = read_section(Time, table, values, dt=dt, end=end)
-    ratio = _in_steps("time.end", end, dt)
-    if abs(ratio - round(ratio)) <= 1e-12 * ratio:
+    start = values.number("time.start", table.get("start", 0))
+    given = required(table, "time.end", "10")
+    end = (
+        values.number("time.end", given) if start else values.positive("time.end", given, math.inf)
+    )
+    if end <= start:
+        raise CaseError(f"time.end: {show(end)} is not after time.start = {show(start)}. Raise it.")
+    _in_steps("time.start", abs(start), dt)
+    time = read_section(Time, table, values, dt=dt, end=end, start=start)
+    ratio = _in_steps("time.end", end - start, dt)
+    if abs(ratio - round(ratio)) <= 1e-12 * ratio + 1e-15 * abs(start) / dt and round(ratio):
         return time, round(ratio)
     steps = math.ceil(ratio)
     notes.append(
         f"time.end = {end:.15g} is not a whole number of steps of {dt:.15g}, "
-        f"so the run goes on to t = {steps * dt:.15g}."
+        f"so the run goes on to t = {start + steps * dt:.15g}."
     )
     return time, steps
 
@@ -72,8 +79,8 @@ def _times(given: Any, dt: float, values: Values) -> tuple[float, ...]:
     if isinstance(given, int | float):
         given = [given]
     listed = items("output.times", given, '[2, 4, "2*pi"]')
-    times = sorted({values.number("output.times", time, least=0) for time in listed})
-    _in_steps("output.times", max(times, default=0), dt)
+    times = sorted({values.number("output.times", time, least=values.start) for time in listed})
+    _in_steps("output.times", max(times, default=values.start) - values.start, dt)
     return tuple(times)
 
 

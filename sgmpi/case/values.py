@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from sgmpi.case.arrays.files import HDF5_SUFFIXES, SUFFIXES
-from sgmpi.case.basics import ArrayFile, Field
+from sgmpi.case.basics import ArrayFile, Axis, Field, Material, constant
+from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
-from sgmpi.case.formulas.program import VARIABLES, Program, at_time_zero
+from sgmpi.case.formulas.program import VARIABLES, Program, at_time, reads_time, same_value
 from sgmpi.case.messages import listing, located, show, suggest
 from sgmpi.errors import CaseError
 
 # The scheme takes norms of terms like alpha u/h² and u/dt², which stay finite within these.
 SMALLEST, LARGEST = 1e-30, 1e30
+
+SINE = "1 - cos(u)"
 
 Word = TypeVar("Word", bound=str)
 
@@ -28,6 +32,9 @@ class Values:
         self._parameters = parameters
         self._origin = origin
         self.uses: dict[str, frozenset[str]] = {}
+        self.axes: Sequence[Axis] = ()
+        self.start = 0.0
+        """The case's axes and first time, once they have been read."""
 
     def _compile(self, key: str, given: Any, forbidden: Sequence[str] = ()) -> Program:
         with located(key):
@@ -45,6 +52,9 @@ class Values:
     def number(
         self, key: str, given: Any, least: float = -math.inf, most: float = math.inf
     ) -> float:
+        if type(given) in (int, float) and least <= given <= most and abs(given) < math.inf:
+            self.uses.setdefault(key, frozenset())
+            return given + 0.0
         result = self._compile(key, given, forbidden=VARIABLES)[-1]
         if result.uses:
             raise CaseError(f"{key}: a Python function cannot stand here. Give a constant.")
@@ -91,16 +101,80 @@ class Values:
 
     def field(self, key: str, given: Any) -> Field:
         """An array, or a value of x, y and t."""
-        return _array_file(key, given) if _is_array(key, given) else self.expression(key, given)
+        return self._field(key, given, self.expression)
 
-    def fixed_field(self, key: str, given: Any, t_is_zero: bool = False) -> Field:
-        """An array, or a value of x and y. A formula may use t only if `t_is_zero`."""
-        if _is_array(key, given):
-            return _array_file(key, given)
-        program = at_time_zero(self._compile(key, given, forbidden=() if t_is_zero else ("t",)))
-        if not math.isfinite(program[-1].number):
-            raise CaseError(f"{key}: {show(given)} is not finite at t = 0. Give a finite value.")
+    def initial(self, key: str, given: Any) -> Field:
+        """An array, or a value of x, y and t that is taken at the start."""
+        return self._field(key, given, lambda *value: self._at_start(self.expression(*value)))
+
+    def coefficient(self, key: str, given: Any, timeless: bool = False) -> Field:
+        """An array, or a value of x and y, and unless `timeless` of t."""
+
+        def read(key: str, given: Any) -> Formula:
+            program = self._compile(key, given, forbidden=("t",) * timeless)
+            formula = Formula(key, given, program, self._origin)
+            is_fixed = "t" in formula.uses and (timeless or not reads_time(program))
+            return self._at_start(formula) if is_fixed else formula
+
+        return self._field(key, given, read)
+
+    def material(
+        self, key: str, given: Any, timeless: bool = True, positive: bool = False
+    ) -> Material:
+        """A `coefficient` that is not negative, as a float if it is constant."""
+        if not isinstance(given, int | float):
+            field = self.coefficient(key, given, timeless)
+            if (value := constant(field)) is None:
+                return field
+            given = value if isinstance(given, dict) else given
+        return self.positive(key, given) if positive else self.number(key, given, 0, LARGEST)
+
+    def profile(self, key: str, given: Any) -> Formula:
+        """A value of x."""
+        program = self._compile(key, given, forbidden=("y", "t"))
+        return self._at_start(Formula(key, given, program, self._origin))
+
+    def potential(self, key: str, given: Any) -> Formula | None:
+        """A value of u, as a Formula of x; None for the sine's own."""
+        if given == SINE:
+            return None
+        if "u" in self._parameters.terms:
+            raise CaseError(f"{key}: u is the field here, and also a parameter. Rename that one.")
+        with located(key):
+            program, names = self._parameters.compile(key, given, of_u=True)
+        self.uses[key] = frozenset(names & self._parameters.terms.keys())
+        is_placed = any(step.function or step.op in ("normal", "uniform") for step in program)
+        if is_placed or names & set(VARIABLES):
+            raise CaseError(
+                f"{key}: {show(given)} is not a formula of u and constants. "
+                "Put what depends on x, y or t into equation.phi."
+            )
+        if same_value(program, self._parameters.compile(key, SINE, of_u=True)[0]):
+            return None
         return Formula(key, given, program, self._origin)
+
+    def _field(self, key: str, given: Any, read: Callable[[str, Any], Formula]) -> Field:
+        if not _is_array(key, given):
+            return read(key, given)
+        if "average" not in given:
+            return _array_file(key, given)
+        if len(given) > 1:
+            raise CaseError(f"{key}: average goes with a formula, not with a file. Give it alone.")
+        formula = read(f"{key}.average", given["average"])
+        self.uses[key] = self.uses[formula.key]
+        axes = (axis if key == "initial.u" else replace(axis, jump=0.0) for axis in self.axes)
+        return Average(formula, tuple(axes))
+
+    def _at_start(self, formula: Formula) -> Formula:
+        if "t" not in formula.uses:
+            return formula
+        program = at_time(formula.program, self.start)
+        if not math.isfinite(program[-1].number):
+            raise CaseError(
+                f"{formula.key}: {show(formula.given)} is not finite at t = {show(self.start)}. "
+                "Give a finite value."
+            )
+        return replace(formula, program=program)
 
 
 def _is_integer_literal(text: str) -> bool:

@@ -68,7 +68,7 @@ def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
     except CaseError as error:
         return {"time": None, "problem": str(error)}
     checkpoint.close()
-    return {"time": checkpoint.header.step * run.case.dt, "problem": None}
+    return {"time": run.case.time_at(checkpoint.header.step), "problem": None}
 
 
 def _describe(data: dict[str, Any]) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
@@ -72,10 +71,7 @@ class AxisPart:
 
     def indices(self, ghosts: int) -> Indices:
         """The global node that each position copies: wrapped if periodic, else mirrored."""
-        if self.axis.periodic:
-            return self.positions(ghosts) % self.axis.cells
-        index = self.positions(ghosts) % (2 * self.axis.cells)
-        return np.minimum(index, 2 * self.axis.cells - index)
+        return self.axis.node_at(self.positions(ghosts))
 
     def jumps(self, ghosts: int) -> Array:
         """What a periodic jump adds to u at each position."""
@@ -104,7 +100,6 @@ class Grid:
         self.block = (self.y.owned, self.x.owned)
         self.corner = (self.y.start, self.x.start)
         self.points = (self.x.coordinates[None, :], self.y.coordinates[:, None])
-        self.area = (case.x.stop - case.x.start) * (case.y.stop - case.y.start)
         self.is_alone = comm.size == 1
         self._open = ExitStack()
 
@@ -155,11 +150,6 @@ class Grid:
         if not self.is_alone:
             self.comm.Allreduce(MPI.IN_PLACE, pair, op=MPI.MAX)
         return float(-pair[0]), float(pair[1])
-
-    def norm(self, values: Array) -> float:
-        """√(Σ w f²) of values on the owned nodes. Collective."""
-        share = np.einsum("j,ji,ji,i->", self.y.weights, values, values, self.x.weights)
-        return math.sqrt(self.add_up(np.array([share]))[0])
 
     def gather(self, values: Array) -> Array | None:
         """From values on the owned nodes, the whole array on rank 0; None elsewhere. Collective."""

@@ -60,14 +60,14 @@ class Layout(NamedTuple):
     def field(self, dtype: DTypeLike = np.float64) -> NDArray[Any]:
         return aligned_zeros((self.height, self.pitch), dtype)
 
-    def coefficient(self, values: Array | float, whole: bool = False) -> Array:
-        """A field with these values on the owned nodes; a single row if they do not vary in y."""
+    def coefficient(self, values: Array | float, whole: bool = False, ghosts: int = 0) -> Array:
+        """A field with these values on that window; a single row if they do not vary in y."""
         if whole or (np.ndim(values) == 2 and len(values) > 1):  # type: ignore[arg-type]
             result = self.field()
-            result[self.owned] = values
+            result[self.window(ghosts)] = values
         else:
             result = aligned_zeros((1, self.pitch))
-            result[:, self.owned[1]] = values
+            result[:, self.window(ghosts)[1]] = values
         return result
 
     def nodes_of(self, coefficient: Array) -> Array:

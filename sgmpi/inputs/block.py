@@ -1,80 +1,153 @@
-"""A case's coefficients and initial state on one block of its grid. Needs no MPI."""
+"""A case's formulas, arrays and initial state on one block of its grid. Needs no MPI."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, ArrayFile, Case, Field, read_block, resample_block
+from sgmpi.case import Array, ArrayFile, Case, Material, read_block, resample_block
 from sgmpi.errors import CaseError
-from sgmpi.grid.layout import Block
+from sgmpi.grid.layout import Block, Indices
 from sgmpi.inputs.earlier import LastFrame, open_last_state
+from sgmpi.model.medium import cut
+from sgmpi.model.state import Snapshot
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.output.digest import partial_digest
 from sgmpi.output.files import checkpoint_path, failing_as
 
+_FILL_DEPTH = 3
+"""A node whose cell a region cuts may lie outside it, but within so many nodes of a value."""
+
 
 class Inputs:
-    """Values have the least shape that broadcasts to the block."""
+    """For the block and `depth` layers of ghosts. Values have the least shape that broadcasts.
 
-    def __init__(self, case: Case, block: Block) -> None:
-        self._case, self._block = case, block
-        rows, columns = (np.arange(part.start, part.stop) for part in block)
-        self._x, self._y = case.x.coordinates(columns), case.y.coordinates(rows)
+    With a region, set `share` first: values outside it then need not be numbers.
+    """
+
+    def __init__(self, case: Case, block: Block, depth: int = 0) -> None:
+        self.case, self.block = case, block
+        self.depth = (depth * (case.dimensions - 1), depth)
+        self.rows, self.columns = self._positions(0)
+        self.x = case.x.coordinates(case.x.node_at(self.columns))
+        self.y = case.y.coordinates(case.y.node_at(self.rows))
+        self.share: Array | None = None
         self.digests: dict[str, int] = {}
         """This block's share of the checksum of each array that was read."""
 
-    def bind(self, field: Field) -> Callable[[float], Array | float]:
-        if not isinstance(field, ArrayFile):
-            return field.bind(self._x[None, :], self._y[:, None])
-        values = self._noted(field.key, read_block(field, self._case.x, self._case.y, *self._block))
-        return lambda time: values
-
-    def steady(self, field: Field) -> Array | float:
-        """The values at t = 0."""
-        values = self.bind(field)(0.0)
-        if field is self._case.equation.beta and np.min(values) < 0:
-            whole = np.broadcast_to(values, (self._y.size, self._x.size))
-            j, i = np.unravel_index(whole.argmin(), whole.shape)
-            raise CaseError(
-                f"{field.key} is {whole[j, i]:.6g} at x = {self._x[i]:.6g}, y = {self._y[j]:.6g}. "
-                "It must not be negative"
-            )
+    def at(self, field: Material, time: float) -> Any:
+        if isinstance(field, float):
+            return field
+        if isinstance(field, ArrayFile):
+            case, gaps = self.case, self.case.domain.region is not None
+            return self._read(field.key, partial(read_block, field, case.x, case.y, gaps=gaps))
+        try:
+            return field.bind(self.x[None, :], self.y[:, None])(time)
+        except CaseError:
+            if self.share is None:
+                raise
+        values, (j, i) = np.zeros(self.share.shape), np.nonzero(self.share)
+        values[j, i] = field.bind(self.x[None, i], self.y[None, j])(time)
         return values
 
-    def initial(self, name: str) -> Array | float:
-        """u or v at t = 0."""
-        case = self._case
+    def first(self, field: Material) -> Any:
+        """At the start."""
+        return self.at(field, self.case.time.start)
+
+    def initial(self, name: str) -> Any:
+        """u, v or a charge at the start, on the block without its ghosts."""
+        case = self.case
         if case.initial.earlier is None:
-            return self.bind(getattr(case.initial, name))(0.0)
-        with closing(open_last_state(case.initial.earlier)) as state:
+            return cut(self.first(getattr(case.initial, name, 0.0)), self.depth)
+        with closing(open_last_state(case.initial.earlier, name)) as state:
+            if name not in ("u", "v", *state.case.charges):
+                return 0.0
             source = state.fields[name] if isinstance(state, Checkpoint) else LastFrame(state, name)
             x, y = (state.case.x, state.case.y)
-            if name == "v":
+            if name != "u":
                 x, y = replace(x, jump=0.0), replace(y, jump=0.0)
+            read = partial(resample_block, source, x, y, case.x, case.y, gaps=True)
             with failing_as(CaseError, case.initial.earlier, "read"):
-                values = resample_block(source, x, y, case.x, case.y, *self._block)
-        return self._noted(f"initial.from ({name})", values)
+                return cut(self._read(f"initial.from ({name})", read), self.depth)
+
+    def require_carried(self, state: Snapshot) -> None:
+        """That a state from an earlier point of a sweep covers the region."""
+        is_inside = True if self.share is None else cut(self.share, self.depth) > 0
+        if (np.isnan(state.fields["u"]) & is_inside).any():
+            raise CaseError("--carry cannot fill a domain.region that has grown. Leave it out")
 
     def note_arrays(self) -> None:
         """Complete `digests`, by reading the arrays that have not been read yet."""
-        for array in self._case.array_files:
+        for array in self.case.array_files:
             if array.key not in self.digests:
-                self.bind(array)
-        for name in ("u", "v") if self._case.initial.earlier else ():
+                self.first(array)
+        for name in ("u", "v") if self.case.initial.earlier else ():
             self.initial(name)
 
-    def _noted(self, key: str, values: Array) -> Array:
-        self.digests[key] = partial_digest(values, self._block[0].start, self._block[1].start)
-        return values
+    def require(self, is_good: Any, values: Any, key: str, rule: str) -> None:
+        """Refuse the least value inside the region that is not good, naming its place."""
+        is_bad = np.logical_not(is_good)
+        if self.share is not None:
+            is_bad = is_bad & (self.share > 0)
+        if is_bad.any():
+            shape = np.broadcast_shapes(is_bad.shape, (self.y.size, self.x.size))
+            bad = np.broadcast_to(np.where(is_bad, values, np.inf), shape)
+            *_, j, i = place = np.unravel_index(bad.argmin(), shape)
+            raise CaseError(
+                f"{key} is {bad[place]:.6g} at x = {self.x[i]:.6g}, y = {self.y[j]:.6g}. {rule}"
+            )
+
+    def _positions(self, more: int) -> tuple[Indices, Indices]:
+        rows, columns = (
+            np.arange(part.start - depth - more, part.stop + depth + more)
+            for part, depth in zip(self.block, self.depth, strict=True)
+        )
+        return rows, columns
+
+    def _read(self, key: str, read: Callable[[slice, slice], Array]) -> Array:
+        case, more = self.case, _FILL_DEPTH * (self.share is not None)
+        rows, columns = self._positions(more)
+        values = _gathered(read, case.y.node_at(rows), case.x.node_at(columns))
+        own = cut(values, (self.depth[0] + more, self.depth[1] + more))
+        self.digests[key] = partial_digest(own, self.block[0].start, self.block[1].start)
+        rule = "Give a number at every node inside the domain"
+        if self.share is None or key == "domain.region":
+            if case.domain.region is None:
+                self.require(~np.isnan(values), values, key, rule)
+            return cut(values, (more, more))
+        given, values = cut(values, (more, more)), _filled(values)
+        self.require(~np.isnan(np.where(self.share == 1, given, values)), given, key, rule)
+        return np.where(self.share > 0, values, 0.0)
 
 
-def uses(field: Field) -> frozenset[str]:
-    return frozenset("xy") if isinstance(field, ArrayFile) else field.uses
+def _gathered(read: Callable[[slice, slice], Array], rows: Indices, columns: Indices) -> Array:
+    """The values at these nodes, which are read in the one or two stretches that hold them."""
+    nodes = [np.unique(index) for index in (rows, columns)]
+    runs = [np.split(n, np.flatnonzero(np.diff(n) > 1) + 1) for n in nodes]
+    along_y, along_x = ([slice(int(r[0]), int(r[-1]) + 1) for r in run] for run in runs)
+    values = np.block([[read(j, i) for i in along_x] for j in along_y])
+    return values[np.ix_(nodes[0].searchsorted(rows), nodes[1].searchsorted(columns))]
+
+
+def _filled(values: Array) -> Array:
+    """NaN next to numbers becomes their mean, layer by layer. Each costs a layer at the rim."""
+    for _ in range(_FILL_DEPTH):
+        before, values = values, values[1:-1, 1:-1].copy()
+        j, i = np.nonzero(np.isnan(values))
+        total, count = np.zeros((2, j.size))
+        # Opposite neighbours first, so that a mirrored ghost gets exactly its owner's value.
+        for dj, di in ((0, 1), (1, 0)):
+            pair = np.array([before[j + 1 + s * dj, i + 1 + s * di] for s in (-1, 1)])
+            total += np.nansum(pair, axis=0)
+            count += (~np.isnan(pair)).sum(axis=0)
+        values[j, i] = total / np.where(count > 0, count, np.nan)
+    return values
 
 
 def input_paths(case: Case) -> list[Path]:

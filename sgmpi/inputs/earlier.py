@@ -16,8 +16,8 @@ from sgmpi.output.hdf5 import open_to_read
 from sgmpi.output.results import StoredRun
 
 
-def open_last_state(path: Path) -> Checkpoint | StoredRun:
-    """The checkpoint that `path` is or has, or else its results, if their frames are whole."""
+def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
+    """The checkpoint that `path` is or has, or else its results, if their frames hold the field."""
     formats = {layout.FORMAT: layout.VERSION, checkpoint.FORMAT: checkpoint.VERSION}
     try:
         with open_to_read(path, formats) as file:
@@ -38,6 +38,8 @@ def open_last_state(path: Path) -> Checkpoint | StoredRun:
     output = results.case.output
     if output.stride > 1 or output.dtype != "float64" or len(output.fields) < 2:
         problem = "its frames were reduced (output.fields, stride or dtype)"
+    elif field in results.case.charges:
+        problem = "its frames do not hold the charges of its capacitors"
     elif len(results.time) == 0:
         problem = "it has no frame yet"
     else:

@@ -40,6 +40,9 @@ inline: Any = numba.njit(forceinline=True, **_OPTIONS)
 Import what it uses by name, not by module, or the cache will not notice a change there.
 """
 
+outline: Any = numba.njit(**_OPTIONS)
+"""The same, for one that is too large to be copied into its callers."""
+
 kernel = inline
 """For a function of one named tuple, from which a Task is made."""
 

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from sgmpi.jit.compiling import inline
-from sgmpi.jit.vectors import negated_if_odd
+from sgmpi.jit.vectors import any_above, negated_if_odd, where_above
 
 # π in two parts. The first is short, so its product with a whole number is exact.
 _PI = (3.1415926218032837, 3.178650954705639e-08)
@@ -22,6 +22,14 @@ _SIN = (
     1.6058976915095007e-10,
     -7.643957622560617e-13,
     2.7312868913092307e-15,
+)
+# A Chebyshev fit in d² to (sin(d/2)/(d/2) - 1)/d², for |d| ≤ 1.
+_SINC = (
+    -0.04166666666666659,
+    0.0005208333333295159,
+    -3.100198382154695e-06,
+    1.0764492275808386e-08,
+    -2.436712235127391e-11,
 )
 
 
@@ -42,3 +50,13 @@ def sine_and_rough_cosine(u: Any, offset: Any) -> Any:
 @inline
 def sine(u: Any) -> Any:
     return sine_and_rough_cosine(u, -0.0)[0]  # Adding -0.0 compiles to nothing.
+
+
+@inline
+def sinc_of_half(d: Any) -> Any:
+    """sin(d/2)/(d/2)"""
+    z = d * d
+    value = 1.0 + z * (_SINC[0] + z * (_SINC[1] + z * (_SINC[2] + z * (_SINC[3] + z * _SINC[4]))))
+    if any_above(z, 1.0):
+        value = where_above(z, 1.0, sine(0.5 * d) / (0.5 * d), value)
+    return value

@@ -155,11 +155,19 @@ def filled(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def first_lane(typing: Any, vector: Any) -> Any:
+def lane(typing: Any, vector: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(arguments[0], _INT32(0))
+        return builder.extract_element(*arguments)
 
-    return vector.dtype(vector), build
+    return vector.dtype(vector, types.intp), build
+
+
+@intrinsic
+def with_lane(typing: Any, vector: Any, index: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.insert_element(arguments[0], arguments[2], arguments[1])
+
+    return vector(vector, types.intp, vector.dtype), build
 
 
 @intrinsic

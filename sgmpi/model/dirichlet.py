@@ -13,7 +13,7 @@ from sgmpi.model.timetable import Timetable
 
 
 class Links(NamedTuple):
-    """Entries of Δ_h that join a node of the walls to another node, which is given by offset."""
+    """Entries of the operator that join a node of the walls to another, given by its offset."""
 
     wall: Indices
     other: Indices
@@ -25,10 +25,9 @@ class Walls:
 
     def __init__(self, case: Case, operator: Operator) -> None:
         grid, layout = operator.grid, operator.layout
-        self._operator, self._dt = operator, case.dt
+        self._operator, self._case = operator, case
         sides = {name: side for name, side in case.sides.items() if side.kind == "dirichlet"}
-        self.data = [side.value for side in sides.values()]
-        self.moving = any("t" in value.uses for value in self.data)
+        self.moving = any("t" in side.value.uses for side in sides.values())
         margin, top = layout.margin, layout.top
         j, i = np.nonzero(grid.y.is_fixed(top)[:, None] | grid.x.is_fixed(margin))
         self._jumps = grid.x.jumps(margin)[i] + grid.y.jumps(top)[j]
@@ -58,8 +57,8 @@ class Walls:
         """∂G/∂t by a narrow difference, or by those beside it where G jumps within it."""
         if not self.moving:
             return np.zeros((times.size, self.offsets.size))
-        delta = 1e-4 * self._dt
-        if not times.any():
+        delta = 1e-4 * self._case.dt
+        if times[0] == self._case.time.start:
             now, near, far = (self._data(times + k * delta) for k in range(3))
             rise, beside = 2 * (near - now), 2 * (far - near)
         else:
@@ -70,44 +69,42 @@ class Walls:
     def tables(self, timetable: Timetable, time: float) -> tuple[Array, Array]:
         """Of u and v at this time in each step, which counts in steps from the step's start."""
         return (
-            timetable.table(self.offsets.shape, lambda n: self.values((n + time) * self._dt)),
-            timetable.table(self.offsets.shape, lambda n: self.rates((n + time) * self._dt)),
+            timetable.table(
+                self.offsets.shape, lambda n: self.values(self._case.time_at(n + time))
+            ),
+            timetable.table(self.offsets.shape, lambda n: self.rates(self._case.time_at(n + time))),
         )
 
-    def impose(self, time: float, u: Array, v: Array) -> float:
-        """Set u and v to the data of this time. Returns the largest change to u."""
+    def impose(self, time: float, u: Array, v: Array, share: Array | None) -> float:
+        """Set u and v to the data of this time. Returns the largest change to u where ρ > 0."""
         times = np.array([time])
         values, rates = self.values(times)[0], self.rates(times)[0]
-        change = np.abs(u.flat[self.offsets] - values)[self.owned].max(initial=0.0)
+        is_inside = share is None or share.flat[self.offsets % share.size] > 0
+        change = (np.abs(u.flat[self.offsets] - values) * is_inside)[self.owned].max(initial=0.0)
         u.flat[self.offsets], v.flat[self.offsets] = values, rates
         return float(change)
 
-    def at_owned(self, coefficient: Array) -> Array:
-        """Its values at the nodes `owned`."""
-        return coefficient.flat[self.offsets[self.owned] % coefficient.size]
+    def columns(self, of_alpha: float, of_sigma: float = 0.0) -> Links:
+        """How each node of the walls enters the operator at the free nodes that this rank owns."""
+        return self._links(self._operator.bands(of_alpha, of_sigma), transposed=True)
 
-    def columns(self) -> Links:
-        """How each node of the walls enters Δ_h at the free nodes that this rank owns."""
-        return self._links(transposed=True)
+    def rows(self, of_alpha: float, of_sigma: float = 0.0) -> Links:
+        """The operator at the nodes `owned`, as a sum of differences from them."""
+        return self._links(self._operator.bands(of_alpha, of_sigma), transposed=False)
 
-    def rows(self) -> Links:
-        """Δ_h at the nodes `owned`, as a sum of differences from them."""
-        return self._links(transposed=False)
-
-    def _links(self, transposed: bool) -> Links:
-        operator, grid, layout = self._operator, self._operator.grid, self._operator.layout
-        p, found = operator.order // 2, []
-        for axis, part in enumerate(grid.parts):
-            band = operator.band(part)
+    def _links(self, bands: list[Array], transposed: bool) -> Links:
+        grid, layout = self._operator.grid, self._operator.layout
+        p, found = grid.reach, []
+        for axis, band in enumerate(np.broadcast_to(b, (*grid.shape, 2 * p + 1)) for b in bands):
             for k in (*range(-p, 0), *range(1, p + 1)):
                 j, i = self._j + k * axis, self._i + k * (1 - axis)
                 if transposed:
                     wall = np.flatnonzero(_within(j, layout.rows) & _within(i, layout.columns))
                     wall = wall[grid.y.is_free[j[wall]] & grid.x.is_free[i[wall]]]
-                    value = band[(i, j)[axis][wall], p - k]
+                    value = band[j[wall], i[wall], p - k]
                 else:
                     wall = self.owned
-                    value = band[(self._i, self._j)[axis][wall], p + k]
+                    value = band[self._j[wall], self._i[wall], p + k]
                 found.append((wall, layout.offsets(j[wall], i[wall]), value))
         wall, other, value = map(np.concatenate, zip(*found, strict=True))
         return Links(wall[value != 0], other[value != 0], value[value != 0])

@@ -7,56 +7,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task
-from sgmpi.model.operator import Operator, Weights
+from sgmpi.model.equation import Model
+from sgmpi.model.operator import Edges, Weights
 from sgmpi.model.state import WORK, State
+from sgmpi.model.timetable import Timetable, refilling
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
 
 
-class _Noise(NamedTuple):
-    source: Array
-    beta: Array
+class Bath(NamedTuple):
+    """What every kind of noise needs."""
+
+    temperature: Array
     layout: Layout
+    weights: Weights
     numbers: tuple[Indices, Indices]
     """A node's global number is the sum of its column's and its row's."""
-    weights: tuple[Array, Array]
-    edges: tuple[Array, Array]
-    strength: float
-    sigma: float
     seed: int
     clock: Indices
 
 
-def adding_noise(case: Case, operator: Operator, beta: Array, clock: Indices, to: Array) -> Task:
-    """η, of variance 2βθ/(w dt) on the nodes, plus the divergence of 2σθ/(w_e dt) on the edges."""
-    equation, x, y = case.equation, operator.grid.x, operator.grid.y
-    arguments = _Noise(
-        source=to,
-        beta=beta,
-        layout=operator.layout,
-        numbers=(x.indices(1), y.indices(1) * x.axis.nodes),
-        weights=(x.weights, y.weights),
-        edges=(_edge_factors(x), _edge_factors(y) * (case.dimensions - 1)),
-        strength=2 * equation.temperature / case.dt,
-        sigma=equation.sigma,
-        seed=equation.seed,
-        clock=clock,
+def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, Task | None]:
+    """With a Task that brings its temperature to the middle of the step, if that changes."""
+    grid, layout, term = model.grid, model.layout, model.medium.temperature
+    columns, rows = np.zeros(layout.pitch, np.int64), np.zeros(layout.height, np.int64)
+    columns[layout.window(1)[1]] = grid.x.indices(1)
+    rows[layout.window(1)[0]] = grid.y.indices(min(1, layout.top)) * grid.x.axis.nodes
+    values, seed = model.coefficient(term), model.case.equation.seed
+    bath = Bath(values, layout, model.operator.weights, (columns, rows), seed, clock)
+    if term.at is None:
+        return bath, None
+    return bath, refilling(
+        values, timetable.coefficient(layout, term.is_flat, model.at(term, 0.5)), clock
     )
-    return Task(_add_noise, arguments)
 
 
-def _edge_factors(part: AxisPart) -> Array:
-    """1/√h for the edge into each node and out of the last; 0 where a wall leaves none."""
-    factors = np.full(part.size + 1, part.axis.h**-0.5)
-    factors[0] *= not part.at_wall[0]
-    factors[-1] *= not part.at_wall[1]
-    return factors
+class _Noise(NamedTuple):
+    source: Array
+    beta: Array
+    sigma: tuple[Array, Array]
+    """ρ σ/h² on the edges east and north of each node; empty if there is no σ."""
+    lengths: tuple[Array, Array]
+    """Of the edge from each column and each row to the next: h, or 0 if it leaves a wall."""
+    dt: float
+    bath: Bath
+
+
+def adding_noise(model: Model, bath: Bath, to: Array) -> Task:
+    """η, of variance 2βθ/(w dt) on the nodes, plus the divergence of 2σθ/(w_e dt) on the edges."""
+    grid, layout, sigma = model.grid, model.layout, model.operator.stencil(0.0, 1.0)
+    edges = (np.zeros((0, 0)), np.zeros((0, 0)))
+    if model.case.equation.sigma != 0:
+        edges = (
+            sigma[:2]
+            if isinstance(sigma, Edges)
+            else tuple(  # type: ignore[assignment]
+                np.full((1, layout.pitch), weights[0]) for weights in sigma[:2]
+            )
+        )
+    lengths = (
+        _lengths(grid.x, layout.left, layout.pitch),
+        _lengths(grid.y, layout.top, layout.height),
+    )
+    return Task(_add_noise, _Noise(to, model.beta, edges, lengths, model.case.dt, bath))
+
+
+def _lengths(part: AxisPart, first: int, size: int) -> Array:
+    lengths = np.full(size, part.axis.h)
+    lengths[first - 1] *= not part.at_wall[0]
+    lengths[first + part.size - 1] *= not part.at_wall[1]
+    return lengths
 
 
 @inline
@@ -79,69 +105,76 @@ def _normal(radius: np.uint64, angle: np.uint64, turn: float) -> float:
     return length * math.cos(2 * math.pi * (float(angle) / 2**32 + turn))
 
 
+@inline
+def _words(bath: Bath, j: int, i: int, stream: int) -> tuple[np.uint64, ...]:
+    return philox(
+        bath.seed, bath.numbers[1][j] + bath.numbers[0][i], bath.clock[0] + (stream << 60)
+    )
+
+
+@inline
+def gaussian(bath: Bath, j: int, i: int, stream: int, variance: float) -> float:
+    """For this node and step, with the variance times θ. Each `stream` is independent."""
+    words = _words(bath, j, i, stream)
+    return math.sqrt(variance * _at(bath.temperature, j, i)) * _normal(words[0], words[1], 0.0)
+
+
+@inline
+def _at(coefficient: Array, j: int, i: int) -> float:
+    return coefficient[j if coefficient.shape[0] > 1 else 0, i]
+
+
 @kernel
 def _add_noise(a: _Noise) -> None:
     """A node's four words serve the node, and the two edges that leave it upward in x and y."""
-    source, beta, layout, (column, row), weights, edges, strength, sigma, seed, clock = a
-    step = clock[0]
-    for j in range(layout.rows):
-        for i in range(layout.columns):
-            wx, wy = weights[0][i], weights[1][j]
-            here = philox(seed, row[j + 1] + column[i + 1], step)
-            loss = beta[layout.top + j if beta.shape[0] > 1 else 0, layout.left + i]
-            eta = math.sqrt(strength * loss / (wx * wy)) * _normal(here[0], here[1], 0.0)
-            if sigma > 0:
-                west = philox(seed, row[j + 1] + column[i], step)
-                south = philox(seed, row[j] + column[i + 1], step)
-                along_x = edges[0][i + 1] * _normal(here[2], here[3], 0.0)
-                along_x -= edges[0][i] * _normal(west[2], west[3], 0.0)
-                along_y = edges[1][j + 1] * _normal(here[2], here[3], 0.25)
-                along_y -= edges[1][j] * _normal(south[2], south[3], 0.25)
-                flux = math.sqrt(wy) * along_x + math.sqrt(wx) * along_y
-                eta += math.sqrt(strength * sigma) * flux / (wx * wy)
-            source[layout.top + j, layout.left + i] += eta
+    bath, layout = a.bath, a.bath.layout
+    for j in range(layout.top, layout.top + layout.rows):
+        for i in range(layout.left, layout.left + layout.columns):
+            wx, wy = bath.weights.x[i], bath.weights.y[j]
+            eta = gaussian(bath, j, i, 0, 2 * _at(a.beta, j, i) / (wx * wy * a.dt))
+            if a.sigma[0].size:
+                flux = math.sqrt(wy) * (_flux(a, j, i, 0) - _flux(a, j, i - 1, 0))
+                if layout.top:
+                    flux += math.sqrt(wx) * (_flux(a, j, i, 1) - _flux(a, j - 1, i, 1))
+                eta += flux / (wx * wy)
+            a.source[j, i] += eta
 
 
-class _Bath(NamedTuple):
+@inline
+def _flux(a: _Noise, j: int, i: int, axis: int) -> float:
+    """On the edge from this node along that axis, whose temperature is the mean of its ends'."""
+    theta, words = a.bath.temperature, _words(a.bath, j, i, 0)
+    both = _at(theta, j, i) + _at(theta, j + axis, i + 1 - axis)
+    variance = both / a.dt * _at(a.sigma[axis], j, i) * a.lengths[axis][j if axis else i]
+    return math.sqrt(variance) * _normal(words[2], words[3], 0.25 * axis)
+
+
+class _Thermal(NamedTuple):
     v: Array
     decay: Array
-    layout: Layout
-    numbers: tuple[Indices, Indices]
-    weights: Weights
-    temperature: float
-    seed: int
-    clock: Indices
+    mass: Array
+    tally: Array
     budget: Array
+    bath: Bath
 
 
-def thermalising(case: Case, operator: Operator, state: State, decay: Array) -> Task:
-    """After damping has left `decay` of v: adds a Gaussian of variance (θ/w)(1 - decay²)."""
-    x, y = operator.grid.x, operator.grid.y
-    arguments = _Bath(
-        v=state.v,
-        decay=decay,
-        layout=operator.layout,
-        numbers=(x.indices(0), y.indices(0) * x.axis.nodes),
-        weights=operator.weights,
-        temperature=case.equation.temperature,
-        seed=case.equation.seed,
-        clock=state.clock,
-        budget=state.budget,
-    )
-    return Task(_thermalise, arguments)
+def thermalising(model: Model, bath: Bath, state: State, decay: Array, tally: Array | None) -> Task:
+    """After damping has left `decay` of v: adds a Gaussian of variance (θ/(m w))(1 - decay²).
+
+    `tally` scales its work, as it does the losses.
+    """
+    mass, tally = (model.layout.coefficient(1.0) if c is None else c for c in (model.mass, tally))
+    return Task(_thermalise, _Thermal(state.v, decay, mass, tally, state.budget, bath))
 
 
 @kernel
-def _thermalise(a: _Bath) -> None:
-    layout, weights, work = a.layout, a.weights, 0.0
+def _thermalise(a: _Thermal) -> None:
+    layout, weights, work = a.bath.layout, a.bath.weights, 0.0
     for j in range(layout.top, layout.top + layout.rows):
         for i in range(layout.left, layout.left + layout.columns):
-            if weights.free_y[j] and weights.free_x[i]:
-                node = a.numbers[1][j - layout.top] + a.numbers[0][i - layout.left]
-                words, w = philox(a.seed, node, a.clock[0]), weights.y[j] * weights.x[i]
-                left = a.decay[j if a.decay.shape[0] > 1 else 0, i]
-                spread = math.sqrt(a.temperature * (1 - left * left) / w)
-                change = spread * _normal(words[0], words[1], 0.0)
-                work += w * change * (a.v[j, i] + change / 2)
+            mass = weights.y[j] * weights.x[i] * _at(a.mass, j, i)
+            if weights.free_y[j] and weights.free_x[i] and mass > 0:
+                change = gaussian(a.bath, j, i, 0, (1 - _at(a.decay, j, i) ** 2) / mass)
+                work += _at(a.tally, j, i) * mass * change * (a.v[j, i] + change / 2)
                 a.v[j, i] += change
     a.budget[WORK] += work

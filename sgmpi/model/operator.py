@@ -1,9 +1,9 @@
-"""Δ_h on one block: as a compiled stencil, and as rows of a matrix.
+"""div(c ∇) on one block, for c = α and σ: as a compiled stencil, and as rows of a matrix.
 
-    w Δ_h u = -∂/∂u (½ ‖∇_h u‖²)
+    w div(c ∇u) = -∂/∂u (½ Σ_edges w_e c (difference/h)²)
 
-holds for the weights w and the ghost rules of grid/halo.py. So w Δ_h is symmetric, which gives both
-conjugate gradients and the exact energy.
+holds for the weights w and the ghost rules of grid/halo.py. So the left side is symmetric, which
+gives both conjugate gradients and the exact energy. For a constant c in a plain box it is c Δ_h.
 """
 
 from __future__ import annotations
@@ -16,8 +16,9 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, Layout
-from sgmpi.jit.compiling import inline
+from sgmpi.jit.compiling import by_type, inline
 from sgmpi.jit.vectors import load, load_beside
+from sgmpi.model.medium import Conductances, Medium, cut
 from sgmpi.model.stencil import edge_weights
 
 
@@ -33,6 +34,21 @@ class Stencil(NamedTuple):
     """Minus the weight of the node itself."""
 
 
+class Edges(NamedTuple):
+    """`scale` times the five-point operator whose edges each have a weight of their own."""
+
+    east: Any
+    """Of the edge from each node to the next."""
+    north: Any
+    scale: float
+    shift: int
+    """From a node's offset in the field to its offset in those two."""
+    pitch: int
+    """Of those two, or 0 in 1D."""
+    below: tuple[int]
+    above: tuple[int]
+
+
 class Weights(NamedTuple):
     """A node's weight is x[column] y[row], which is 0 unless this rank owns it."""
 
@@ -43,23 +59,40 @@ class Weights(NamedTuple):
     free_y: Array
 
 
-@inline
-def laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
+@by_type
+def laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
     """The stencil applied to the Vector `centre` of f, at the offset `at`."""
-    if len(stencil.x) > 1:  # The fewest operations. A uniform f then gives 0 only to round-off.
-        return off_diagonal(stencil, f, at) - stencil.diagonal * centre
-    return _weighted(stencil, f, at, 0.0, centre + centre)
+
+    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+        if len(stencil.x) > 1:  # The fewest operations. A uniform f then gives 0 only to round-off.
+            return _weighted(stencil, f, at, 0.0, 0.0) - stencil.diagonal * centre
+        return _weighted(stencil, f, at, 0.0, centre + centre)
+
+    return _fluxes if stencil.instance_class is Edges else uniform
+
+
+@by_type
+def exact_laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+    """The same from the edges' differences, as the energy has them, which suits a large f.
+
+    With a `centre` of 0.0 it gives the part off the diagonal.
+    """
+
+    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+        return _weighted(stencil, f, at, centre, 0.0)
+
+    return _fluxes if stencil.instance_class is Edges else uniform
+
+
+def _fluxes(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+    (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
+    return stencil.scale * (c[0] * west + c[1] * east + c[2] * south + c[3] * north)
 
 
 @inline
-def exact_laplacian(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
-    """The same from the edges' differences, as the energy has them, which suits a large f."""
-    return _weighted(stencil, f, at, centre, 0.0)
-
-
-@inline
-def off_diagonal(stencil: Stencil, f: Any, at: int) -> Any:
-    return _weighted(stencil, f, at, 0.0, 0.0)
+def _edges(stencil: Edges, at: int) -> Any:
+    east, north, at = stencil.east, stencil.north, at + stencil.shift
+    return load(east, at - 1), load(east, at), load(north, at - stencil.pitch), load(north, at)
 
 
 @inline
@@ -77,20 +110,29 @@ def _weighted(stencil: Stencil, f: Any, at: int, from_each: Any, from_pair: Any)
     return result
 
 
-@inline
-def gradient_squared(stencil: Stencil, f: Any, at: int, centre: Any) -> Any:
-    """The constant times |∇_h f|², for which each edge gives half of its share to either end."""
-    result = 0.0 * centre
-    for k in range(len(stencil.x)):
-        west, east, south, north = _differences(stencil, k, f, at, centre)
-        result += stencil.x[k] * (west * west + east * east)
-        result += stencil.y[k] * (south * south + north * north)
-    return 0.5 * result
+@by_type
+def gradient_squared(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+    """c |∇f|², for which each edge gives half of its share to either end."""
+
+    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+        result = 0.0 * centre
+        for k in range(len(stencil.x)):
+            west, east, south, north = _differences(stencil, k, f, at, centre)
+            result += stencil.x[k] * (west * west + east * east)
+            result += stencil.y[k] * (south * south + north * north)
+        return 0.5 * result
+
+    def by_edge(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+        (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
+        along_x = c[0] * (west * west) + c[1] * (east * east)
+        return (0.5 * stencil.scale) * (along_x + c[2] * (south * south) + c[3] * (north * north))
+
+    return by_edge if stencil.instance_class is Edges else uniform
 
 
 @inline
-def _differences(stencil: Stencil, k: int, f: Any, at: int, centre: Any) -> Any:
-    west, east = load_beside(f, at, stencil.x)
+def _differences(stencil: Any, k: int, f: Any, at: int, centre: Any) -> Any:
+    west, east = load_beside(f, at, stencil.below)
     return (
         west[k] - centre,
         east[k] - centre,
@@ -99,16 +141,13 @@ def _differences(stencil: Stencil, k: int, f: Any, at: int, centre: Any) -> Any:
     )
 
 
-@inline
-def row_start(coefficient: Any, j: int) -> int:
-    """The offset of row j in a coefficient, which has a single row if it does not vary in y."""
-    return j * coefficient.shape[1] if coefficient.shape[0] > 1 else 0
-
-
 class Operator:
-    """Δ_h of a given order, for the fields of one layout."""
+    """Of a given order, for the fields of one layout. Its methods take the factors of α and σ."""
 
-    def __init__(self, grid: Grid, layout: Layout, order: int) -> None:
+    def __init__(self, grid: Grid, layout: Layout, order: int, medium: Medium) -> None:
+        self._materials, self._depth = (medium.alpha, medium.sigma), medium.depth
+        self.is_uniform = not isinstance(medium.alpha, Conductances)
+        self._edges: dict[float, tuple[Array, Array]] = {}
         self.grid, self.layout, self.order = grid, layout, order
         self._weights = edge_weights(order)
         rows, columns = layout.owned
@@ -121,18 +160,65 @@ class Operator:
         j, i = np.divmod(offsets, self.layout.pitch)
         return self.weights.y[j] * self.weights.x[i]
 
-    def stencil(self, constant: float) -> Stencil:
+    def stencil(self, of_alpha: float, of_sigma: float = 0.0) -> Stencil | Edges:
+        if self.is_uniform:
+            return self._uniform(self._mixed(of_alpha, of_sigma))
+        # Stencils that differ only by a factor share their arrays.
+        of_sigma *= isinstance(self._materials[1], Conductances)
+        scale = of_alpha or of_sigma
+        key = of_sigma / of_alpha if of_alpha else math.inf if of_sigma else 0.0
+        if key not in self._edges:
+            factors = (of_alpha / scale, of_sigma / scale) if scale else (1.0, 0.0)
+            self._edges[key] = self.edges(self.layout, *factors)
+        pitch = self.layout.pitch * (self.grid.dimensions - 1)
+        return Edges(*self._edges[key], float(scale), 0, pitch, (-pitch,), (pitch,))
+
+    def edges(self, layout: Layout, of_alpha: float, of_sigma: float) -> tuple[Array, Array]:
+        """`Edges.east` and `north` for any layout whose margin the medium has."""
+        along_x, along_y = self._mixed(of_alpha, of_sigma, layout.margin)
+        east, north = (
+            layout.coefficient(c, True, layout.margin) for c in (along_x[:, 1:], along_y[1:])
+        )
+        return east, north
+
+    def bands(self, of_alpha: float, of_sigma: float = 0.0) -> list[Array]:
+        """For each axis, the weights [y, x, p + k] of the nodes k = -p..p further along it.
+
+        They broadcast to the block, and read no ghost beyond a Dirichlet wall that the halo does
+        not simply mirror. On such a wall, they give the force that holds it.
+        """
+        mixed, grid = self._mixed(of_alpha, of_sigma), self.grid
+        if isinstance(mixed, float):
+            along_x = mixed * self._band(grid.x)[None]
+            return (
+                [along_x, mixed * self._band(grid.y)[:, None]]
+                if grid.dimensions == 2
+                else [along_x]
+            )
+        pairs = ((mixed[0][:, :-1], mixed[0][:, 1:]), (mixed[1][:-1], mixed[1][1:]))
+        return [np.stack([a, -(a + b), b], axis=-1) for a, b in pairs[: grid.dimensions]]
+
+    def _mixed(self, of_alpha: float, of_sigma: float, ghosts: int = 0) -> Any:
+        alpha: Any = self._materials[0]
+        sigma: Any = self._materials[1]
+        if not isinstance(alpha, Conductances):
+            return of_alpha * alpha + of_sigma * sigma
+        pairs: Any = zip(
+            alpha, sigma if isinstance(sigma, Conductances) else (0.0, 0.0), strict=True
+        )
+        return Conductances(
+            *(cut(of_alpha * a + of_sigma * s, self._depth, ghosts) for a, s in pairs)
+        )
+
+    def _uniform(self, constant: float) -> Stencil:
         grid, is_2d = self.grid, self.grid.dimensions == 2
         rows = [k * self.layout.pitch * is_2d for k in range(1, len(self._weights) + 1)]
         x = tuple(constant * c / grid.x.axis.h**2 for c in self._weights)
         y = tuple(constant * c / grid.y.axis.h**2 * is_2d for c in self._weights)
         return Stencil(x, y, tuple(-offset for offset in rows), tuple(rows), 2 * math.fsum(x + y))
 
-    def band(self, part: AxisPart) -> Array:
-        """The part along one axis as a matrix: Δ_h f[i] = Σ band[i, p + k] f[i + k], k = -p..p.
-
-        It reads no ghost beyond a Dirichlet wall. On such a wall, it gives the force that holds it.
-        """
+    def _band(self, part: AxisPart) -> Array:
+        """Of Δ_h along one axis."""
         p, cells = len(self._weights), part.axis.cells
         band = np.zeros((part.size, 2 * p + 1))
         for k, c in enumerate(self._weights, 1):
@@ -145,14 +231,14 @@ class Operator:
         band[:, p] = -band.sum(axis=1)
         return band / part.axis.h**2
 
-    def inflow(self, h: float) -> list[float]:
-        """What an outward derivative of 1 adds to Δ_h, at each depth from a Neumann wall.
+    def inflow(self) -> list[float]:
+        """How an outward derivative g enters Δ_h at each depth from a wall, in units of 2g/h.
 
         The true ghosts are f[-k] = f[k] + 2 k h g, and those of the halo have g = 0.
         """
         weights = list(enumerate(self._weights, 1))
         depths = range(len(weights))
-        return [sum(2 * (k - i) * c for k, c in weights if k > i) / h for i in depths]
+        return [sum((k - i) * c for k, c in weights if k > i) for i in depths]
 
 
 def _fold(row: Array, depth: int) -> None:

@@ -2,38 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array
+from sgmpi.case import Array, uses
 from sgmpi.grid.layout import Indices
+from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
-from sgmpi.model.neumann import Inflow
-from sgmpi.model.timetable import Timetable, now
+from sgmpi.model.neumann import Inflow, neumann_data
+from sgmpi.model.timetable import Timetable, now, refilling
 
 
 class Moment(NamedTuple):
     """When one stage of a step takes its data. Times are in steps, from the step's start."""
 
     forcing: float
-    inflow: tuple[tuple[float, float], ...]
-    """The times of g, each with its factor. The factors add up to α."""
+    inflow: tuple[tuple[float, float, float], ...]
+    """The times of g, each with its factors of α and of σ. Those add up to 1 and to 0."""
 
 
 def timetable_of(model: Model, stages: int) -> Timetable:
     """For a scheme with so many stages in a step. Not collective, but the same on all ranks."""
-    grid, terms = model.grid, [side.value for side in model.case.sides.values()]
+    case, grid, equation = model.case, model.grid, model.case.equation
     width, height = grid.x.sizes[0], grid.y.sizes[0]
-    rim = 4 * (width + height) if grid.dimensions == 2 else 2
-    values = rim if any("t" in term.uses for term in terms) else 1
-    if model.drive:
-        terms.append(model.drive)
-        values += width * height if model.drive.uses & {"x", "y"} else 0
-    return Timetable(grid.comm, terms, stages * values)
+    sides = [*(side.value for side in case.sides.values()), *neumann_data(case)]
+    sides = [value for value in sides if "t" in uses(value)]
+    values = (4 * (width + height) if grid.dimensions == 2 else 2) if sides else 1
+    terms: list[Any] = [equation.forcing, equation.beta, equation.phi, equation.temperature]
+    terms = [term for term in terms if "t" in uses(term)]
+    for term in terms:
+        is_flat = "y" not in uses(term) and case.domain.region is None
+        is_uniform = term is equation.forcing and uses(term) == {"t"}
+        values += 0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height)
+    return Timetable(grid.comm, [*sides, *terms], stages * values)
 
 
 class Source:
@@ -47,28 +52,27 @@ class Source:
         model: Model,
         timetable: Timetable,
         clock: Indices,
-        disturbed: Indices | None = None,
+        disturbed: Sequence[Indices] = (),
         is_noisy: bool = False,
     ) -> None:
         self._model, self._timetable, self._clock = model, timetable, clock
-        layout, drive = model.layout, model.drive
-        self._drive = drive.bind_times(*model.grid.points) if drive else None
-        self._drive_varies = bool(drive and drive.uses & {"x", "y"})
-        self._drive_rows = layout.height if drive and "y" in drive.uses else 1
+        layout, medium = model.layout, model.medium
+        self._drive = drive = medium.forcing
+        self._drive_varies = bool(drive.at) and uses(model.case.equation.forcing) != {"t"}
         self._is_refilled = is_noisy or self._drive_varies
 
-        self._steady = layout.coefficient(model.steady_forcing, whole=bool(model.inflows))
-        rim = [np.zeros(0, np.int64)] if disturbed is None else [disturbed]
+        self._steady = layout.coefficient(medium.cut(drive.first), whole=bool(model.inflows))
+        rim = [np.zeros(0, np.int64), *disturbed]
         for inflow in model.inflows:
             if inflow.moving:
                 rim.append(inflow.offsets.ravel())
             else:
-                data = model.case.equation.alpha * inflow.data(np.zeros(1))
+                data = inflow.alpha * inflow.data(np.zeros(1))
                 self._steady.flat[inflow.offsets] += inflow.factors[:, None] * data
         self._rim = np.concatenate(rim)
         self.values = self._steady
         if is_noisy or self._rim.size or self._drive_varies:
-            is_whole = is_noisy or self._rim.size or max(self._drive_rows, len(self._steady)) > 1
+            is_whole = is_noisy or self._rim.size or len(self._steady) > 1 or not drive.is_flat
             self.values = layout.coefficient(0.0, whole=bool(is_whole))
             self.values[...] = self._steady
         if not self._is_refilled:
@@ -76,56 +80,35 @@ class Source:
 
     def uniform(self, moment: Moment) -> Array:
         """The table of the part of F that is the same at all nodes."""
-        if self._drive is None or self._drive_varies:
+        if self._drive.at is None or self._drive_varies:
             return np.zeros(1)
-        drive = self._at(self._drive, moment.forcing)
+        drive = self._model.at(self._drive, moment.forcing)
         return self._timetable.table((), lambda steps: drive(steps).ravel())
 
     def renewal(self, moment: Moment) -> Task | None:
         """Brings `values` up to date for this stage, redoing only what changes."""
-        layout, tasks = self._model.layout, []
+        model, tasks = self._model, []
         if self._is_refilled:
-            table = np.zeros((1, 1, layout.pitch))
-            if self._drive and self._drive_varies:
-                rows = layout.owned[0] if self._drive_rows > 1 else slice(None)
-                fill, window = self._at(self._drive, moment.forcing), (rows, layout.owned[1])
-                table = self._timetable.table((self._drive_rows, layout.pitch), fill, window)
-            tasks.append(Task(_refill, _Refill(self.values, self._steady, table, self._clock)))
+            table = np.zeros((1, 1, model.layout.pitch))
+            if self._drive_varies:
+                fill = model.at(self._drive, moment.forcing)
+                table = self._timetable.coefficient(model.layout, self._drive.is_flat, fill)
+            tasks.append(refilling(self.values, table, self._clock, self._steady))
         elif self._rim.size:
             tasks.append(Task(_reset, _Reset(self.values.ravel(), self._rim, self._steady)))
-        tasks += [self._adding(inflow, moment) for inflow in self._model.inflows if inflow.moving]
+        tasks += [self._adding(inflow, moment) for inflow in model.inflows if inflow.moving]
         return Task.of_all(tasks) if tasks else None
 
     def _adding(self, inflow: Inflow, moment: Moment) -> Task:
-        terms = [(factor, self._at(inflow.data, time)) for time, factor in moment.inflow]
+        terms = [(time, a * inflow.alpha + s * inflow.sigma) for time, a, s in moment.inflow]
+        time_at = self._model.case.time_at
 
         def fill(steps: Array) -> Array:
-            return np.sum([factor * data(steps) for factor, data in terms], axis=0)
+            return np.sum([c * inflow.data(time_at(steps + time)) for time, c in terms], axis=0)
 
         table = self._timetable.table(inflow.offsets.shape[1:], fill)
         arguments = _Side(self.values.ravel(), inflow.offsets, inflow.factors, table, self._clock)
         return Task(_add_side, arguments)
-
-    def _at(self, function: Callable[[Array], Array], time: float) -> Callable[[Array], Array]:
-        dt = self._model.case.dt
-        return lambda steps: function((steps + time) * dt)
-
-
-class _Refill(NamedTuple):
-    values: Array
-    steady: Array
-    table: Array
-    clock: Indices
-
-
-@kernel
-def _refill(a: _Refill) -> None:
-    forcing = a.table[now(a.table, a.clock)]
-    for j in range(a.values.shape[0]):
-        row = a.values[j]
-        steady, moving = a.steady[min(j, len(a.steady) - 1)], forcing[min(j, len(forcing) - 1)]
-        for i in range(row.size):
-            row[i] = steady[i] + moving[i]
 
 
 class _Reset(NamedTuple):

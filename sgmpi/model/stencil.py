@@ -24,11 +24,6 @@ def edge_weights(order: int) -> tuple[float, ...]:
     )
 
 
-def centre_weight(order: int) -> float:
-    """The diagonal of -h² ∂²/∂x²."""
-    return 2 * sum(edge_weights(order))
-
-
 def top_eigenvalue(order: int) -> float:
     """Of -h² ∂²/∂x², which the wave of two cells has."""
     return 4 * sum(edge_weights(order)[::2])

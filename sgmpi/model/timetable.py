@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgmpi.case import Array, Expression
 from sgmpi.errors import CaseError, SolverError
-from sgmpi.jit.compiling import inline
+from sgmpi.grid.layout import Indices, Layout
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import Comm, raise_first
 
 Fill = Callable[[Array], Array]
@@ -50,6 +52,12 @@ class Timetable:
         self._tables.append((table, fill, window))
         return table
 
+    def coefficient(self, layout: Layout, is_flat: bool, fill: Fill) -> Array:
+        """A table of coefficients, for which `fill` gives the owned nodes and one layer more."""
+        rows, columns = layout.window(1)
+        shape = (1 if is_flat else layout.height, layout.pitch)
+        return self.table(shape, fill, (slice(None) if is_flat else rows, columns))
+
     def prepare(self, step: int, stop: int) -> int:
         """Fill the tables from `step` on. Returns the step, up to `stop`, that they then reach.
 
@@ -83,3 +91,26 @@ class Timetable:
 
     def _least(self, value: int) -> int:
         return value if self._comm.size == 1 else self._comm.allreduce(value, op=min)
+
+
+def refilling(values: Array, table: Array, clock: Indices, steady: Array | None = None) -> Task:
+    """Sets a coefficient to a table's present entry, plus `steady`."""
+    steady = np.zeros((1, values.shape[1])) if steady is None else steady
+    return Task(_refill, _Refill(values, steady, table, clock))
+
+
+class _Refill(NamedTuple):
+    values: Array
+    steady: Array
+    table: Array
+    clock: Indices
+
+
+@kernel
+def _refill(a: _Refill) -> None:
+    forcing = a.table[now(a.table, a.clock)]
+    for j in range(a.values.shape[0]):
+        row = a.values[j]
+        steady, moving = a.steady[min(j, len(a.steady) - 1)], forcing[min(j, len(forcing) - 1)]
+        for i in range(row.size):
+            row[i] = steady[i] + moving[i]

@@ -1,11 +1,11 @@
 """The discrete energy, and the means of u and v.
 
-E = ½ ‖v‖² + (α/2) ‖∇_h u‖² + Σ w φ V(u)
+E = ½ Σ w m v² + ½ Σ w_e α (difference/h)² + Σ w φ V(u), and what the loads store
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sgmpi.case import Array
 from sgmpi.grid.layout import Layout
@@ -13,8 +13,9 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, load, magnitude, total
+from sgmpi.model.coefficients import times, weighed
 from sgmpi.model.equation import Model
-from sgmpi.model.operator import Stencil, Weights, gradient_squared, row_start
+from sgmpi.model.operator import Weights, gradient_squared
 from sgmpi.model.potential import height
 from sgmpi.model.state import State
 
@@ -25,19 +26,33 @@ class _Integrands(NamedTuple):
     u: Array
     v: Array
     phi: Array
-    alpha: Stencil
+    alpha: Any
+    potential: Any
+    mass: Array | None
+    share: Array | None
     weights: Weights
     layout: Layout
     sums: Array
 
 
-def integrating(model: Model, state: State, sums: Array) -> Task:
+def integrating(model: Model, state: State, phi: Array, sums: Array) -> Task:
     """Puts this rank's share into `sums`: the kinetic, gradient and potential energy, the last
     again with |φ V|, and Σ w u and Σ w v.
     """
     operator = model.operator
-    alpha = operator.stencil(model.case.equation.alpha)
-    terms = _Integrands(state.u, state.v, model.phi, alpha, operator.weights, model.layout, sums)
+    alpha = operator.stencil(1.0)
+    terms = _Integrands(
+        state.u,
+        state.v,
+        phi,
+        alpha,
+        model.potential,
+        model.mass,
+        model.share,
+        operator.weights,
+        model.layout,
+        sums,
+    )
     return Task(_integrate, terms)
 
 
@@ -51,11 +66,12 @@ def _integrate(a: _Integrands) -> None:
         for i in range(layout.left, layout.left + layout.columns, LANES):
             at = j * layout.pitch + i
             u, v, w = load(a.u, at), load(a.v, at), load(a.weights.x, i)
-            potential = (w * load(a.phi, row_start(a.phi, j) + i)) * height(u)
-            vv += (w * v) * v
+            potential = weighed(times(w, a.phi, j, i), height(a.potential, u))
+            vv += times(w * v, a.mass, j, i) * v
             gg += w * gradient_squared(a.alpha, a.u, at, u)
             signed += potential
             unsigned += magnitude(potential)
+            w = times(w, a.share, j, i)
             sum_u += w * u
             sum_v += w * v
         for k, row in enumerate((0.5 * vv, 0.5 * gg, signed, unsigned, sum_u, sum_v)):

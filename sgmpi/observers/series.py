@@ -7,25 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.errors import CaseError, SolverError
+from sgmpi.errors import CaseError, SgmpiError, SolverError
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
+from sgmpi.model.loads import stored_energy
 from sgmpi.model.state import State
 from sgmpi.observers.energy import INTEGRALS, integrating
 from sgmpi.observers.probes import Probes
 
 # The energy of a ripple this small, relative to the phase, is lost in the rounding of u.
 _RIPPLE = 3e-9
+_TOTALS = INTEGRALS + 4
+"""With the state's budget, and the loads' energy."""
 
 
 class Series:
     """Making one, and `row`, are collective."""
 
     def __init__(self, model: Model, state: State) -> None:
-        self._case, self._grid, self._state = case, grid, _ = model.case, model.grid, state
-        self._probes = Probes(case, grid) if case.output.probes else None
-        self._sums = np.zeros(INTEGRALS + state.budget.size + 2 * len(case.output.probes))
-        self._integrate = integrating(model, state, self._sums)
+        case, grid = model.case, model.grid
+        self._model, self._case, self._grid, self._state = model, case, grid, state
+        self._phi = model.coefficient(model.medium.phi) if model.medium.phi.at else model.phi
+        self._phi_at = model.at(model.medium.phi, 0.0) if model.medium.phi.at else None
+        self._probes = Probes(case, grid, model.outside) if case.output.probes else None
+        self._sums = np.zeros(_TOTALS + 2 * len(case.output.probes))
+        self._integrate = integrating(model, state, self._phi, self._sums)
         self._exact = {}
         if case.exact:
             exact = {"u": case.exact.u, "v": case.exact.v}
@@ -36,20 +42,26 @@ class Series:
         """The energy, its budget, the means, the probes and the errors, in one reduction if there
         are no errors. `energy_scale` is E taken with |φ|.
         """
-        state, sums, area = self._state, self._sums, self._grid.area
+        state, sums, area = self._state, self._sums, self._model.area
+        kind = SolverError if state.step else CaseError
+        if self._phi_at:
+            self._renew_phi(kind)
         self._integrate()
-        first = INTEGRALS + state.budget.size
-        sums[INTEGRALS:first] = state.budget
+        first = _TOTALS
+        sums[INTEGRALS : first - 1] = state.budget
+        sums[first - 1] = stored_energy(self._model.loads, state)
         if probes := self._probes:
             at_probes = probes.sample(state.nodes["u"]) + probes.jumps
             sums[first:] = np.append(at_probes, probes.sample(state.nodes["v"]))
         totals = self._grid.add_up(sums)
-        kinetic, gradient, potential, unsigned, u, v, work, dissipated = totals[:first]
+        kinetic, gradient, potential, unsigned, u, v, work, dissipated, heat, stored = totals[
+            :first
+        ]
         ripple = _RIPPLE * max(1.0, abs(u / area))
         row: dict[str, Any] = {
-            "time": state.step * self._case.dt,
-            "energy": kinetic + gradient + potential,
-            "energy_scale": kinetic + gradient + unsigned + area * ripple * ripple,
+            "time": self._case.time_at(state.step),
+            "energy": kinetic + gradient + potential + stored,
+            "energy_scale": kinetic + gradient + unsigned + stored + area * ripple * ripple,
             "kinetic": kinetic,
             "gradient": gradient,
             "potential": potential,
@@ -58,9 +70,12 @@ class Series:
             "mean_u": u / area,
             "mean_v": v / area,
         }
-        kind = SolverError if state.step else CaseError
+        if self._case.loads:
+            row |= {"load_heat": heat, "load_energy": stored}
         if not math.isfinite(sum(row.values())):
             message = f"the energy at t = {row['time']:.10g} is not finite: the field is too large"
+            if state.step and self._case.equation.potential:
+                message += ". A potential with no lower bound lets it run away"
             if state.step and self._case.scheme.kind == "explicit":
                 message += f". If it should not be, time.dt = {self._case.dt:.6g} is too long"
             raise kind(message)
@@ -71,13 +86,22 @@ class Series:
         except CaseError as error:
             raise kind(str(error)) from None
 
+    def _renew_phi(self, kind: type[SgmpiError]) -> None:
+        assert self._phi_at
+        rows, columns = self._model.layout.window(1)
+        with together(self._grid.comm):
+            try:
+                values = self._phi_at(np.array([float(self._state.step)]))[0]
+            except CaseError as error:
+                raise kind(str(error)) from None
+        self._phi[rows if len(self._phi) > 1 else slice(None), columns] = values
+
     def _errors(self, time: float) -> dict[str, float]:
         """The l² errors, and the largest error of u."""
         grid, norms = self._grid, {}
         for name, exact in self._exact.items():
             with together(grid.comm):
-                error = self._state.nodes[name] - exact(time)
-            norms[f"error_{name}"] = grid.norm(error)
-            if name == "u":
-                norms["error_u_max"] = grid.extremes(np.abs(error))[1]
+                error = self._state.shown(name) - exact(time)
+            norms[f"error_{name}"], largest = self._model.norms(error)
+            norms |= {"error_u_max": largest} if name == "u" else {}
         return norms

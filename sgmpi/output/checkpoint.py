@@ -33,12 +33,12 @@ class Header:
     case: str
     step: int
     budgets: list[tuple[float, ...]]
-    """Work and dissipation, by rank: adding them up here would change their rounding."""
+    """Work, dissipation and any loads' heat, by rank: a sum would change their rounding."""
     field_digests: Mapping[str, str]
 
 
 def checkpoint_size(case: Case) -> int:
-    fields = len(FIELDS) - (case.scheme.kind == "explicit")
+    fields = len(FIELDS) - (case.scheme.kind == "explicit") + len(case.charges)
     return 8 * fields * case.x.nodes * case.y.nodes + 10_000
 
 
@@ -57,7 +57,10 @@ def write_checkpoint(
 ) -> None:
     """Write aside, sync and rename, so that the one before stays good until then. Collective."""
     fields, step = state.fields, state.step
-    digests, budgets = _digests(fields, corner, comm), comm.allgather(state.budget)
+    digests, budgets = (
+        _digests(fields, corner, comm),
+        comm.allgather(state.budget[: 2 + bool(case.loads)]),
+    )
 
     def create() -> None:
         header = Header(

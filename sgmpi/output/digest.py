@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sgmpi.case import Array
+from sgmpi.case.formulas.random_fields import mixed
 
 _NODES_AT_ONCE = 1 << 15
 
@@ -20,11 +21,7 @@ def partial_digest(block: Array, row: int, column: int) -> int:
         bits = np.array(block[j : j + step], np.float64).view(np.uint64)
         rows = np.arange(row + j, row + j + len(bits), dtype=np.uint64)[:, None]
         bits += ((rows << np.uint64(32)) + columns + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        # SplitMix64's finaliser: one to one, so a change to any single node changes the sum.
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            bits ^= bits >> np.uint64(shift)
-            bits *= np.uint64(factor)
-        total += int(bits.sum())
+        total += int(mixed(bits).sum())  # A change to any single node changes the sum.
     return total
 
 

@@ -38,6 +38,8 @@ def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
         shapes |= {"error_u": (), "error_u_max": ()}
         if case.exact.v is not None:
             shapes["error_v"] = ()
+    if case.loads:
+        shapes |= {"load_heat": (), "load_energy": ()}
     if case.output.probes:
         shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
     return shapes

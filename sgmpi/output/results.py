@@ -130,8 +130,8 @@ class StoredRun(Results):
             self.saved = Schedule(frames, self.planned.rows[: len(rows)])
             if not (
                 self.planned.is_valid(self.case.steps)
-                and np.array_equal(self.time, self.saved.frames * self.case.dt)
-                and np.array_equal(rows, self.saved.rows * self.case.dt)
+                and np.array_equal(self.time, self.case.time_at(self.saved.frames))
+                and np.array_equal(rows, self.case.time_at(self.saved.rows))
                 and frames.max(initial=-1) <= self.saved.rows.max(initial=-1)
             ):
                 raise CaseError("its times do not fit its case")

@@ -27,7 +27,7 @@ class Schedule:
     def of(cls, case: Case) -> Schedule:
         output = case.output
         if output.every is None:
-            frames = _nearest(np.array(output.times), case)
+            frames = _nearest(np.array(output.times) - case.time.start, case)
         else:
             frames = _regular(output.every, "output.every", case)
         rows = _regular(output.series_every, "output.series_every", case)
@@ -69,7 +69,7 @@ def _continued(saved: Steps, planned: Steps) -> Steps:
 
 def _regular(interval: float, key: str, case: Case) -> Steps:
     interval = max(interval, case.dt)
-    count = case.end / interval
+    count = case.steps * case.dt / interval
     if count > _MOST:
         raise CaseError(
             f"{key} asks for {count:.3g} entries, and the limit is {_MOST:,}. Make it longer"
@@ -78,6 +78,7 @@ def _regular(interval: float, key: str, case: Case) -> Steps:
 
 
 def _nearest(times: NDArray[np.float64], case: Case) -> Steps:
+    """`times` count from the start."""
     # A time halfway between two steps goes to the later one, whichever way it was rounded.
     steps = np.floor(times / case.dt * (1 + 1e-14) + 0.5)
     return _merged(steps[steps <= case.steps].astype(np.int64), np.array([0, case.steps]))

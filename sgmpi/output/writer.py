@@ -87,7 +87,7 @@ class ResultsWriter:
             self._file.sync()
             self._file.write_rows(self._rows, times)
             if steps:
-                self._file.write_rows(self._frames, {"time": np.array(steps) * self._case.dt})
+                self._file.write_rows(self._frames, {"time": self._case.time_at(np.array(steps))})
         self._rows += len(rows)
         self._frames += len(steps)
 

@@ -12,7 +12,7 @@ from sgmpi.case import Array, Axis
 from sgmpi.errors import CaseError
 from sgmpi.model.stencil import stretching
 from sgmpi.output.results import Frames, StoredRun
-from sgmpi.plots.phi import SavedPhi
+from sgmpi.plots.materials import SavedMaterials
 
 MOST_POINTS = 1000
 """Along each axis. A finer frame is averaged over blocks, so that no thin front is missed."""
@@ -76,7 +76,7 @@ class Field:
         height, ny = max(height, 1) * self._y.block, run.y.size
         self._bands = [(start, min(start + height, ny)) for start in range(0, ny, height)]
         if name == "energy":
-            self._phi = SavedPhi(run, self._bands)
+            self._materials = SavedMaterials(run, self._bands)
 
     def __getitem__(self, frame: int) -> Array:
         """Indexed [y, x], at the points `self.y` and `self.x`."""
@@ -98,9 +98,9 @@ class Field:
             u_x, u_y = (left + right) / 2, (below + above) / 2
             return u_x if self.is_1d else np.hypot(u_x, u_y)
         gradient = stretching([(left, right)]) + stretching([(below, above)])
-        kinetic = self._read("v", frame, start, stop) ** 2 / 2
-        potential = 2 * self._phi.band(start, stop) * np.sin(u / 2) ** 2
-        return kinetic + self.case.equation.alpha * gradient + potential
+        inertia, alpha, phi = self._materials.band(start, stop, float(self.time[frame]))
+        kinetic = inertia * self._read("v", frame, start, stop) ** 2 / 2
+        return kinetic + alpha * gradient + phi * self._materials.potential(u)
 
     def _slopes(self, u: Array, frame: int, start: int, stop: int) -> tuple[Array, ...]:
         """Of the edges to the left of, right of, below and above each node."""
@@ -110,7 +110,12 @@ class Field:
         first, last = (self._read("u", frame, int(row), int(row) + 1) for row in rows[[0, -1]])
         padded = np.concatenate([first, u, last]) + jumps[:, None]
         along_y = np.diff(padded, axis=0) / np.diff(y)[:, None]
-        return along_x[:, :-1], along_x[:, 1:], along_y[:-1], along_y[1:]
+        pairs = (along_x[:, :-1], along_x[:, 1:]), (along_y[:-1], along_y[1:])
+        if self.case.domain.region is None:
+            return *pairs[0], *pairs[1]
+        # An edge that leaves the region takes the slope of the opposite one.
+        both = [pair[::step] for pair in pairs for step in (1, -1)]
+        return tuple(np.where(np.isnan(a), np.nan_to_num(b), a) + 0 * u for a, b in both)
 
     def _read(self, name: str, frame: int, start: int, stop: int) -> Array:
         return np.asarray(self._frames[name][frame, start:stop], np.float64)
@@ -120,5 +125,7 @@ def _block_means(values: Array, size: int, axis: int) -> Array:
     if size == 1:
         return values
     starts = np.arange(0, values.shape[axis], size)
-    counts = np.diff(starts, append=values.shape[axis])
-    return (np.add.reduceat(values, starts, axis).swapaxes(axis, -1) / counts).swapaxes(axis, -1)
+    is_inside = ~np.isnan(values)
+    counts = np.add.reduceat(is_inside * 1.0, starts, axis)
+    sums = np.add.reduceat(np.where(is_inside, values, 0.0), starts, axis)
+    return sums / np.where(counts > 0, counts, np.nan)

@@ -45,7 +45,9 @@ def _fields(run: StoredRun, path: Path) -> list[Field]:
     try:
         return [Field(run, path, "u"), Field(run, path, "energy")]
     except CaseError:
-        logging.getLogger("sgmpi").info("phi is not at hand, so v replaces the energy density")
+        logging.getLogger("sgmpi").info(
+            "a coefficient such as phi is not at hand, so v replaces the energy density"
+        )
         return [Field(run, path, "u"), Field(run, path, "v")]
 
 

@@ -35,12 +35,13 @@ def series_panels(run: Results) -> list[Panel]:
 
 def _energy(axes: Any, run: Results) -> None:
     curves = {name: run.series[name] for name in ("kinetic", "gradient", "potential")}
+    curves |= {"loads": run.series["load_energy"]} if "load_energy" in run.series else {}
     _draw(axes, run, "energy", curves | {"total": run.series["energy"]})
 
 
 def _flows(axes: Any, run: Results) -> None:
     curves = {name: run.series[name] for name in ("work", "dissipated")}
-    _draw(axes, run, "energy since $t$ = 0", curves)
+    _draw(axes, run, f"energy since $t$ = {run.case.time.start:g}", curves)
 
 
 def _budget(axes: Any, run: Results) -> None:

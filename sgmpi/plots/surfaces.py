@@ -87,8 +87,11 @@ def draw_surface(
     columns, rows = spread(x.size, _MOST_POINTS), spread(y.size, _MOST_POINTS)
     x, y, values = x[columns], y[rows], values[np.ix_(rows, columns)]
     look = {"linewidth": 0, "antialiased": False, "shade": False}
-    surface = axes.plot_surface(*np.meshgrid(x, y), values, rstride=1, cstride=1, **look)
-    surface.set_facecolor(_lit_colours(values, scale).reshape(-1, 3))
+    heights = np.where(np.isnan(values), scale.get_clim()[0], values)
+    surface = axes.plot_surface(*np.meshgrid(x, y), heights, rstride=1, cstride=1, **look)
+    colours = _lit_colours(values, scale).reshape(-1, 3)
+    is_shown = ~np.isnan(colours).any(axis=1, keepdims=True)  # A region's outside stays blank.
+    surface.set_facecolor(np.hstack([np.nan_to_num(colours), is_shown]))
     surface.set_rasterized(True)  # As vectors, each would add several MB to a PDF file.
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], zlim=scale.get_clim())
     shape = min(max(shape, 0.6), 1 / 0.6)
@@ -120,7 +123,7 @@ def _draw_contours(axes: Any, x: Array, y: Array, values: Array, scale: ScalarMa
     low, high = scale.get_clim()
     # Half a step off the ends, where a flat part of the field would draw its round-off.
     levels = low + (np.arange(20) + 0.5) * (high - low) / 20
-    levels = levels[(levels > values.min()) & (levels < values.max())]
+    levels = levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]
     if levels.size:
         axes.contour(x, y, values, levels, cmap=scale.cmap, norm=scale.norm, linewidths=0.8)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])

@@ -14,15 +14,18 @@ from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, largest_block
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.earlier import verify_last_state
+from sgmpi.inputs.materials import has_conductances, medium_of
 from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import ClosedTogether, Comm, together
+from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
 from sgmpi.observers.series import Series
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes
 from sgmpi.running.footprint import likely_method, memory_needed
 from sgmpi.running.loop import Loop
-from sgmpi.schemes.scheme import set_up
+from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
+from sgmpi.schemes.scheme import margin_of, scheme_for
 
 Start = Callable[[Block], Snapshot | None]
 """Gives the state of this rank's block, or None for the case's initial data. Collective."""
@@ -46,8 +49,16 @@ class Integrator(ClosedTogether):
 
     def _set_up(self, start: Start | None) -> None:
         case, comm = self.case, self.comm
-        inputs = Inputs(case, self.grid.block)
-        self.model, self.scheme = set_up(case, self.grid, inputs.steady)
+        margin = margin_of(case, self.grid)
+        # The sweeps of `matrix-free` need the edges of their own, deeper halo.
+        is_swept = has_conductances(case) and case.scheme.kind == "implicit"
+        inputs = Inputs(
+            case, self.grid.block, DEEPEST_HALO[case.dimensions] if is_swept else margin
+        )
+        with together(comm):
+            medium = medium_of(inputs)
+        self.model = Model(case, self.grid, margin, medium)
+        self.scheme = scheme_for(self.model)
         self.state, self.loop = self.scheme.state, Loop(self.scheme, comm)
         self.advance_to = self.loop.advance
         self.row = Series(self.model, self.state).row
@@ -57,8 +68,11 @@ class Integrator(ClosedTogether):
             verify_last_state(case.initial.earlier, comm)
         with together(comm):
             if snapshot is None:
-                snapshot = Snapshot({name: np.asarray(inputs.initial(name)) for name in "uv"})
-            elif snapshot.step:
+                names = ["u", "v", *(case.charges if case.initial.earlier else ())]
+                snapshot = Snapshot({name: inputs.initial(name) for name in names})
+            elif not snapshot.step:
+                inputs.require_carried(snapshot)
+            else:
                 inputs.note_arrays()
         self.input_digests = combine(comm.allgather(inputs.digests))
         mismatch = self.scheme.start(snapshot)
@@ -67,7 +81,7 @@ class Integrator(ClosedTogether):
         if mismatch > 1e-3:
             self.warnings.append(
                 f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
-                "the sides take the Dirichlet data from t = 0 on"
+                "the sides take the Dirichlet data from the start"
             )
 
     @property
@@ -76,7 +90,7 @@ class Integrator(ClosedTogether):
 
     @property
     def time(self) -> float:
-        return self.state.step * self.case.dt
+        return self.case.time_at(self.state.step)
 
     def close(self) -> None:
         self.grid.close()

@@ -107,7 +107,7 @@ class _Job:
             "scheme": asdict(case.scheme),
             "solver": self._solver,
             "steps": self._step,
-            "time": self._step * case.dt,
+            "time": case.time_at(self._step),
             "energy": self.budget.summary(row["energy"]),
             **({"error": error} if error else {}),
             "iterations": {"outer": costs.outer / steps, "inner": costs.inner / steps},

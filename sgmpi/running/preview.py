@@ -14,7 +14,10 @@ from sgmpi.case.combinations import check_damping
 from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, largest_block, partition_of
 from sgmpi.inputs.block import Inputs
+from sgmpi.inputs.materials import medium_of
 from sgmpi.machine.libraries import index_limit
+from sgmpi.model.medium import Bounds, check_region
+from sgmpi.model.potential_tree import tree_of
 from sgmpi.output.checkpoint import checkpoint_size
 from sgmpi.output.layout import results_size
 from sgmpi.output.schedule import Schedule
@@ -31,13 +34,13 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     nx, ny = case.x.nodes, case.y.nodes
     check_indices(nx, ny, ranks, likely_method(case, ranks), index_limit(), case.scheme.reach)
     schedule = Schedule.of(case)
-    betas, phi_max = _check_values(case)
-    check_damping(case, betas[1])
+    bounds = _check_values(case)
+    check_damping(case, bounds.beta)
     solver, warnings = None, list(case.notes)
     if case.scheme.kind == "explicit":
-        check_stability(case, phi_max)
+        check_stability(case, bounds)
     else:
-        matrix = StepMatrix.of(case, ranks, betas, phi_max)
+        matrix = StepMatrix.of(case, ranks, bounds)
         solver = matrix.resolve(case.solver.method)
         warnings += matrix.warnings(case.dt)
     if max(nx, ny) > _TILE * _MOST_TILES:
@@ -63,24 +66,25 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     }
 
 
-def _check_values(case: Case) -> tuple[tuple[float, float], float]:
-    """Evaluate what the first step would. Returns the range of β, and the greatest |φ|."""
-    betas, phis = [], []
-    for rows in _tiles(case.y.nodes):
-        for columns in _tiles(case.x.nodes):
-            beta, phi = _check_tile(case, (rows, columns))
-            betas += [beta.min(), beta.max()]
-            phis.append(np.abs(phi).max())
-    return (float(min(betas)), float(max(betas))), float(max(phis))
+def _check_values(case: Case) -> Bounds:
+    """Evaluate what the first step would."""
+    tree_of(case.equation.potential)
+    tiles = [(rows, columns) for rows in _tiles(case.y.nodes) for columns in _tiles(case.x.nodes)]
+    parts, probes = zip(*(_check_tile(case, tile) for tile in tiles), strict=True)
+    bounds = Bounds.of_all(parts)
+    if max(case.x.nodes, case.y.nodes) <= _TILE * _MOST_TILES:
+        check_region(case, bounds, probes[0])
+    return bounds._replace(minus_beta=max(bounds.minus_beta, -bounds.beta))
 
 
-def _check_tile(case: Case, block: Block) -> tuple[Any, Any]:
-    inputs = Inputs(case, block)
-    inputs.bind(case.equation.forcing)(case.dt / 2)
+def _check_tile(case: Case, block: Block) -> tuple[Bounds, list[bool]]:
+    inputs = Inputs(case, block, depth=1)
+    medium = medium_of(inputs)
+    inputs.at(case.equation.forcing, case.time_at(0.5))
     for name in ("u", "v"):
         inputs.initial(name)
         if exact := getattr(case.exact, name, None):
-            inputs.bind(exact)(0.0)
+            inputs.first(exact)
     rows, columns = block
     sides = {
         "left": (rows, slice(0, 1)),
@@ -89,8 +93,8 @@ def _check_tile(case: Case, block: Block) -> tuple[Any, Any]:
         "top": (slice(case.y.cells, case.y.cells + 1), columns),
     }
     for name, side in case.sides.items():
-        Inputs(case, sides[name]).bind(side.value)(0.0)
-    return np.asarray(inputs.steady(case.equation.beta)), inputs.steady(case.equation.phi)
+        Inputs(case, sides[name]).first(side.value)
+    return medium.bounds, medium.probes
 
 
 def _tiles(nodes: int) -> Iterator[slice]:

@@ -40,7 +40,7 @@ class Recorder:
             if step == self._last:
                 storage.checkpoint(state.snapshot())
             if self._schedule.has_frame(step):
-                storage.writer.add_frame(step, state.nodes)
+                storage.writer.add_frame(step, state.snapshot().fields)
         self.seconds += perf_counter() - began
 
     def is_due(self, state: State, seconds: float) -> bool:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Protocol
 
-from sgmpi.case import Array, Case, Field
+from sgmpi.case import Case
 from sgmpi.grid.blocks import Grid
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot, State
@@ -33,12 +32,11 @@ class Scheme(Protocol):
         """
 
 
-def set_up(
-    case: Case, grid: Grid, values: Callable[[Field], Array | float]
-) -> tuple[Model, Scheme]:
-    """The equation in the layout that the case's scheme needs, and that scheme. Collective."""
-    if case.scheme.kind == "explicit":
-        model = Model(case, grid, grid.reach * stages_per_pass(case, grid), values)
-        return model, Explicit(model)
-    model = Model(case, grid, grid.reach, values)
-    return model, Implicit(model)
+def margin_of(case: Case, grid: Grid) -> int:
+    """The layers of ghosts that the fields of the case's scheme have."""
+    return grid.reach * (stages_per_pass(case, grid) if case.scheme.kind == "explicit" else 1)
+
+
+def scheme_for(model: Model) -> Scheme:
+    """Collective."""
+    return Explicit(model) if model.case.scheme.kind == "explicit" else Implicit(model)

@@ -40,7 +40,7 @@ _FACTORS = {"both": (2, 2), "space": (2, 1), "time": (1, 2)}
 
 def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
     """The case itself, and then each finer level."""
-    if case.equation.temperature > 0:
+    if case.is_noisy:
         raise CaseError(
             "a case with noise has no order to measure, since each level would draw other noise. "
             "Add --set equation.temperature=0"
@@ -77,7 +77,7 @@ def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:
         for step in steps:
             for level, measure, rows in zip(levels, measures, table, strict=True):
                 level.advance_to(step * level.case.steps // coarsest.steps)
-                rows.append(_row(level.case, step * coarsest.dt, measure()))
+                rows.append(_row(level.case, coarsest.time_at(step), measure()))
             progress.update(step)
     for before, after in pairwise(table):
         for coarse, fine in zip(before, after, strict=True):
@@ -111,7 +111,7 @@ class _Level:
             raise type(error)(f"{where}: {error}") from None
 
     def field(self, name: str) -> Array:
-        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.state.nodes[name]
+        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.state.shown(name)
 
 
 def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
@@ -139,9 +139,8 @@ def _difference(coarse: _Level, fine: _Level) -> Callable[[], Row]:
         u, v = (inject(fine.field(name)) - coarse.field(name) for name in "uv")
 
         def norms(integrator: Integrator) -> Row:
-            grid = integrator.grid
-            largest = grid.extremes(np.abs(u))[1]
-            return {"error_u": grid.norm(u), "error_v": grid.norm(v), "error_u_max": largest}
+            (l2, largest), (of_v, _) = map(integrator.model.norms, (u, v))
+            return {"error_u": l2, "error_v": of_v, "error_u_max": largest}
 
         return coarse.run(norms)
 

@@ -21,9 +21,22 @@ def test_a_function_stands_for_a_formula_or_a_parameter(formula):
 
 @pytest.mark.parametrize("given", [drive, "f"])
 def test_a_function_gets_t_zero_where_time_is_not_allowed(tables, given):
-    phi = load_case({**tables, "parameters": {"f": drive}}, {"equation.phi": given}).equation.phi
-    assert phi.uses == {"x", "y"}
-    assert np.array_equal(phi.bind(X, Y)(2.0), drive(X, Y, 0))
+    case = load_case({**tables, "parameters": {"f": drive}}, {"equation.alpha": given})
+    assert case.equation.alpha.uses == {"x", "y"}
+    assert np.array_equal(case.equation.alpha.bind(X, Y)(2.0), drive(X, Y, 0))
+
+
+@pytest.mark.parametrize(
+    ("function", "follows"),
+    [
+        (drive, True),
+        (lambda x, y, t: (lambda: t)(), True),
+        (lambda *point: point[2], True),
+        (lambda x, y, t: np.random.default_rng().random(), False),
+    ],
+)
+def test_a_function_for_phi_follows_t_if_it_can_read_it(tables, function, follows):
+    assert ("t" in load_case(tables, {"equation.phi": function}).equation.phi.uses) == follows
 
 
 def test_a_function_is_not_called_without_points(formula):

@@ -214,3 +214,45 @@ def test_t_is_zero_in_initial_data_and_y_is_zero_in_1d(tables):
     u = load_case(tables, line).initial.u
     assert u.uses == {"x"}
     assert u.bind(X, Y)(5.0) == pytest.approx(X + 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("erf(0.5) + erfc(0.5)", 1),
+        ("j0(2.404825557695773) + j1(3.8317059702075125) + 1", 1),
+        ("coth(1)^2 - csch(1)^2", 1),
+        ("sinc(0) + sinc(pi/2)", 1 + 2 / math.pi),
+        ("heaviside(0) + heaviside(2) + heaviside(-1)", 1.5),
+        ("delta(0.5, 2) + delta(3, 2)", 0.375),
+        ("hx + 10*hy", 6),
+    ],
+)
+def test_special_functions_and_the_spacings(formula, text, expected):
+    assert formula(text).constant == pytest.approx(expected)
+
+
+def test_a_parameter_keeps_a_name_that_formulas_gained_later(formula):
+    names = {"delta": 2, "erf": 3, "hx": 5, "u": 7, "normal": 11, "late": "hy*hx"}
+    assert formula("delta*erf*hx*u*normal*late*delta(0, 1)", **names).constant == 2310 * 2.5
+
+
+def test_random_fields_depend_on_the_node_the_number_and_the_seed(tables):
+    def values(text, seed=0, part=np.s_[:]):
+        case = load_case(tables, {"domain.cells": 200, "initial.u": text, "equation.seed": seed})
+        return case.initial.u.bind(case.x.coordinates()[None, part], case.y.coordinates()[:, None])(
+            0
+        )
+
+    first, flat = values("normal(1)"), values("uniform(1)")
+    assert np.array_equal(values("normal(1)", part=np.s_[50:]), first[:, 50:])
+    assert [first.mean(), first.std(), np.mean(first**4)] == pytest.approx([0, 1, 3], abs=0.1)
+    assert 0 < flat.min() < 1e-3 and 0.999 < flat.max() < 1 and abs(flat.mean() - 0.5) < 0.01
+    for other in (
+        values("normal(2)"),
+        values("normal(1)", 1),
+        flat,
+        np.roll(first, 1, 0),
+        first.T[::-1],
+    ):
+        assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.02

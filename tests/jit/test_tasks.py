@@ -115,7 +115,8 @@ for size in (16, 17):
 def test_the_kernels_stay_within_their_arrays():
     chosen = ["tests/model/test_operator.py", "tests/schemes/test_random_cases.py"]
     chosen += ["tests/schemes/test_iteration.py::test_solvers_agree_on_wide_grids_and_at_large_dt"]
-    chosen += ["tests/schemes/test_every_scheme.py", "-k", "not (-12- or -2-4)"]
+    chosen += ["tests/schemes/test_every_scheme.py", "-k", "not (-12- or -2-4 or cg-amg)"]
+    chosen += ["tests/model/test_random_devices.py::test_batches_and_resuming_give_the_same_bits"]
     options = ["-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-n0", *chosen]
     result = run_python(*options, cwd=ROOT, env={"NUMBA_BOUNDSCHECK": "1"}, timeout=580)
     assert result.returncode == 0, result.stdout

@@ -12,6 +12,8 @@ from solving import box
 import sgmpi
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
+from sgmpi.inputs.block import Inputs
+from sgmpi.inputs.materials import medium_of
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
@@ -54,7 +56,10 @@ def test_the_stencil_is_the_plain_one_and_the_gradient_of_the_energy(tables, see
     values = np.random.default_rng(seed).normal(size=plain.u.shape) * (plain.fixed == 0)
     with closing(Grid(case, MPI.COMM_SELF)) as grid:
         halo = Halo(grid, 1)
-        layout, operator = halo.layout, Operator(grid, halo.layout, 2)
+        layout, operator = (
+            halo.layout,
+            Operator(grid, halo.layout, 2, medium_of(Inputs(case, grid.block, 1))),
+        )
         f, applied, squared = layout.coefficient(values, True), layout.field(), layout.field()
         halo.exchange("phase", f)()
         Task(_apply, (operator.stencil(1.0), layout, f, applied, squared))()
@@ -70,9 +75,9 @@ def test_the_matrix_is_that_of_the_plain_scheme(tables):
     plain = PlainScheme(case)
     next(plain.iterates())
     with Integrator(case, MPI.COMM_SELF) as integrator:
-        model, grid = integrator.model, integrator.grid
+        model, grid, matrix = integrator.model, integrator.grid, integrator.scheme.matrix
         every = np.arange(plain.u.size, dtype=np.int32).tolist()
-        found = assemble(model, model.operator, integrator.scheme.matrix)
+        found = assemble(model, model.operator, matrix, matrix.shift(model.beta))
         found = found.getValues(every, every, np.empty((len(every),) * 2))
     w = np.outer(grid.y.weights, grid.x.weights).reshape(-1, 1) / (case.x.h * case.y.h)
     free = np.ix_(*[plain.fixed.ravel() == 0] * 2)

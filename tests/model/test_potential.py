@@ -16,7 +16,7 @@ EPS = np.finfo(float).eps
 def _quotients(arguments):
     u, d, values, changes = arguments
     for i in range(0, u.size, LANES):
-        value, change = quotient(load(u, i), load(d, i))
+        value, change = quotient(None, load(u, i), load(d, i), True)
         store(values, i, value)
         store(changes, i, change)
 

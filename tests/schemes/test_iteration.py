@@ -12,6 +12,7 @@ from plain_scheme import PlainScheme
 from solving import box, petsc_options, solve, whole
 
 import sgmpi
+from sgmpi.inputs.bounds import plain_bounds
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.memory import peak_memory
 from sgmpi.running.integrator import Integrator
@@ -21,6 +22,11 @@ from sgmpi.schemes.implicit.iteration import iteration
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 WAVE = "sin(pi*x)*cos(2*pi*y)"
+
+
+def matrix_of(*given):
+    case = sgmpi.load_case(*given)
+    return StepMatrix.of(case, 1, plain_bounds(case))
 
 
 def at_bound(beta, phi, fraction):
@@ -41,13 +47,13 @@ def test_it_contracts_up_to_the_papers_bound(beta, phi, fraction, solver, comm, 
     *_, limit = itertools.islice(PlainScheme(case).iterates(), 100)
     distances = []
 
-    def solving_exactly(grid, matrix, settings, status, residual, by):
+    def solving_exactly(model, matrix, status, residual, by):
         def exactly():
             distances.append(np.linalg.norm(start + whole(integrator, "d") - limit))
             status["reduction"] = 1e-6
 
         by = by._replace(task=Task.of_all([Task.python(exactly), by.task]))
-        return iteration(grid, matrix, settings, status, residual, by)
+        return iteration(model, matrix, status, residual, by)
 
     monkeypatch.setattr(step, "iteration", solving_exactly)
     with Integrator(case, comm) as integrator:
@@ -152,7 +158,7 @@ def test_a_crippled_ksp_never_gives_a_wrong_answer():
 @pytest.mark.mpi
 def test_gamg_serves_where_there_is_no_hypre(monkeypatch):
     monkeypatch.setattr(amg, "has_hypre", lambda: False)
-    assert amg.default_options(StepMatrix.of(sgmpi.load_case("ring"), 1))["pc_type"] == "gamg"
+    assert amg.default_options(matrix_of("ring"))["pc_type"] == "gamg"
     assert np.abs(solve("ring", "cg-amg", STIFF).u - solve("ring", "auto", STIFF).u).max() < 1e-8
 
 
@@ -181,7 +187,7 @@ def test_solvers_agree_on_wide_grids_and_at_large_dt(cells, dt):
 
 def test_auto_follows_the_condition_number():
     def chosen(cells):
-        return StepMatrix.of(sgmpi.load_case("ring", {"domain.cells": cells}), 1).resolve("auto")
+        return matrix_of("ring", {"domain.cells": cells}).resolve("auto")
 
     assert (chosen(80), chosen(40_000)) == ("matrix-free", "cg-amg")
 

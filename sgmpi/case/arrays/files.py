@@ -22,11 +22,22 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 SUFFIXES = (".npy", *HDF5_SUFFIXES, *TEXT_SUFFIXES)
 
 
-def read_block(array: ArrayFile, x: Axis, y: Axis, rows: slice, cols: slice) -> Array:
-    """The values at the nodes `[rows, cols]`, in a new C-ordered array.
+def read_block(
+    array: ArrayFile, x: Axis, y: Axis, rows: slice, cols: slice, gaps: bool = False
+) -> Array:
+    """The values at the nodes `[rows, cols]`, in a new C-ordered array. With `gaps`, NaN may stay.
 
     Only that part of a binary file is read, so a bad value is found on some ranks only.
     """
+    if array.key != "initial.u":
+        x, y = replace(x, jump=0.0), replace(y, jump=0.0)
+    with opened_on(array, x, y) as source:
+        return resample_block(*source, x, y, rows, cols, gaps)
+
+
+@contextmanager
+def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[tuple[Any, Axis, Axis]]:
+    """The values, which are read as they are sliced, and their own axes over this domain."""
     with located(f"{array.key}: {array.path}"), _opened(array, flat=y.nodes == 1) as stored:
         if stored.dtype.kind not in "biuf":
             kind = "complex" if stored.dtype.kind == "c" else f"of type {stored.dtype}"
@@ -34,10 +45,7 @@ def read_block(array: ArrayFile, x: Axis, y: Axis, rows: slice, cols: slice) -> 
         source = _as_rows(stored, x, y)
         if not array.resample and source.shape != (y.nodes, x.nodes):
             raise _wrong_shape(stored.shape, x, y)
-        if array.key != "initial.u":
-            x, y = replace(x, jump=0.0), replace(y, jump=0.0)
-        source_x, source_y = _spanning(x, source.shape[1]), _spanning(y, source.shape[0])
-        return resample_block(source, source_x, source_y, x, y, rows, cols)
+        yield source, _spanning(x, source.shape[1]), _spanning(y, source.shape[0])
 
 
 @contextmanager

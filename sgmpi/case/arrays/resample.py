@@ -26,12 +26,20 @@ class _Stencil(NamedTuple):
 
 
 def resample_block(
-    source: Any, source_x: Axis, source_y: Axis, x: Axis, y: Axis, rows: slice, cols: slice
+    source: Any,
+    source_x: Axis,
+    source_y: Axis,
+    x: Axis,
+    y: Axis,
+    rows: slice,
+    cols: slice,
+    gaps: bool = False,
 ) -> Array:
     """Bilinear values of `source[y, x]` at the nodes `[rows, cols]` of the grid x, y.
 
     Reads only the window that it needs. The jumps of the source's axes are added across their
-    seams, so for a field that does not jump, such as v, pass axes without them.
+    seams, so for a field that does not jump, such as v, pass axes without them. With `gaps`,
+    NaN is left out of each mean, and results where it had most of the weight.
     """
     if tuple(source.shape) != (source_y.nodes, source_x.nodes):
         raise CaseError(
@@ -44,10 +52,21 @@ def resample_block(
     if j.size == 0 or i.size == 0:
         return np.empty((j.size, i.size))
     if (source_x, source_y) == (x, y):
-        return _window(source, slice(*rows.indices(y.nodes)), slice(*cols.indices(x.nodes)))
+        return _window(source, slice(*rows.indices(y.nodes)), slice(*cols.indices(x.nodes)), gaps)
     along_y, along_x = _stencil(source_y, y, j), _stencil(source_x, x, i)
-    window = np.block([[_window(source, r, c) for c in along_x.windows] for r in along_y.windows])
-    return np.ascontiguousarray(_interpolate(_interpolate(window, along_x).T, along_y).T)
+    window = np.block(
+        [[_window(source, r, c, gaps) for c in along_x.windows] for r in along_y.windows]
+    )
+    is_known = ~np.isnan(window)
+    if is_known.all():
+        return np.ascontiguousarray(_interpolate(_interpolate(window, along_x).T, along_y).T)
+    plain_x, plain_y = (along._replace(jump=0 * along.jump) for along in (along_x, along_y))
+    total, weight = (
+        _interpolate(_interpolate(values, plain_x).T, plain_y).T
+        for values in (np.where(is_known, window, 0.0), is_known * 1.0)
+    )
+    means = total / np.where(weight > 0.5, weight, np.nan) + along_x.jump + along_y.jump[:, None]
+    return np.ascontiguousarray(means)
 
 
 def _check_covers(source: Axis, target: Axis, name: str) -> None:
@@ -58,10 +77,10 @@ def _check_covers(source: Axis, target: Axis, name: str) -> None:
         )
 
 
-def _window(source: Any, rows: slice, cols: slice) -> Array:
+def _window(source: Any, rows: slice, cols: slice, gaps: bool) -> Array:
     with np.errstate(over="ignore"):
         values = np.array(source[rows, cols], dtype=np.float64, order="C")
-    finite = np.isfinite(values)
+    finite = ~np.isinf(values) if gaps else np.isfinite(values)
     if not finite.all():
         j, i = np.argwhere(~finite)[0]
         raise CaseError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dis
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -43,6 +45,16 @@ class UserFunction:
 
     place: str
     function: Callable[..., Any]
+
+    @property
+    def reads_time(self) -> bool:
+        """False only for a plain function whose code never names its third argument."""
+        if not inspect.isfunction(self.function) or self.function.__code__.co_argcount < 3:
+            return not isinstance(self.function, LostFunction)
+        code = self.function.__code__
+        operands = [instruction.argval for instruction in dis.get_instructions(code)]
+        names = [n for o in operands for n in (o if isinstance(o, tuple) else (o,))]
+        return any(name in names for name in (code.co_varnames[2], "locals", "vars", "eval"))
 
     def __call__(self, x: Array, y: Array, t: float) -> Array | float:
         if isinstance(self.function, LostFunction):

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.case.formulas import random_fields
+
 
 class Operation(NamedTuple):
     arity: int
@@ -28,6 +30,23 @@ def _truth(scalar: Callable[[float, float], bool], array: Callable[..., Any]) ->
     return Operation(2, lambda a, b: float(scalar(a, b)), lambda a, b: array(a, b) * 1.0)
 
 
+def _special(name: str) -> Operation:
+    def function(a: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(a)
+
+    return Operation(1, lambda a: float(function(a)), function)
+
+
+def _random(draw: Callable[..., Any]) -> Operation:
+    return Operation(3, lambda *arguments: float(draw(*arguments)), draw)
+
+
+def _sinc(a: Any) -> Any:
+    return np.where(a == 0, 1.0, np.sin(a) / a)
+
+
 OPERATORS = {
     "+": Operation(2, operator.add, np.add),
     "-": Operation(2, operator.sub, np.subtract),
@@ -44,6 +63,8 @@ OPERATORS = {
     "and": _truth(lambda a, b: a != 0 and b != 0, np.logical_and),
     "or": _truth(lambda a, b: a != 0 or b != 0, np.logical_or),
     "not": Operation(1, lambda a: float(a == 0), lambda a: np.logical_not(a) * 1.0),
+    "normal": _random(random_fields.normal),
+    "uniform": _random(random_fields.uniform),
 }
 
 FUNCTIONS = {
@@ -76,6 +97,20 @@ FUNCTIONS = {
     "hypot": Operation(2, math.hypot, np.hypot),
     "where": Operation(3, lambda condition, a, b: a if condition else b, np.where),
 }
+
+RESERVED = frozenset(FUNCTIONS)
+"""No parameter may have these names. It may have those below, which only a call tells apart."""
+FUNCTIONS |= {
+    **{name: _special(name) for name in ("erf", "erfc", "j0", "j1")},
+    "coth": Operation(1, lambda a: 1 / math.tanh(a), lambda a: 1 / np.tanh(a)),
+    "csch": Operation(1, lambda a: 1 / math.sinh(a), lambda a: 1 / np.sinh(a)),
+    "sinc": Operation(1, lambda a: math.sin(a) / a, _sinc),
+    "heaviside": Operation(
+        1, lambda a: float(np.heaviside(a, 0.5)), lambda a: np.heaviside(a, 0.5)
+    ),
+}
+COMPOSED = {"delta": 2, "normal": 1, "uniform": 1}
+"""Functions that become several operations, with their numbers of arguments."""
 
 OPERATIONS = OPERATORS | FUNCTIONS
 

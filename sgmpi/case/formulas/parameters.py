@@ -5,19 +5,27 @@ from __future__ import annotations
 import graphlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+from sgmpi.case.basics import Axis
 from sgmpi.case.formulas.callables import UserFunction
-from sgmpi.case.formulas.operations import FUNCTIONS, SPELLINGS
+from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS, RESERVED, SPELLINGS
 from sgmpi.case.formulas.program import VARIABLES, Graph, Program
+from sgmpi.case.formulas.random_fields import key_of
 from sgmpi.case.formulas.syntax import Term, parse
 from sgmpi.case.formulas.tokens import NAME
 from sgmpi.case.messages import listing, located, nearest, shorten, show
 from sgmpi.errors import CaseError
 
 _CONSTANTS = {"e": math.e, "pi": math.pi, "π": math.pi, "Pi": math.pi, "PI": math.pi}
-_RESERVED = {*VARIABLES, "pi", "π", "and", "or", "not", *FUNCTIONS, *SPELLINGS} - {"power"}
+_RESERVED = {*VARIABLES, "pi", "π", "and", "or", "not", *RESERVED, *SPELLINGS} - {"power"}
+_SPACINGS = ("hx", "hy")
+
+
+class _NeedsGridError(CaseError):
+    pass
 
 
 def terms_of(given: Any) -> tuple[Term, ...]:
@@ -48,15 +56,30 @@ class Parameters:
             with located(f"parameters.{shorten(name)}"):
                 _check_name(name)
                 self.terms[name] = terms_of(given)
-        for name in self._in_order_of_use():
-            key = f"parameters.{name}"
-            with located(key):
-                self._positions[name] = self._add(key, table[name], self.terms[name])
+        self._waiting = {name: table[name] for name in self._in_order_of_use()}
+        self._grid: tuple[Sequence[Axis], int] | None = None
+        self._add_waiting()
 
-    def compile(self, key: str, given: Any) -> tuple[Program, frozenset[str]]:
-        """The program of a value, and all names that it uses, directly or through parameters."""
+    def place(self, axes: Sequence[Axis], seed: int) -> None:
+        """Give hx, hy and the random fields their meaning. Until now, what uses them waits."""
+        self._grid = axes, seed
+        self._add_waiting()
+
+    def _add_waiting(self) -> None:
+        for name, given in list(self._waiting.items()):
+            key = f"parameters.{name}"
+            with located(key), suppress(_NeedsGridError):
+                self._positions[name] = self._add(key, given, self.terms[name])
+                del self._waiting[name]
+
+    def compile(self, key: str, given: Any, of_u: bool = False) -> tuple[Program, frozenset[str]]:
+        """The program of a value, and all names that it uses, directly or through parameters.
+
+        With `of_u`, the name u stands for the program's x.
+        """
         terms = terms_of(given)
-        program = self._graph.program(self._add(key, given, terms))
+        named = (t._replace(name="x") if t.name == "u" else t for t in terms)
+        program = self._graph.program(self._add(key, given, tuple(named) if of_u else terms))
         names: set[str] = set()
         pending = list(_names(terms))
         while pending:
@@ -94,18 +117,48 @@ class Parameters:
             elif term.op == "name":
                 positions.append(self._look_up(term.name))
             else:
-                positions.append(graph.apply(term.op, [positions[i] for i in term.arguments]))
+                positions.append(self._apply(term.op, [positions[i] for i in term.arguments]))
         if not math.isfinite(number := graph.steps[positions[-1]].number):
             raise CaseError(f"{show(given)} is not finite ({number}). Give a finite value.")
         return positions[-1]
 
+    def _apply(self, op: str, arguments: list[int]) -> int:
+        graph, apply, number = self._graph, self._graph.apply, self._graph.number
+        if op == "delta":
+            z, width = arguments
+            height = apply("-", (number(1.0), apply("/", (apply("abs", (z,)), width))))
+            return apply("/", (apply("max", (number(0.0), height)), width))
+        if op not in COMPOSED:
+            return apply(op, arguments)
+        which = graph.steps[arguments[0]]
+        if which.uses or not which.number.is_integer():
+            raise CaseError(f"{op}(n) is the n-th random field. Give n as a whole number.")
+        axes, seed = self._placed()
+        indices = [number(0.0)] * 2
+        for k, axis in enumerate(axes):  # Of the nearest node.
+            cells = apply("/", (apply("-", (self._point[k], number(axis.start))), number(axis.h)))
+            nearest_node = apply("floor", (apply("+", (cells, number(0.5))),))
+            indices[k] = apply("mod", (nearest_node, number(float(axis.nodes))))
+        return apply(op, (number(key_of(op, seed, int(which.number))), *indices))
+
+    def _placed(self) -> tuple[Sequence[Axis], int]:
+        if self._grid is None:
+            raise _NeedsGridError(
+                "the grid and the seed cannot depend on hx, hy or a random field. Give a constant."
+            )
+        return self._grid
+
     def _look_up(self, name: str) -> int:
+        if name in self._waiting or (name in _SPACINGS and name not in self.terms):
+            axes, _ = self._placed()
+            if name not in self.terms:
+                return self._graph.number([*(axis.h for axis in axes), 1.0][_SPACINGS.index(name)])
         if name in self._positions:
             return self._positions[name]
         bare = name.rpartition(".")[2]
         if bare in _CONSTANTS:
             return self._graph.number(_CONSTANTS[bare])
-        if bare in FUNCTIONS or (bare in SPELLINGS and bare in _RESERVED):
+        if bare in FUNCTIONS or bare in COMPOSED or (bare in SPELLINGS and bare in _RESERVED):
             raise CaseError(f"{name} is a function. Write {name}(...), and {name}(x)^2 to square.")
         known = [*VARIABLES, "pi", *self.terms]
         match = nearest(name, known)

@@ -98,9 +98,15 @@ class Graph:
         return tuple(s._replace(arguments=tuple(order[i] for i in s.arguments)) for s in steps)
 
 
-def at_time_zero(program: Program) -> Program:
+def at_time(program: Program, t: float) -> Program:
     graph = Graph()
-    return graph.program(graph.include(program, t=0.0))
+    return graph.program(graph.include(program, t))
+
+
+def reads_time(program: Program) -> bool:
+    """Whether t matters. A Python function always gets it, but may never look at it."""
+    users = (step for step in program if any(program[i].op == "t" for i in step.arguments))
+    return program[-1].op == "t" or any(not s.function or s.function.reads_time for s in users)
 
 
 def same_value(first: Program, second: Program, negated: bool = False) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sgmpi.case.formulas.operations import FUNCTIONS, OPERATIONS, SPELLINGS, VARIADIC
+from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS, OPERATIONS, SPELLINGS, VARIADIC
 from sgmpi.case.formulas.tokens import Token, syntax_error, tokenize
 from sgmpi.case.messages import shorten, suggest
 from sgmpi.errors import CaseError
@@ -119,7 +119,7 @@ class _Parser:
         self.close()
         while op in VARIADIC and len(arguments) > 2:
             arguments[-2:] = [self.emit(Term(op, tuple(arguments[-2:])))]
-        arity = OPERATIONS[op].arity
+        arity = COMPOSED.get(op) or OPERATIONS[op].arity
         if len(arguments) != arity:
             cause = f"{token.text} takes {arity} argument{'s' * (arity > 1)}, not {len(arguments)},"
             raise self.error(token, cause, "Commas separate arguments; decimals take a point")
@@ -127,10 +127,15 @@ class _Parser:
 
     def function(self, token: Token) -> str:
         name = token.text.rpartition(".")[2].lower()
-        if name in FUNCTIONS or name in SPELLINGS:
+        if name in ("sinc", "heaviside", "normal", "uniform") and "." in token.text:
+            ours = "sinc(pi*z)" if name == "sinc" else f"{name}({'z' if name[0] == 'h' else 'n'})"
+            raise self.error(
+                token, f"{token.text} is another function than {name}", f"Write {ours}"
+            )
+        if name in FUNCTIONS or name in COMPOSED or name in SPELLINGS:
             return SPELLINGS.get(name, name)
         word = shorten(token.text)
-        cure = f"{suggest(name, FUNCTIONS)} For a product, write {word}*(...)"
+        cure = f"{suggest(name, [*FUNCTIONS, *COMPOSED])} For a product, write {word}*(...)"
         raise self.error(token, f"unknown function {word}", cure)
 
     def close(self) -> None:

@@ -18,19 +18,21 @@ from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
-from sgmpi.model.operator import Stencil, Weights, laplacian, row_start
-from sgmpi.model.potential import slope
-from sgmpi.model.state import DISSIPATED, WORK
+from sgmpi.model.coefficients import part, row_start, times
+from sgmpi.model.operator import Edges, Stencil, Weights, laplacian
+from sgmpi.model.potential import pull, slope
+from sgmpi.model.state import DISSIPATED, LOAD_HEAT, WORK
 
 STAGE = np.dtype(
     [(name, np.float64) for name in ("closing", "opening", "uniform")]
     + [("drift", np.int64)]
-    + [(name, np.float64) for name in ("closing_work", "opening_work", "heat", "loss")]
+    + [(name, np.float64) for name in ("closing_work", "opening_work", "heat", "loss", "load_loss")]
 )
 """Where two steps meet, one force serves the `closing` kick of one and the `opening` kick of the
 next. They stay two kicks, so that a batch may end between them with the same bits. Other stages
 have only `opening`. `drift` says which drift follows, and is -1 for none. The rest are sums for
-the budget: twice the mean power in each kick, the power lost on moving walls, and twice the loss.
+the budget: twice the mean power in each kick, the power lost on moving walls, twice the loss, and
+the loads' part of that.
 """
 
 
@@ -39,7 +41,15 @@ class Pass(NamedTuple):
     v: Array
     layout: Layout
     weights: Weights
-    alpha: Stencil
+    alpha: Stencil | Edges
+    potential: Any
+    mass: Array | None
+    per_mass: Array | None
+    share: Array | None
+    spring: Array | None
+    load_share: Array | None
+    """The part of the damping that is the loads'."""
+    tally: Array | None
     phi: Array
     source: Array
     scratch: Array
@@ -67,7 +77,7 @@ class Pass(NamedTuple):
 @kernel
 def take_pass(a: Pass) -> None:
     layout, count = a.layout, a.counts[0]
-    lag = min(len(a.alpha.x), layout.top)
+    lag = min(len(a.alpha.below), layout.top)
     bottom, top = layout.top, layout.top + layout.rows
     for front in range(bottom - a.is_open[0] * lag * (count - 1), top + 2 * lag * count):
         for k in range(count):
@@ -91,35 +101,36 @@ def take_pass(a: Pass) -> None:
         a.budget[DISSIPATED] += stage.closing * stage.heat
         a.budget[DISSIPATED] += stage.opening * stage.heat
         a.budget[DISSIPATED] += 0.5 * stage.loss
-        stage.closing_work = stage.opening_work = stage.loss = 0.0
+        a.budget[LOAD_HEAT] += 0.5 * stage.load_loss
+        stage.closing_work = stage.opening_work = stage.loss = stage.load_loss = 0.0
 
 
 @inline
 def _kick(a: Pass, stage: Any, j: int) -> None:
-    """v += b dt (α Δ_h u - φ V'(u) + source), whose work is b dt Σ w source (v + v⁺)/2."""
+    """v += b dt (div(α ∇u) - φ V'(u) + source)/m, whose work is b dt Σ w source (v + v⁺)/2."""
     phi, source, start = row_start(a.phi, j), row_start(a.source, j), j * a.layout.pitch
     closing, opening, uniform = stage.closing, stage.opening, stage.uniform
     # A wide stencil's weights and the potential's constants would not fit into the registers.
-    is_wide = len(a.alpha.x) > 1
+    is_wide = len(a.alpha.below) > 1
     for i in range(a.columns[0], a.columns[1] if is_wide else 0, LANES):
-        store(a.scratch, i, load(a.phi, phi + i) * slope(load(a.u, start + i)))
+        store(a.scratch, i, _restoring(a, phi + i, load(a.u, start + i)))
         prefetch(a.u, start + i + a.alpha.above[-1])
         prefetch(a.v, start + i)
     closing_work = opening_work = filled(0.0)
     for i in range(a.columns[0], a.columns[1], LANES):
         u, v, moves = load(a.u, start + i), load(a.v, start + i), load(a.moves_x, i)
-        pull = load(a.scratch, i) if is_wide else load(a.phi, phi + i) * slope(u)
-        force = laplacian(a.alpha, a.u, start + i, u) - pull
+        held = load(a.scratch, i) if is_wide else _restoring(a, phi + i, u)
+        force = laplacian(a.alpha, a.u, start + i, u) - held - part(u, a.spring, j, i)
         if a.is_driven:
-            drive = load(a.source, source + i) + uniform
-            force = moves * (force + drive)
+            drive = load(a.source, source + i) + times(uniform, a.share, j, i)
+            force = times(moves, a.per_mass, j, i) * (force + drive)
             between = v + closing * force
             after = between + opening * force
-            drive *= moves * load(a.weights.x, i)
+            drive *= times(moves * load(a.weights.x, i), a.tally, j, i)
             closing_work += drive * (v + between)
             opening_work += drive * (between + after)
         else:
-            force *= moves
+            force *= times(moves, a.per_mass, j, i)
             after = (v + closing * force) + opening * force
         store(a.v, start + i, after)
     if a.is_driven:
@@ -128,16 +139,25 @@ def _kick(a: Pass, stage: Any, j: int) -> None:
 
 
 @inline
+def _restoring(a: Pass, phi: int, u: Any) -> Any:
+    return pull(a.potential, load(a.phi, phi), slope(a.potential, u))
+
+
+@inline
 def _drift(a: Pass, stage: Any, j: int) -> None:
-    """The exact flow of u' = v, v' = -β v, which loses Σ w (v² - v⁺²)/2."""
+    """The exact flow of u' = v, m v' = -β v, which loses Σ w m (v² - v⁺²)/2."""
     travel, decay, start = a.travel[stage.drift], a.decay[stage.drift], j * a.layout.pitch
-    row, loss = row_start(travel, j), filled(0.0)
+    row, loss, load_loss = row_start(travel, j), filled(0.0), filled(0.0)
     for i in range(a.columns[0], a.columns[1], LANES):
         v = load(a.v, start + i)
         store(a.u, start + i, load(a.u, start + i) + load(travel, row + i) * v)
         if a.is_damped:
             after = load(decay, row + i) * v
             store(a.v, start + i, after)
-            loss += (load(a.weights.x, i) * load(a.moves_x, i)) * ((v - after) * (v + after))
+            w = times(load(a.weights.x, i) * load(a.moves_x, i), a.mass, j, i)
+            w = times(w, a.tally, j, i)
+            loss += w * ((v - after) * (v + after))
+            load_loss += part(w * ((v - after) * (v + after)), a.load_share, j, i)
     if a.is_damped:
         stage.loss += a.weights.y[j] * total(loss)
+        stage.load_loss += a.weights.y[j] * total(load_loss)

@@ -11,10 +11,11 @@ from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
-from sgmpi.jit.vectors import filled, first_lane
+from sgmpi.jit.vectors import filled, lane
+from sgmpi.model.coefficients import at_node
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
-from sgmpi.model.potential import slope
+from sgmpi.model.potential import pull, slope
 from sgmpi.model.state import WORK, State
 from sgmpi.model.timetable import Timetable, now
 
@@ -31,7 +32,8 @@ class _Walls(NamedTuple):
     owned: Indices
     beta: Array
     phi: Array
-    alpha: float
+    mass: Array
+    potential: Any
     budget: Array
     clock: Indices
 
@@ -49,11 +51,12 @@ class MovingWalls:
             offsets=walls.offsets,
             weights=model.operator.weights_at(walls.offsets),
             speeds=np.zeros(walls.offsets.size),
-            rows=walls.rows(),
+            rows=walls.rows(1.0),
             owned=walls.owned,
-            beta=walls.at_owned(model.beta),
-            phi=walls.at_owned(model.phi),
-            alpha=model.case.equation.alpha,
+            beta=model.beta,
+            phi=model.phi,
+            mass=np.ones((1, 1)) if model.mass is None else model.mass,
+            potential=model.potential,
             budget=state.budget,
             clock=state.clock,
         )
@@ -73,16 +76,17 @@ class MovingWalls:
 
 @kernel
 def _work(arguments: tuple[_Walls, Any]) -> None:
-    """The power of the walls is Σ w v (φ V'(u) + β v - α Δ_h u), and their change of v²/2."""
+    """The power of the walls is Σ w v (φ V'(u) + β v - div(α ∇u)), besides that in m v²/2."""
     a, stage = arguments[0], arguments[1][0]
     power = heat = 0.0
     for k in range(a.owned.size):
         at, w = a.offsets[a.owned[k]], a.weights[a.owned[k]]
-        power += w * a.v[at] * a.phi[k] * first_lane(slope(filled(a.u[at])))
-        heat += w * a.beta[k] * a.v[at] ** 2
+        force = pull(a.potential, filled(at_node(a.phi, at)), slope(a.potential, filled(a.u[at])))
+        power += w * a.v[at] * lane(force, 0)
+        heat += w * at_node(a.beta, at) * a.v[at] ** 2
     for k in range(a.rows.wall.size):
         at, w = a.offsets[a.rows.wall[k]], a.weights[a.rows.wall[k]]
-        power -= w * a.v[at] * a.alpha * a.rows.value[k] * (a.u[a.rows.other[k]] - a.u[at])
+        power -= w * a.v[at] * a.rows.value[k] * (a.u[a.rows.other[k]] - a.u[at])
     stage.closing_work = stage.opening_work = 2 * (power + heat)
     stage.heat = heat
 
@@ -92,7 +96,12 @@ def _move(arguments: tuple[_Walls, Array, Array]) -> None:
     a, values, rates = arguments
     row, work = now(values, a.clock), 0.0
     for k in range(a.offsets.size):
-        work += a.weights[k] * (rates[row, k] ** 2 - a.speeds[k] ** 2) / 2
+        work += (
+            a.weights[k]
+            * at_node(a.mass, a.offsets[k])
+            * (rates[row, k] ** 2 - a.speeds[k] ** 2)
+            / 2
+        )
         a.u[a.offsets[k]] = values[row, k]
         a.v[a.offsets[k]] = a.speeds[k] = rates[row, k]
     a.budget[WORK] += work

@@ -1,4 +1,4 @@
-"""The explicit schemes as tables of coefficients, how long a step each can take, and their passes."""
+"""The explicit schemes' coefficients, their longest steps, and the depth of their passes."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError
-from sgmpi.model.stencil import top_eigenvalue
+from sgmpi.model.medium import Bounds
 
 # Order 2 is Verlet's. Order 4 is SRKN₆ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002).
 _B = (0.0829844064174052, 0.396309801498368, -0.0390563049223486)
@@ -33,10 +33,13 @@ def stages_for(width: int, height: int, reach: int, alone: bool) -> int:
     return max(1, min(_MOST_STAGES, 1 + int(spare / reach), narrowest // reach))
 
 
-def check_stability(case: Case, phi_max: float) -> None:
-    scheme = case.scheme
-    stiffness = top_eigenvalue(scheme.space_order) * sum(h**-2 for h in case.domain.h)
-    omega = math.sqrt(case.equation.alpha * stiffness + phi_max)
+def greatest_force(case: Case, bounds: Bounds) -> float:
+    """The |φ V''|/m up to which the case's dt is stable."""
+    return (_STABLE_BELOW[case.scheme.time_order] / case.dt) ** 2 - bounds.waves
+
+
+def check_stability(case: Case, bounds: Bounds) -> None:
+    scheme, omega = case.scheme, math.sqrt(bounds.waves + bounds.force)
     if omega * case.dt >= _STABLE_BELOW[scheme.time_order]:
         limit = _STABLE_BELOW[scheme.time_order] / omega
         unit = 10.0 ** (math.floor(math.log10(limit)) - 3)

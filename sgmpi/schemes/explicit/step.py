@@ -1,30 +1,34 @@
 """The explicit step: kicks and drifts in turn, with a kick at either end.
 
-    kick(b):   v += b dt (α Δ_h u - φ V'(u) + F),  at the present t
-    drift(a):  the exact flow of u' = v, v' = -β v over a dt, and then noise;  t += a dt
+    kick(b):   v += b dt (div(α ∇u) - φ V'(u) + F)/m,  at the present t
+    drift(a):  the exact flow of u' = v, m v' = -β v over a dt, and then noise;  t += a dt
 
 splitting.py has the a and b, and kernels.py the loops. A stage is a kick and the drift after it.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Array, Case, uses
 from sgmpi.grid.blocks import AxisPart, Grid
-from sgmpi.grid.layout import Indices, aligned_zeros, round_up
+from sgmpi.grid.layout import Indices, round_up
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task, run
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
-from sgmpi.model.noise import thermalising
+from sgmpi.model.neumann import neumann_data
+from sgmpi.model.noise import bath_of, thermalising
 from sgmpi.model.source import Moment, Source, timetable_of
-from sgmpi.model.state import Snapshot, State
-from sgmpi.model.timetable import now
+from sgmpi.model.state import Snapshot
+from sgmpi.model.timetable import now, refilling
+from sgmpi.schemes.explicit.changing_phi import ChangingPhi
+from sgmpi.schemes.explicit.drifts import Drifts
 from sgmpi.schemes.explicit.kernels import STAGE, Pass, take_pass
 from sgmpi.schemes.explicit.moving_walls import MovingWalls
 from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, stages_for
@@ -32,11 +36,11 @@ from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, sta
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
     """The same on all ranks. Ghosts can be stepped only if that gives their owners' values."""
-    terms = [side.value for side in case.sides.values()]
-    forcing: frozenset[str] = getattr(case.equation.forcing, "uses", frozenset())
-    is_eventful = any("t" in term.uses for term in terms) or forcing > {"t"}
+    equation = case.equation
+    terms = [*(side.value for side in case.sides.values()), *neumann_data(case)]
+    is_eventful = any("t" in uses(term) for term in (*terms, equation.beta, equation.phi))
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    if is_eventful or has_open_jump or case.equation.temperature > 0:
+    if is_eventful or uses(equation.forcing) > {"t"} or has_open_jump or case.is_noisy:
         return 1
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 
@@ -50,6 +54,8 @@ class _March(NamedTuple):
     """The STAGE of each of those."""
     uniform: tuple[Array, ...]
     before: tuple[Task, ...]
+    during: tuple[Task, ...]
+    """Also before the pass, but with the clock at the step of the stage's drift."""
     after: tuple[Task, ...]
     take_pass: Task
     exchange: Task
@@ -73,6 +79,7 @@ def _march(a: _March) -> None:
             stage.drift, stage.uniform = planned.drift, table[now(table, a.clock)]
             run(a.before[taken])
             a.clock[0] += taken >= joint
+            run(a.during[taken])
             which = -1 if taken > joint else which % joint + 1
             count += 1
         a.counts[0] = count
@@ -91,37 +98,42 @@ class Explicit:
 
     def __init__(self, model: Model) -> None:
         case, grid = model.case, model.grid
-        check_stability(case, model.phi_max)
-        self._model, self.state = model, State(model.layout)
+        check_stability(case, model.bounds)
+        self._model, self.state = model, model.new_state()
         self.warnings: list[str] = []
         state, order = self.state, case.scheme.time_order
-        kicks, drifts = ([c * case.dt for c in table[order]] for table in (KICKS, DRIFTS))
-        times = [0.0, *accumulate(DRIFTS[order][:-1]), 1.0]
+        kicks, times = (
+            [b * case.dt for b in KICKS[order]],
+            [0.0, *accumulate(DRIFTS[order][:-1]), 1.0],
+        )
         self._timetable = timetable = timetable_of(model, len(times))
         with together(grid.comm):
             source = Source(model, timetable, state.clock)
-        moments = [Moment(time, ((time, case.equation.alpha),)) for time in times]
+        moments = [Moment(time, ((time, 1.0, 0.0),)) for time in times]
         uniform = [source.uniform(moment) for moment in moments]
-        renewals = [source.renewal(moment) for moment in moments]
 
         plan = np.zeros(len(kicks) + 1, STAGE)
         plan["opening"] = [*kicks[:-1], kicks[0], 0.0]
         plan["closing"][-2:] = kicks[-1]
-        plan["drift"] = [*range(len(drifts)), 0, -1]
+        plan["drift"] = [*range(len(kicks) - 1), 0, -1]
         self._until, self._counts = np.zeros(1, np.int64), np.zeros(2, np.int64)
+        drifts = Drifts(model, times, self._deep)
         arguments = self._pass(source.values, drifts)
-
-        noise, self._walls = None, None
-        if case.equation.temperature > 0:
-            noise = thermalising(case, model.operator, state, arguments.decay[0])
+        self._walls = None
         if model.moving_walls:
             self._walls = MovingWalls(model, model.moving_walls, state, timetable, times[1:])
-        walls, before, after = self._walls, [], []
-        for renewal, stage in zip([*renewals, renewals[-1]], plan, strict=True):
-            before.append(Task.of_all([renewal, walls.work(arguments.stages) if walls else None]))
-            drift = int(stage["drift"])
-            moves = [noise, walls.move(drift) if walls else None] if drift >= 0 else []
-            after.append(Task.of_all(moves))
+        phi = None
+        if model.medium.phi.at:
+            phi = ChangingPhi(model, state, timetable, times, arguments.stages)
+        before = [
+            Task.of_all([source.renewal(moment), *self._kick_tasks(k, moment, phi, arguments)])
+            for k, moment in enumerate(moments)
+        ]
+        preparing, after = map(
+            list, zip(*map(partial(self._drift_tasks, drifts), range(len(kicks) - 1)), strict=True)
+        )
+        nothing = Task.of_all([])
+        joining = Task.of_all([phi.work(0) if phi else None, preparing[0]])
 
         exchange = [model.halo.exchange("phase", state.u)]
         if len(arguments.stages) > 1:
@@ -129,8 +141,9 @@ class Explicit:
         march = _March(
             plan=plan,
             uniform=(*uniform, uniform[-1]),
-            before=tuple(before),
-            after=tuple(after),
+            before=(*before, before[-1]),
+            during=(*preparing, joining, nothing),
+            after=(*after, after[0], nothing),
             take_pass=Task(take_pass, arguments),
             exchange=Task.of_all(exchange),
             stages=arguments.stages,
@@ -155,14 +168,48 @@ class Explicit:
             self._model.grid.costs.exchanges += self._counts.item(1)
             self._counts[1] = 0
 
-    def _pass(self, source: Array, drifts: list[float]) -> Pass:
+    def _kick_tasks(
+        self, kick: int, moment: Moment, phi: ChangingPhi | None, arguments: Pass
+    ) -> list[Task | None]:
+        """What comes before a kick, besides its source."""
+        model, beta = self._model, self._model.medium.beta
+        tasks: list[Task | None] = [phi.renewal(kick) if phi else None]
+        if self._walls and beta.at:
+            table = self._timetable.coefficient(
+                model.layout, beta.is_flat, model.at(beta, moment.forcing)
+            )
+            tasks.append(refilling(model.beta, table, self.state.clock))
+        tasks.append(self._walls.work(arguments.stages) if self._walls else None)
+        return [*tasks, phi.work(kick) if phi else None]
+
+    def _drift_tasks(self, drifts: Drifts, drift: int) -> tuple[Task, Task]:
+        """What comes before a drift, and what after it."""
+        model, state = self._model, self.state
+        before, after = [drifts.renewal(drift, self._timetable, state.clock)], []
+        if model.case.is_noisy:
+            bath, warming = bath_of(model, state.clock, self._timetable)
+            before.append(warming)
+            after.append(thermalising(model, bath, state, drifts.decay[drift], drifts.tally))
+        return Task.of_all(before), Task.of_all(
+            [*after, self._walls.move(drift) if self._walls else None]
+        )
+
+    def _deep(self, coefficient: Array) -> Array:
+        """With its ghosts, if those are stepped too. Collective."""
+        model = self._model
+        is_deep = model.layout.margin > model.grid.reach
+        return (
+            model.halo.coefficient(model.layout.nodes_of(coefficient)) if is_deep else coefficient
+        )
+
+    def _pass(self, source: Array, drifts: Drifts) -> Pass:
         model, state = self._model, self.state
         grid, layout, halo = model.grid, model.layout, model.halo
-        stages = layout.margin // grid.reach
-
-        def deep(coefficient: Array) -> Array:
-            return halo.coefficient(layout.nodes_of(coefficient)) if stages > 1 else coefficient
-
+        spring = None
+        if any(load.stiffness for load in model.case.loads.values()):
+            spring = layout.field()
+            for side in model.loads:
+                spring.flat[side.offsets] += side.contact.length * side.load.stiffness
         is_alone_in_x = len(grid.x.sizes) == 1
         moves_x = _moving(
             grid.x, layout.left, layout.pitch, 0 if is_alone_in_x else layout.margin - grid.reach
@@ -170,17 +217,22 @@ class Explicit:
         moves_y = _moving(grid.y, layout.top, layout.height, max(0, layout.top - grid.reach))
         reached = np.flatnonzero(moves_x)
         start = int(reached.min(initial=layout.left)) // 8 * 8
-        beta = deep(model.beta)
-        flows = {length: _flow(beta, length) for length in drifts}
         ghost_columns, ghost_rows = halo.rules("phase", grid.reach)
         return Pass(
             u=state.u,
             v=state.v,
             layout=layout,
             weights=model.operator.weights,
-            alpha=model.operator.stencil(model.case.equation.alpha),
-            phi=deep(model.phi),
-            source=deep(source),
+            alpha=model.operator.stencil(1.0),
+            potential=model.potential,
+            mass=model.mass,
+            per_mass=drifts.per_mass,
+            share=model.share,
+            spring=None if spring is None else self._deep(spring),
+            load_share=drifts.load_share,
+            tally=drifts.tally,
+            phi=model.phi,
+            source=self._deep(source),
             scratch=layout.coefficient(0.0),
             moves_x=moves_x,
             moves_y=moves_y,
@@ -188,11 +240,11 @@ class Explicit:
             is_open=(int(not grid.y.at_wall[0]), int(not grid.y.at_wall[1])),
             ghost_columns=ghost_columns,
             ghost_rows=ghost_rows[:0] if grid.y.axis.periodic else ghost_rows,
-            travel=tuple(flows[length][0] for length in drifts),
-            decay=tuple(flows[length][1] for length in drifts),
+            travel=drifts.travel,
+            decay=drifts.decay,
             is_driven=model.is_driven,
-            is_damped=model.beta_range[1] > 0,
-            stages=np.zeros(stages, STAGE),
+            is_damped=drifts.is_damped,
+            stages=np.zeros(layout.margin // grid.reach, STAGE),
             counts=self._counts,
             budget=state.budget,
         )
@@ -204,12 +256,3 @@ def _moving(part: AxisPart, first: int, size: int, ghosts: int) -> Array:
     is_node = part.axis.periodic | (part.positions(ghosts) == part.indices(ghosts))
     moves[first - ghosts : first + part.size + ghosts] = is_node & ~part.is_fixed(ghosts)
     return moves
-
-
-def _flow(beta: Array, time: float) -> tuple[Array, Array]:
-    """How far a unit of v carries u in this time, and what is left of it."""
-    exponent = beta * time
-    travel, decay = aligned_zeros(beta.shape), aligned_zeros(beta.shape)
-    travel[...] = time
-    np.divide(-np.expm1(-exponent), beta, out=travel, where=np.abs(exponent) > 1e-100)
-    return travel, np.exp(-exponent, out=decay)

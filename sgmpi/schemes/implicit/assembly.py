@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from sgmpi.case import Array
 from sgmpi.grid.blocks import Grid
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
@@ -15,10 +16,11 @@ from sgmpi.schemes.implicit.matrix import StepMatrix
 _ROWS_AT_ONCE = 1 << 14
 
 
-def assemble(model: Model, operator: Operator, matrix: StepMatrix) -> Any:
-    """w A / (hx hy), in the DMDA's ordering, with Dirichlet rows and columns eliminated.
+def assemble(model: Model, operator: Operator, matrix: StepMatrix, shift: Array) -> Any:
+    """w A / (hx hy), in the DMDA's ordering, without the Dirichlet nodes and those outside.
 
-    That makes it symmetric positive definite. It lasts as long as the grid. Collective.
+    Those keep only their diagonal, which makes it symmetric positive definite. It lasts as long as
+    the grid. Collective.
     """
     grid, layout, p = model.grid, model.layout, operator.order // 2
     ny, nx = grid.shape
@@ -28,16 +30,15 @@ def assemble(model: Model, operator: Operator, matrix: StepMatrix) -> Any:
     result.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
     own = np.arange(*result.getOwnershipRange(), dtype=PETSc.IntType).reshape(ny, nx)
     is_free = grid.y.is_free[:, None] & grid.x.is_free
+    is_free = is_free if model.outside is None else is_free & ~model.outside
     # Each ghost learns the number of the node that it copies. PETSc skips the negative ones.
     number = layout.coefficient(np.where(is_free, own, -1), whole=True)
     model.halo.exchange("coefficient", number)()
 
-    bands = [-matrix.coupling * operator.band(grid.x)[None]]
-    bands += [-matrix.coupling * operator.band(grid.y)[:, None]] * (grid.dimensions - 1)
-    bands = [np.broadcast_to(band, (ny, nx, 2 * p + 1)) for band in bands]
+    bands = [np.broadcast_to(-b, (ny, nx, 2 * p + 1)) for b in operator.bands(*matrix.coupling)]
     beside = np.array([*range(-p, 0), *range(1, p + 1)])
     steps = np.concatenate([[0], beside, beside * layout.pitch])[:width]
-    shift = np.broadcast_to(matrix.shift(layout.nodes_of(model.beta)), grid.shape)
+    shift = np.broadcast_to(layout.nodes_of(shift), grid.shape)
     wx, wy = grid.x.weights / grid.x.axis.h, grid.y.weights / grid.y.axis.h
 
     height = max(1, _ROWS_AT_ONCE // nx)
@@ -48,6 +49,7 @@ def assemble(model: Model, operator: Operator, matrix: StepMatrix) -> Any:
         columns[~is_free[rows]] = -1
         columns[..., 0] = own[rows]
         diagonal = shift[rows] + sum(band[rows, :, p] for band in bands)
+        diagonal[diagonal == 0] = matrix.shift(0.0, matrix.bounds.mass)
         values = np.dstack([diagonal, *(band[rows][..., p + beside] for band in bands)])
         values *= (wy[rows, None] * wx)[..., None]
         entries = (

@@ -34,7 +34,7 @@ def default_options(matrix: StepMatrix) -> dict[str, object]:
         "ksp_max_it": 500,
     }
     if not has_hypre():
-        return options | {"pc_type": "gamg"}
+        return options | {"pc_type": "gamg", "pc_gamg_reuse_interpolation": "false"}
     boomeramg: dict[str, object] = {
         "coarsen_type": "HMIS",
         "agg_nl": 1,
@@ -54,18 +54,23 @@ def default_options(matrix: StepMatrix) -> dict[str, object]:
     return options | {f"pc_hypre_boomeramg_{key}": value for key, value in boomeramg.items()}
 
 
-def conjugate_gradients(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correction:
+def conjugate_gradients(
+    model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
+) -> Correction:
     """Assembles A and sets up AMG, once. Collective."""
-    solver = _Solver(model, matrix, d, status)
+    solver = _Solver(model, matrix, shift, d, status)
     rows, columns = model.grid.shape
     # A V-cycle costs ten residuals, so q is renewed after every one or two of them.
     best = 1e-3 if matrix.condition < 64 else 0.15
     layout = Layout(rows, columns, top=0, left=0, pitch=columns, margin=0)
-    return Correction(Task.python(solver.correct), solver.residual, layout, best)
+    renewal = Task.python(solver.diagonals.renew) if solver.diagonals else None
+    return Correction(Task.python(solver.correct), solver.residual, layout, best, renewal)
 
 
 class _Solver:
-    def __init__(self, model: Model, matrix: StepMatrix, d: Array, status: Any) -> None:
+    def __init__(
+        self, model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
+    ) -> None:
         self._grid = grid = model.grid
         self._status = status[0]
         self._d = d[model.layout.window(grid.reach)]
@@ -79,9 +84,11 @@ class _Solver:
         self._correction = np.zeros(self._d.shape)  # Unlike PETSc's own, it takes no memory yet.
         self._ghosted = grid.keep(PETSc.Vec().createWithArray(self._correction, comm=MPI.COMM_SELF))
         self._ksp = grid.keep(PETSc.KSP().create(grid.comm))
-        narrow = assemble(model, Operator(grid, model.layout, 2), matrix)
+        narrow = assemble(model, Operator(grid, model.layout, 2, model.medium), matrix, shift)
         # AMG needs the five-point matrix, which is close enough to a wide one to precondition it.
-        wide = assemble(model, model.operator, matrix) if grid.reach > 1 else narrow
+        is_own = grid.reach > 1 or model.medium.beta.at
+        wide = assemble(model, model.operator, matrix, shift) if is_own else narrow
+        self.diagonals = _Diagonals(model, shift, wide, narrow) if model.medium.beta.at else None
         self._ksp.setOperators(wide, narrow)
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
         with _petsc_errors(CaseError), _defaults(default_options(matrix)):
@@ -115,6 +122,38 @@ class _Solver:
         costs.reductions += 3 * iterations + 1
         self._d += self._correction
         self._mirror()
+
+
+class _Diagonals:
+    """Keeps up with a β that changes in time.
+
+    A's diagonal follows it. That of the matrix behind AMG follows only to a factor of 2, so AMG is
+    seldom set up again; and on a rule without memory, which a resumed run repeats exactly.
+    """
+
+    def __init__(self, model: Model, shift: Array, exact: Any, rough: Any) -> None:
+        grid = self._grid = model.grid
+        self._shift = model.layout.nodes_of(shift)
+        self._steady, self._levels = self._shift.copy(), np.zeros(self._shift.shape)
+        self._weights = np.outer(grid.y.weights / grid.y.axis.h, grid.x.weights / grid.x.axis.h)
+        self._matrices = exact, rough
+        self._first = [grid.keep(matrix.getDiagonal()) for matrix in self._matrices]
+        self._diagonal = grid.keep(self._first[0].duplicate())
+
+    def renew(self) -> None:
+        self._set(0, self._shift)
+        ratio = np.divide(
+            self._shift, self._steady, out=self._levels * 0 + 1, where=self._steady > 0
+        )
+        levels = np.rint(np.log2(ratio))
+        if self._grid.extremes(np.abs(levels - self._levels))[1]:
+            self._levels = levels
+            self._set(1, self._steady * 2**levels)
+
+    def _set(self, which: int, shift: Array) -> None:
+        change = self._weights * (shift - self._steady)
+        self._diagonal.setArray(self._first[which].array_r + change.ravel())
+        self._matrices[which].setDiagonal(self._diagonal)
 
 
 @contextmanager

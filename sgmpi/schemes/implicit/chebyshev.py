@@ -18,9 +18,13 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.grid.halo import Halo
+from sgmpi.grid.layout import Layout
+from sgmpi.jit import BYTES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task, run
 from sgmpi.model.equation import Model
+from sgmpi.model.operator import Edges, Stencil
+from sgmpi.model.stencil import edge_weights, top_eigenvalue
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import DEEPEST_HALO, StepMatrix
 from sgmpi.schemes.implicit.wavefront import PASS, Sweeps, relax, workspace
@@ -38,10 +42,11 @@ class _Solve(NamedTuple):
     most_sweeps: int
     decay: float
     unit: float
+    root_mass: float
     status: Any
 
 
-def chebyshev(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correction:
+def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any) -> Correction:
     """Collective."""
     grid, kappa = model.grid, matrix.condition
     dtype = np.float32 if _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 else np.float64
@@ -60,17 +65,18 @@ def chebyshev(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correc
     states = np.zeros((2, 2, *r.shape), dtype)
 
     # In units of D's greatest entry, so that single precision cannot overflow.
-    middle = matrix.greatest_coupling / 2
-    unit = matrix.greatest_eigenvalue - middle
+    unit = (matrix.greatest_eigenvalue - matrix.greatest_coupling / 2) * matrix.bounds.mass
+    stencil, middle = _off_diagonal(model, matrix, halo.layout, unit, dtype)
+    inverse, renewal = _inverse(model, halo, shift, middle, unit, dtype)
     sweeps = Sweeps(
         r=r,
         layout=halo.layout,
         d=d,
         d_layout=model.layout,
-        inverse=_inverse(model, halo, unit / (matrix.shift(model.beta) + middle)).astype(dtype),
+        inverse=inverse,
         row_is_free=~grid.y.is_fixed(halo.layout.top),
-        stencil=model.operator.stencil(matrix.coupling / unit),
-        centre=(middle - matrix.diagonal_coupling) / unit,
+        stencil=stencil,
+        centre=middle / unit - stencil.diagonal if isinstance(stencil, Stencil) else 0.0,
         omega=_weights(rho, _degree.py_func(best, decay)).astype(dtype),
         states=states,
         rings=workspace(halo.layout, dtype),
@@ -85,16 +91,21 @@ def chebyshev(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correc
         most_sweeps=sweeps.omega.size,
         decay=decay,
         unit=unit,
+        root_mass=math.sqrt(matrix.bounds.mass),
         status=status,
     )
-    return Correction(Task(_solve, solve), r, halo.layout, best)
+    task = Task(_solve, solve)
+    if isinstance(stencil, Edges):
+        # A mirror swaps a ghost's edges, and with them the rounding of its sum.
+        task = Task.of_all([task, model.halo.completion("change", d)])
+    return Correction(task, r, halo.layout, best, renewal)
 
 
 @kernel
 def _solve(a: _Solve) -> None:
     status, this = a.status[0], a.this_pass[0]
     this.total = min(_degree(status.reduction, a.decay) - 1, a.most_sweeps)
-    this.scale = math.ldexp(1.0, -math.frexp(status.norm)[1])
+    this.scale = math.ldexp(1.0, -math.frexp(status.norm * a.root_mass)[1])
     this.unscale = 1 / (this.scale * a.unit)
     this.done = this.old = 0
     status.inner += this.total + 1
@@ -122,9 +133,63 @@ def _weights(rho: float, count: int) -> Array:
     return np.array(omega[1:])
 
 
-def _inverse(model: Model, halo: Halo, values: Array) -> Array:
-    """A coefficient with the deep halo, 0 in Dirichlet columns; one row if all rows are alike."""
-    layout = halo.layout
-    inverse = halo.coefficient(model.layout.nodes_of(values))
+def _off_diagonal(
+    model: Model, matrix: StepMatrix, layout: Layout, unit: float, dtype: Any
+) -> tuple[Stencil | Edges, Any]:
+    """N's stencil in that unit, and the stencil's part of D on the owned nodes."""
+    operator, (of_alpha, of_sigma) = model.operator, matrix.coupling
+    stencil = operator.stencil(of_alpha / unit, of_sigma / unit) if operator.is_uniform else None
+    if isinstance(stencil, Stencil):
+        return stencil, top_eigenvalue(operator.order) / 2 * unit * (
+            (stencil.x[0] + stencil.y[0]) / edge_weights(operator.order)[0]
+        )
+    # The Vectors of a strip start one node early, and end in the padding.
+    east, north = (
+        np.pad(edges.astype(dtype).ravel(), BYTES)
+        for edges in operator.edges(layout, of_alpha / unit, of_sigma / unit)
+    )
+    middle = -sum(band[..., 1] for band in operator.bands(of_alpha, of_sigma))
+    pitch = layout.pitch * (model.grid.dimensions - 1)
+    return Edges(east, north, 1.0, BYTES, pitch, (0,), (0,)), middle
+
+
+class _Inverse(NamedTuple):
+    inverse: Any
+    layout: Layout
+    shift: Array
+    middle: Array
+    near: Layout
+    """That of `shift` and `middle`."""
+    is_free: Array
+    unit: float
+
+
+def _inverse(
+    model: Model, halo: Halo, shift: Array, middle: Any, unit: float, dtype: type
+) -> tuple[Any, Task | None]:
+    """D⁻¹ with the deep halo, which is 0 in Dirichlet columns and outside the region; and a Task
+    that renews it, if β changes.
+    """
+    near, layout = model.layout, halo.layout
+    if model.medium.beta.at:
+        inverse, is_free = layout.field(dtype), model.operator.weights.free_x
+        arguments = _Inverse(inverse, layout, shift, near.coefficient(middle), near, is_free, unit)
+        return inverse, Task.of_all(
+            [Task(_invert, arguments), halo.exchange("coefficient", inverse)]
+        )
+    diagonal = near.nodes_of(shift) + middle
+    inverse = halo.coefficient(np.divide(unit, diagonal, out=0 * diagonal, where=diagonal > 0))
     inverse[:, layout.window(layout.margin)[1]] *= ~model.grid.x.is_fixed(layout.margin)
-    return inverse
+    return inverse.astype(dtype), None
+
+
+@kernel
+def _invert(a: _Inverse) -> None:
+    near, layout = a.near, a.layout
+    for j in range(layout.rows):
+        shift = a.shift[near.top + j if len(a.shift) > 1 else 0, near.left :]
+        middle = a.middle[near.top + j if len(a.middle) > 1 else 0, near.left :]
+        row, is_free = a.inverse[layout.top + j, layout.left :], a.is_free[near.left :]
+        for i in range(layout.columns):
+            diagonal = shift[i] + middle[i]
+            row[i] = is_free[i] * a.unit / diagonal if diagonal > 0 else 0.0

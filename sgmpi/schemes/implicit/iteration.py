@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array, Solver
-from sgmpi.grid.blocks import Grid
+from sgmpi.case import Array
 from sgmpi.grid.layout import Layout
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import KernelError, Task, run
+from sgmpi.model.equation import Model
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 _ROUND_OFF = 2 * float(np.finfo(float).eps)
@@ -50,6 +50,8 @@ class Correction(NamedTuple):
     """Of `residual`."""
     best_reduction: float
     """The smallest `reduction` that is worth asking for; 0 for a solve that is always exact."""
+    renewal: Task | None = None
+    """To be run whenever A's diagonal has changed, if β changes in time."""
 
 
 class _Iteration(NamedTuple):
@@ -60,22 +62,28 @@ class _Iteration(NamedTuple):
     tolerance: float
     """Of ‖r‖, relative to ‖d‖."""
     norm_of_a: float
+    noise: float
+    """The part of ‖r‖ that no d can remove."""
     contraction: float
     best_reduction: float
     max_iterations: int
 
 
 def iteration(
-    grid: Grid, matrix: StepMatrix, solver: Solver, status: Any, residual: Task, by: Correction
+    model: Model, matrix: StepMatrix, status: Any, residual: Task, by: Correction
 ) -> Task:
     """Solves for d, from the guess that it holds. Collective."""
+    solver, bounds = model.case.solver, matrix.bounds
+    # A formula rounds u + d, so its Q moves in steps. The sine's does not.
+    size = max(bounds.force, bounds.phi) * math.sqrt(model.area) * (model.potential is not None)
     arguments = _Iteration(
         residual=residual,
-        add_up=grid.adding_up(status.view(np.float64)[: len(_SUMS)]),
+        add_up=model.grid.adding_up(status.view(np.float64)[: len(_SUMS)]),
         correct=by.task,
         status=status,
         tolerance=solver.tolerance * matrix.least_eigenvalue,
-        norm_of_a=matrix.greatest_eigenvalue + matrix.phi_max,
+        norm_of_a=matrix.greatest_eigenvalue + bounds.force,
+        noise=_UNDERFLOW + 4 * _ROUND_OFF * size * math.sqrt(bounds.mass),
         contraction=matrix.contraction,
         best_reduction=by.best_reduction,
         max_iterations=solver.max_iterations,
@@ -98,7 +106,7 @@ def _iterate(a: _Iteration) -> None:
         norm, norm_d = math.sqrt(status.rr), math.sqrt(status.dd)
         if count == 0:
             first, norm_b = norm, math.sqrt(status.bb)
-        floor = _ROUND_OFF * (norm_b + a.norm_of_a * norm_d) + _UNDERFLOW
+        floor = _ROUND_OFF * (norm_b + a.norm_of_a * norm_d) + a.noise
         target = max(floor, min(a.tolerance * norm_d, _LEAST_GAIN * first))
         if norm <= target:
             # d·r is the energy that the step would gain through its residual. This makes it 0.

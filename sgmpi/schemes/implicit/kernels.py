@@ -9,15 +9,16 @@ from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
+from sgmpi.model.coefficients import over, row_start, times
 from sgmpi.model.operator import (
+    Edges,
     Stencil,
     Weights,
     exact_laplacian,
     gradient_squared,
     laplacian,
-    row_start,
 )
-from sgmpi.model.potential import quotient
+from sgmpi.model.potential import pull, quotient
 from sgmpi.model.state import DISSIPATED, WORK
 from sgmpi.model.timetable import now
 
@@ -37,12 +38,15 @@ class Terms(NamedTuple):
     weights: Weights
     dt: float
     next_dt: float
-    alpha: Stencil
-    coupling: Stencil
-    """(α/2 + σ/dt) Δ_h"""
-    sigma: Stencil
+    alpha: Stencil | Edges
+    coupling: Stencil | Edges
+    """Of α/2 + σ/dt."""
+    sigma: Stencil | Edges
+    potential: Any
+    mass: Array | None
+    share: Array | None
     shift: Array
-    """2/dt² + β/dt"""
+    """A's diagonal, but for the stencil."""
     beta: Array
     phi: Array
     source: Array
@@ -93,10 +97,10 @@ def _nonlinear_row(a: Terms, j: int, r: int) -> float:
     for i in range(layout.left, layout.left + layout.columns, LANES):
         at = j * layout.pitch + i
         d, strength = load(a.d, at), load(a.phi, phi + i)
-        minus_q, its_change = quotient(load(a.u, at), d)
-        store(a.scratch, i, strength * minus_q)
+        minus_q, its_change = quotient(a.potential, load(a.u, at), d, count == 1)
+        store(a.scratch, i, pull(a.potential, strength, minus_q))
         if count == 1:
-            djd += (load(a.weights.x, i) * d) * (strength * its_change)
+            djd += (load(a.weights.x, i) * d) * pull(a.potential, strength, its_change)
         prefetch(a.d, at + ahead)
         prefetch(a.b, at)
         prefetch(a.r, r + i)
@@ -108,15 +112,21 @@ def _nonlinear_row(a: Terms, j: int, r: int) -> float:
 
 @inline
 def _known_row(a: Terms, j: int) -> float:
-    """b = 2v/dt + α Δ_h u + source. Returns its share of ‖b‖²."""
+    """b = 2mv/dt + div(α ∇u) + source. Returns its share of ‖b‖², which like ‖r‖² is over m."""
     layout, source, bb = a.layout, row_start(a.source, j), filled(0.0)
     uniform, is_free = a.uniform_source[now(a.uniform_source, a.clock)], a.weights.free_y[j]
     for i in range(layout.left, layout.left + layout.columns, LANES):
         at = j * layout.pitch + i
-        b = (2 / a.dt) * load(a.v, at) + exact_laplacian(a.alpha, a.u, at, load(a.u, at))
-        b = is_free * load(a.weights.free_x, i) * (b + (load(a.source, source + i) + uniform))
+        b = (2 / a.dt) * times(load(a.v, at), a.mass, j, i) + exact_laplacian(
+            a.alpha, a.u, at, load(a.u, at)
+        )
+        b = (
+            is_free
+            * load(a.weights.free_x, i)
+            * (b + (load(a.source, source + i) + times(uniform, a.share, j, i)))
+        )
         store(a.b, at, b)
-        bb += (load(a.weights.x, i) * b) * b
+        bb += over(load(a.weights.x, i) * b, a.mass, j, i) * b
     return total(bb)
 
 
@@ -132,8 +142,8 @@ def _residual_row(a: Terms, j: int, r: int) -> Any:
         value = is_free * load(a.weights.free_x, i) * ((load(a.b, at) - ad) - load(a.scratch, i))
         store(a.r, r + i, value)
         wd = w * d
-        rr += (w * value) * value
-        dd += wd * d
+        rr += over(w * value, a.mass, j, i) * value
+        dd += times(wd, a.mass, j, i) * d
         dr += wd * value
         dad += wd * ad
     return total(rr), total(dd), total(dr), total(dad)
@@ -141,7 +151,7 @@ def _residual_row(a: Terms, j: int, r: int) -> Any:
 
 @kernel
 def surface_loss(a: Terms) -> None:
-    """Adds (σ/dt) ‖∇_h d‖² to the losses."""
+    """Adds Σ w σ |∇d|²/dt to the losses."""
     layout, weights, loss = a.layout, a.weights, filled(0.0)
     for j in range(layout.top, layout.top + layout.rows):
         for i in range(layout.left, layout.left + layout.columns, LANES):
@@ -177,7 +187,7 @@ def finish(a: Terms) -> None:
             if a.has_budget:
                 wd = (wy * load(weights.x, i)) * d
                 free = is_free * load(weights.free_x, i)
-                work += (free * wd) * (load(a.source, source + i) + uniform)
+                work += (free * wd) * (load(a.source, source + i) + times(uniform, a.share, j, i))
                 loss += wd * (load(a.beta, beta + i) * d)
     a.budget[WORK] += total(work)
     a.budget[DISSIPATED] += total(loss) / a.dt

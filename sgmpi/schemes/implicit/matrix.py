@@ -1,6 +1,6 @@
 """The matrix of the paper's linear iteration, and what is known of it in closed form.
 
-A = 2/dt² + β/dt - (α/2 + σ/dt) Δ_h
+A = 2m/dt² + β/dt - div((α/2 + σ/dt) ∇), and what the loads add to its diagonal
 """
 
 from __future__ import annotations
@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sgmpi.case import Case
-from sgmpi.model.stencil import centre_weight, top_eigenvalue
+from sgmpi.case import Case, uses
+from sgmpi.model.medium import Bounds
 
 # The condition number at which the solvers cost the same: Chebyshev's cost grows with its root,
 # and AMG's hardly at all. docs/performance.md has the measurement.
@@ -26,57 +26,43 @@ SUBSTEPS = {2: (1.0,), 4: (_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI)}
 
 @dataclass(frozen=True)
 class StepMatrix:
-    """A on the whole grid: `shift` on the diagonal, less `coupling` times Δ_h."""
+    """A on the whole grid, for a step of length dt. Its eigenvalues are those over the inertia."""
 
     dt: float
-    coupling: float
-    per_h2: float
-    """1/hx² + 1/hy²"""
-    order: int
-    beta_range: tuple[float, float]
-    phi_max: float
+    bounds: Bounds
     is_line: bool
     """Whether it is tridiagonal, and on one rank."""
 
     @classmethod
-    def of(
-        cls,
-        case: Case,
-        ranks: int,
-        beta: tuple[float, float] = (0, 0),
-        phi_max: float = 0,
-        substep: float | None = None,
-    ) -> StepMatrix:
-        """`beta` is its least and greatest value, and `phi_max` the greatest |φ|.
-
-        By default it is for the longest substep, which is the hardest to solve.
-        """
+    def of(cls, case: Case, ranks: int, bounds: Bounds, substep: float | None = None) -> StepMatrix:
+        """By default for the longest substep, which is the hardest to solve."""
         dt = case.dt * (substep or max(SUBSTEPS[case.scheme.time_order], key=abs))
-        coupling = case.equation.alpha / 2 + case.equation.sigma / dt
-        per_h2 = sum(h**-2 for h in case.domain.h)
-        is_line = case.dimensions == ranks == case.scheme.reach == 1
-        return cls(dt, coupling, per_h2, case.scheme.space_order, beta, phi_max, is_line)
+        if dt < 0 and "t" in uses(case.equation.beta):
+            bounds = bounds._replace(beta=1 / case.dt)  # As much as it may ever be.
+        return cls(dt, bounds, case.dimensions == ranks == case.scheme.reach == 1)
 
-    def shift(self, beta: Any) -> Any:
-        return 2 / self.dt**2 + beta / self.dt
+    def shift(self, beta: Any, mass: Any = 1.0) -> Any:
+        """A's diagonal, but for the stencil and the loads."""
+        return 2 / self.dt**2 * mass + beta / self.dt
 
     @property
-    def diagonal_coupling(self) -> float:
-        """A's diagonal, less `shift`."""
-        return self.coupling * self.per_h2 * centre_weight(self.order)
+    def coupling(self) -> tuple[float, float]:
+        """The factors of α and σ in A's stencil."""
+        return 0.5, 1 / self.dt
 
     @property
     def greatest_coupling(self) -> float:
-        """The top eigenvalue of A - `shift`, whose least is 0."""
-        return self.coupling * self.per_h2 * top_eigenvalue(self.order)
+        """The top eigenvalue of that stencil, whose least is 0."""
+        return self.bounds.alpha / 2 + self.bounds.sigma / self.dt
 
     @property
     def least_eigenvalue(self) -> float:
-        return min(map(self.shift, self.beta_range))
+        return min(self.shift(-self.bounds.minus_beta), self.shift(self.bounds.beta))
 
     @property
     def greatest_eigenvalue(self) -> float:
-        return max(map(self.shift, self.beta_range)) + self.greatest_coupling
+        shift = max(self.shift(-self.bounds.minus_beta), self.shift(self.bounds.beta))
+        return shift + self.bounds.load + self.greatest_coupling
 
     @property
     def condition(self) -> float:
@@ -85,12 +71,13 @@ class StepMatrix:
 
     @property
     def contraction(self) -> float:
-        """A bound on the factor by which an exact solve shrinks the error, as |∂q/∂d| ≤ ½."""
-        return self.phi_max / 2 / self.least_eigenvalue
+        """A bound on the factor by which an exact solve shrinks the error, as |∂Q/∂d| ≤ |V''|/2."""
+        return self.bounds.force / 2 / self.least_eigenvalue
 
     def safe_dt(self, dt: float) -> float:
         """The case's dt below which the paper proves contraction (its Theorem 3.1)."""
-        beta, phi = self.beta_range[0] if self.dt > 0 else -self.beta_range[1], self.phi_max
+        beta = -self.bounds.minus_beta if self.dt > 0 else -self.bounds.beta
+        phi = self.bounds.force
         bound = (beta + math.sqrt(beta**2 + 8 * phi)) / (2 * phi) if phi else math.inf
         return bound * dt / abs(self.dt)
 

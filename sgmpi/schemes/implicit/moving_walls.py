@@ -8,14 +8,17 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
-from sgmpi.jit.vectors import filled, first_lane
+from sgmpi.jit.vectors import filled, lane
+from sgmpi.model.coefficients import at_node
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
-from sgmpi.model.potential import quotient
+from sgmpi.model.potential import pull, quotient
 from sgmpi.model.state import WORK
 from sgmpi.model.timetable import Timetable, now
 from sgmpi.schemes.implicit.kernels import Terms
@@ -40,14 +43,15 @@ class _Walls(NamedTuple):
     rates: Array
     columns: Links
     column_weights: Array
-    rows: Links
+    pulls: tuple[Links, Links]
+    """The operator's rows on the walls, of α and of α/2 + σ/dt."""
     owned: Indices
     weights: Array
     """By node of the walls: 0 at a ghost."""
+    mass: Array
     beta: Array
     phi: Array
-    alpha: float
-    coupling: float
+    potential: Any
     dt: float
     budget: Array
     clock: Indices
@@ -55,10 +59,15 @@ class _Walls(NamedTuple):
 
 
 def wall_tasks(
-    model: Model, walls: Walls, terms: Terms, timetable: Timetable, coupling: float, end: float
+    model: Model,
+    walls: Walls,
+    terms: Terms,
+    timetable: Timetable,
+    coupling: tuple[float, float],
+    end: float,
 ) -> WallTasks:
     """For a stage that ends at the time `end`, in steps from the start of its step."""
-    (values, rates), columns = walls.tables(timetable, end), walls.columns()
+    (values, rates), columns = walls.tables(timetable, end), walls.columns(*coupling)
     arguments = _Walls(
         u=terms.u.ravel(),
         v=terms.v.ravel(),
@@ -69,13 +78,13 @@ def wall_tasks(
         rates=rates,
         columns=columns,
         column_weights=model.operator.weights_at(columns.other),
-        rows=walls.rows(),
+        pulls=(walls.rows(1.0), walls.rows(*coupling)),
         owned=walls.owned,
         weights=model.operator.weights_at(walls.offsets),
-        beta=walls.at_owned(model.beta),
-        phi=walls.at_owned(model.phi),
-        alpha=model.case.equation.alpha,
-        coupling=coupling,
+        mass=np.ones((1, 1)) if model.mass is None else model.mass,
+        beta=model.beta,
+        phi=model.phi,
+        potential=model.potential,
         dt=terms.dt,
         budget=terms.budget,
         clock=terms.clock,
@@ -89,12 +98,12 @@ def _lift(a: _Walls) -> None:
     values, links = a.values[now(a.values, a.clock)], a.columns
     for k in range(links.wall.size):
         move = values[links.wall[k]] - a.u[a.offsets[links.wall[k]]]
-        a.source[links.other[k]] += a.coupling * links.value[k] * move
+        a.source[links.other[k]] += links.value[k] * move
 
 
 @kernel
 def _work(a: _Walls) -> None:
-    """Σ w [½ (v⁺² - v²) + φ (V(u⁺) - V(u)) + β d²/dt - d Δ_h(α (u + u⁺)/2 + σ d/dt)] on the walls,
+    """Σ w [m (v⁺² - v²)/2 + φ (V⁺ - V) + β d²/dt - d div(α ∇ū + σ ∇d/dt)] on the walls,
     less what the lift will add to Σ w d · source. Completes d, which is yet to be stretched.
     """
     values, rates, scale = (
@@ -108,16 +117,18 @@ def _work(a: _Walls) -> None:
     for k in range(a.owned.size):
         wall, at = a.owned[k], a.offsets[a.owned[k]]
         move = scale * d[at]
-        force = a.phi[k] * first_lane(quotient(filled(u[at]), filled(move))[0])
-        kinetic = (rates[wall] ** 2 - a.v[at] ** 2) / 2
-        work += a.weights[wall] * (kinetic + move * (force + a.beta[k] * move / a.dt))
-    for k in range(a.rows.wall.size):
-        wall, other = a.rows.wall[k], a.rows.other[k]
-        at = a.offsets[wall]
-        pull = a.alpha * (u[other] - u[at]) + a.coupling * scale * (d[other] - d[at])
-        work -= a.weights[wall] * scale * d[at] * a.rows.value[k] * pull
+        quotients = quotient(a.potential, filled(u[at]), filled(move), False)[0]
+        force = lane(pull(a.potential, filled(at_node(a.phi, at)), quotients), 0)
+        kinetic = at_node(a.mass, at) * (rates[wall] ** 2 - a.v[at] ** 2) / 2
+        work += a.weights[wall] * (kinetic + move * (force + at_node(a.beta, at) * move / a.dt))
+    for which in range(2):
+        rows, field, factor = a.pulls[which], d if which else u, scale if which else 1.0
+        for k in range(rows.wall.size):
+            at = a.offsets[rows.wall[k]]
+            force = rows.value[k] * factor * (field[rows.other[k]] - field[at])
+            work -= a.weights[rows.wall[k]] * scale * d[at] * force
     for k in range(a.columns.wall.size):
-        lift = a.coupling * a.columns.value[k] * scale * d[a.offsets[a.columns.wall[k]]]
+        lift = a.columns.value[k] * scale * d[a.offsets[a.columns.wall[k]]]
         work -= a.column_weights[k] * scale * d[a.columns.other[k]] * lift
     a.budget[WORK] += work
 

@@ -1,7 +1,10 @@
 """The scheme of Kang, Feng, Cheng and Guo. With d = u⁺ - u:
 
-    (v⁺ - v)/dt + β d/dt - (α/2) Δ_h(u⁺ + u) - (σ/dt) Δ_h d = φ q(u, d) + F(t + dt/2) + η
-    v⁺ = 2 d/dt - v,        q(u, d) = (cos(u + d) - cos u)/d
+    m (v⁺ - v)/dt + β d/dt - ½ div(α ∇(u⁺ + u)) - div(σ ∇d)/dt = φ q(u, d) + F + η
+    v⁺ = 2 d/dt - v,        q(u, d) = -(V(u + d) - V(u))/d
+
+The paper has m = 1, σ = 0, a constant α and V = 1 - cos u. β and F are those of t + dt/2, and φ is
+the mean of its two ends.
 
 Without v⁺ that is A d = b + φ q(u, d). kernels.py has these terms, matrix.py has A, and
 iteration.py solves for d. Time order 4 is five such steps, of which the third goes backward. Each
@@ -12,23 +15,37 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.case import Array
 from sgmpi.errors import SolverError
 from sgmpi.jit.tasks import KernelError, Task, repeated
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
-from sgmpi.model.noise import adding_noise
+from sgmpi.model.noise import adding_noise, bath_of
+from sgmpi.model.phi_work import phi_work
 from sgmpi.model.source import Moment, Source, timetable_of
-from sgmpi.model.state import Snapshot, State
+from sgmpi.model.state import WORK, Snapshot, State
+from sgmpi.model.timetable import refilling
 from sgmpi.schemes.implicit import kernels
 from sgmpi.schemes.implicit.cg_amg import conjugate_gradients
 from sgmpi.schemes.implicit.chebyshev import chebyshev
 from sgmpi.schemes.implicit.iteration import COUNTS, NOT_FINITE, STATUS, Correction, iteration
+from sgmpi.schemes.implicit.loads import add_to_diagonal, load_tasks
 from sgmpi.schemes.implicit.matrix import SUBSTEPS, StepMatrix
 from sgmpi.schemes.implicit.moving_walls import WallTasks, wall_tasks
 from sgmpi.schemes.implicit.tridiagonal import tridiagonal
+
+
+class _System(NamedTuple):
+    matrix: StepMatrix
+    shift: Array
+    """A's diagonal, but for the stencil."""
+    steady: Array | None
+    """The same without β, if that changes in time."""
+    correction: Correction
 
 
 class Implicit:
@@ -38,8 +55,8 @@ class Implicit:
         case, grid = model.case, model.grid
         self._model = model
         self._substeps = substeps = SUBSTEPS[case.scheme.time_order]
-        self.state = state = State(model.layout, history=["d"])
-        self.matrix = StepMatrix.of(case, grid.comm.size, model.beta_range, model.phi_max)
+        self.state = state = model.new_state(history=["d"])
+        self.matrix = StepMatrix.of(case, grid.comm.size, model.bounds)
         self.solver: str | None = self.matrix.resolve(case.solver.method)
         self.warnings = self.matrix.warnings(case.dt)
         self.is_slow = self.solver == "cg-amg" and self.matrix.favours_matrix_free
@@ -47,18 +64,16 @@ class Implicit:
         self._timetable = timetable_of(model, len(substeps))
         self._b = model.layout.field()
         self._ghosts_of_u = _renewing_ghosts(model, state)
-        walls = model.moving_walls
+        disturbed = [side.offsets for side in model.loads]
+        if model.moving_walls:
+            disturbed.append(model.moving_walls.columns(*self.matrix.coupling).other)
         with together(grid.comm):
-            lifted = walls.columns().other if walls else None
-            is_noisy = case.equation.temperature > 0
-            self._source = Source(model, self._timetable, state.clock, lifted, is_noisy)
-        bounds = (grid.comm.size, model.beta_range, model.phi_max)
-        matrices = {length: StepMatrix.of(case, *bounds, length) for length in substeps}
-        corrections = {length: self._correction(matrix) for length, matrix in matrices.items()}
+            self._source = Source(model, self._timetable, state.clock, disturbed, case.is_noisy)
+        systems = {length: self._system(length) for length in dict.fromkeys(substeps)}
         times, tasks = [0.0, *accumulate(substeps[:-1]), 1.0], []
         for k, length in enumerate(substeps):
             next_dt = substeps[(k + 1) % len(substeps)] * case.dt
-            tasks += self._step(matrices[length], corrections[length], times[k : k + 2], next_dt)
+            tasks += self._step(systems[length], times[k : k + 2], next_dt)
         self._steps = repeated(tasks, state.clock, self._until)
 
     def start(self, snapshot: Snapshot) -> float:
@@ -89,23 +104,25 @@ class Implicit:
             )
             costs.reductions += reductions
 
-    def _correction(self, matrix: StepMatrix) -> Correction:
-        is_direct = self.solver == "matrix-free" and matrix.is_line
+    def _system(self, length: float) -> _System:
+        """For the substeps of this length."""
+        model, layout = self._model, self._model.layout
+        matrix = StepMatrix.of(model.case, model.grid.comm.size, model.bounds, length)
+        beta = 0 * model.beta if model.medium.beta.at else model.beta
+        values = layout.nodes_of(matrix.shift(beta, 1.0 if model.mass is None else model.mass))
+        shift = layout.coefficient(values, whole=bool(model.loads))
+        add_to_diagonal(model, shift, matrix.dt)
         make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
-        arguments = (self._model, matrix, self.state.fields["d"], self._status)
-        return tridiagonal(*arguments) if is_direct else make(*arguments)
+        make = tridiagonal if self.solver == "matrix-free" and matrix.is_line else make
+        correction = make(model, matrix, shift, self.state.fields["d"], self._status)
+        return _System(matrix, shift, shift.copy() if model.medium.beta.at else None, correction)
 
-    def _step(
-        self, matrix: StepMatrix, correction: Correction, times: list[float], next_dt: float
-    ) -> list[Task | None]:
+    def _step(self, system: _System, times: list[float], next_dt: float) -> list[Task | None]:
         """The parts of one of the paper's steps, in order. Its start and end are `times`, in dt."""
-        model, state, source = self._model, self.state, self._source
-        case, equation, operator = model.case, model.case.equation, model.operator
-        start, end = times
-        mean, rate = equation.alpha / 2, equation.sigma / matrix.dt
-        moment = Moment(
-            forcing=(start + end) / 2, inflow=((start, mean - rate), (end, mean + rate))
-        )
+        model, state, source, timetable = self._model, self.state, self._source, self._timetable
+        matrix, correction, operator = system.matrix, system.correction, model.operator
+        (start, end), rate = times, 1 / matrix.dt
+        moment = Moment(forcing=(start + end) / 2, inflow=((start, 0.5, -rate), (end, 0.5, rate)))
         terms = kernels.Terms(
             u=state.u,
             v=state.v,
@@ -118,10 +135,13 @@ class Implicit:
             weights=operator.weights,
             dt=matrix.dt,
             next_dt=next_dt,
-            alpha=operator.stencil(equation.alpha),
-            coupling=operator.stencil(matrix.coupling),
-            sigma=operator.stencil(equation.sigma),
-            shift=matrix.shift(model.beta),
+            alpha=operator.stencil(1.0),
+            coupling=operator.stencil(*matrix.coupling),
+            sigma=operator.stencil(0.0, 1.0),
+            potential=model.potential,
+            mass=model.mass,
+            share=model.share,
+            shift=system.shift,
             beta=model.beta,
             phi=model.phi,
             source=source.values,
@@ -131,29 +151,61 @@ class Implicit:
             clock=state.clock,
             status=self._status,
         )
-        noise, walls = None, WallTasks()
-        if equation.temperature > 0:
-            noise = adding_noise(case, operator, model.beta, state.clock, source.values)
+        bath, warming = (
+            bath_of(model, state.clock, timetable) if model.case.is_noisy else (None, None)
+        )
+        loads = [load_tasks(side, state, terms, bath) for side in model.loads]
+        walls = WallTasks()
         if model.moving_walls:
-            walls = wall_tasks(
-                model, model.moving_walls, terms, self._timetable, matrix.coupling, end
-            )
-        surface_loss = [Task(kernels.surface_loss, terms)] if equation.sigma > 0 else []
+            walls = wall_tasks(model, model.moving_walls, terms, timetable, matrix.coupling, end)
+        surface_loss = [Task(kernels.surface_loss, terms)] if model.case.equation.sigma != 0 else []
         if surface_loss and model.moving_walls:
             fill = partial(model.halo.completion, field=terms.d)
             surface_loss = [fill("move"), *surface_loss, fill("change")]
-        residual = Task(kernels.residual, terms)
+        new_phi, half_of_its_work = self._changing_phi(start, end)
         return [
+            *self._changing_beta(system, moment.forcing),
+            new_phi,
             source.renewal(moment),
-            noise,
+            warming,
+            adding_noise(model, bath, source.values) if bath else None,
+            *(task for before, _ in loads for task in before),
             walls.lift,
-            iteration(model.grid, matrix, case.solver, self._status, residual, correction),
+            iteration(model, matrix, self._status, Task(kernels.residual, terms), correction),
+            *(after for _, after in loads),
             walls.work,
             *surface_loss,
+            half_of_its_work,
             Task(kernels.finish, terms),
             walls.impose,
+            half_of_its_work,
             self._ghosts_of_u,
         ]
+
+    def _changing_beta(self, system: _System, time: float) -> list[Task | None]:
+        model, term, clock = self._model, self._model.medium.beta, self.state.clock
+        if term.at is None:
+            return []
+        at, dt, table = model.at(term, time), system.matrix.dt, self._timetable.coefficient
+        betas = table(model.layout, term.is_flat, at)
+        shifts = table(model.layout, term.is_flat, lambda steps: at(steps) / dt)
+        renewals = [
+            refilling(model.beta, betas, clock),
+            refilling(system.shift, shifts, clock, system.steady),
+        ]
+        return [*renewals, system.correction.renewal]
+
+    def _changing_phi(self, start: float, end: float) -> tuple[Task | None, Task | None]:
+        """Its work is Σ w (φ⁺ - φ)(V(u) + V(u⁺))/2."""
+        model, term, state = self._model, self._model.medium.phi, self.state
+        if term.at is None:
+            return None, None
+        before, after = model.at(term, start), model.at(term, end)
+        table = partial(self._timetable.coefficient, model.layout, term.is_flat)
+        means = table(lambda steps: (before(steps) + after(steps)) / 2)
+        changes = table(lambda steps: after(steps) - before(steps))
+        work = phi_work(model, state, changes, 0.5, state.budget[WORK:])
+        return refilling(model.phi, means, state.clock), work
 
     def _failure(self) -> SolverError:
         case = self._model.case
@@ -163,6 +215,8 @@ class Implicit:
         return SolverError(
             f"the step from t = {self.state.step * case.dt:.10g} {what}. "
             f"Try time.dt = {min(case.dt, self.matrix.safe_dt(case.dt)) / 2:.2g} or less"
+            + ", unless the potential has no lower bound and u runs away"
+            * bool(case.equation.potential)
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.jit.compiling import kernel
-from sgmpi.jit.tasks import Task
+from sgmpi.jit.tasks import Task, run
 from sgmpi.jit.vectors import multiply_add
 from sgmpi.model.equation import Model
 from sgmpi.schemes.implicit.iteration import Correction
@@ -41,12 +41,28 @@ class _Line(NamedTuple):
     status: Any
 
 
-def tridiagonal(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Correction:
+class _Rows(NamedTuple):
+    """What `_renew` makes a _Line from."""
+
+    line: _Line
+    shift: Array
+    outer: Array
+    inner: Array
+    factor: Task
+    respond: Task
+    """Solves for `response`, without the seam."""
+    response: Array
+    seam: float
+
+
+def tridiagonal(
+    model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
+) -> Correction:
     layout, part = model.layout, model.grid.x
     n, middle = part.size, part.size // 2
-    sums, lower, upper, is_free = np.zeros((4, n | 1))
-    sums[:n], is_free[:n] = matrix.shift(layout.nodes_of(model.beta)[0]), part.is_free
-    lower[:n], _, upper[:n] = matrix.coupling * model.operator.band(part).T
+    lower, upper, is_free, *factors = np.zeros((6, n | 1))
+    is_free[:n] = part.is_free
+    lower[:n], _, upper[:n] = model.operator.bands(*matrix.coupling)[0][0].T
     seam = float(lower[0])
     if not part.axis.periodic:  # A ghost beyond a wall is the inner node.
         upper[0] += lower[0]
@@ -54,19 +70,44 @@ def tridiagonal(model: Model, matrix: StepMatrix, d: Array, status: Any) -> Corr
     lower[0] = upper[n - 1] = 0.0
     lower[middle + 1 :], upper[middle + 1 :] = upper[middle + 1 :], lower[middle + 1 :].copy()
 
-    r, ghosts = layout.field(), model.halo.rules("change", 1)[0]
+    r, response, ghosts = layout.field(), layout.field()[0], model.halo.rules("change", 1)[0]
+    per_seam = np.zeros(n * part.axis.periodic)
     line = _Line(
-        sums, lower, upper, is_free, r[0], d[0], layout.left, n - 1, sums[:0], ghosts, status
+        factors[0],
+        factors[1],
+        factors[2],
+        is_free,
+        r[0],
+        d[0],
+        layout.left,
+        n - 1,
+        per_seam,
+        ghosts,
+        status,
     )
-    Task(_factor, line)()
-    if part.axis.periodic:
-        response = layout.field()[0]
-        r[0, layout.left] += 1
-        r[0, layout.left + n - 1] -= 1
-        Task(_solve, line._replace(d=response, status=status.copy()))()
-        response = response[layout.owned[1]]
-        line = line._replace(seam=response * (seam / (1 + seam * (response[0] - response[-1]))))
-    return Correction(Task(_solve, line), r, layout, 0.0)
+    respond = Task(_solve, line._replace(d=response, seam=per_seam[:0], status=status.copy()))
+    renewal = Task(
+        _renew, _Rows(line, shift[0], lower, upper, Task(_factor, line), respond, response, seam)
+    )
+    renewal()
+    return Correction(Task(_solve, line), r, layout, 0.0, renewal)
+
+
+@kernel
+def _renew(a: _Rows) -> None:
+    line, first, last = a.line, a.line.first, a.line.first + a.line.last
+    for i in range(line.inverse.size):
+        line.inverse[i], line.outer[i], line.inner[i] = a.shift[first + i], a.outer[i], a.inner[i]
+    run(a.factor)
+    if line.seam.size:
+        for i in range(line.r.size):
+            line.r[i] = a.response[i] = 0.0
+        line.r[first] += 1
+        line.r[last] -= 1
+        run(a.respond)
+        strength = a.seam / (1 + a.seam * (a.response[first] - a.response[last]))
+        for i in range(line.seam.size):
+            line.seam[i] = strength * a.response[first + i]
 
 
 @kernel

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from sgmpi.case import Array
 from sgmpi.grid.layout import Layout, aligned_zeros, round_up
 from sgmpi.jit import BYTES
-from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.compiling import by_type, inline, kernel
 from sgmpi.jit.vectors import load, prefetch, store, with_item
-from sgmpi.model.operator import Stencil, off_diagonal
+from sgmpi.model.operator import Edges, Stencil, exact_laplacian
 
 Reals = NDArray[Any]
 
@@ -50,7 +50,7 @@ class Sweeps(NamedTuple):
     inverse: Reals
     """D⁻¹"""
     row_is_free: NDArray[np.bool_]
-    stencil: Stencil
+    stencil: Stencil | Edges
     """N off its diagonal."""
     centre: float
     """N on its diagonal."""
@@ -88,28 +88,47 @@ def _scale_residual(r: Array, factor: float, inverse: Reals, out: Reals, n: int)
 
 
 @inline
-def _relax_row(a: Sweeps, stencil: Stencil, at: Any, k: int, n: int, soon: Any) -> None:
+def _relax_row(a: Sweeps, stencil: Any, at: Any, k: int, n: int, soon: Any) -> None:
     """One row of eₖ₊₁. `at` has the offsets of the rows in the rings."""
     rings, (new, old, last, z, inverse), (ahead, ahead_at) = a.rings, at, soon
     omega = a.omega[k - 1]
     keep = 1.0 - omega if k > 1 else 0.0  # e₀ is 0.
     for i in range(0, n, BYTES // rings.itemsize):
-        around = off_diagonal(stencil, rings, last + i)
-        if len(stencil.x) > 1:
+        around = exact_laplacian(stencil, rings, last + i, 0.0)
+        if len(stencil.below) > 1:
             around += a.centre * load(rings, last + i)
         jacobi = load(rings, z + i) + load(rings, inverse + i) * around
         store(rings, new + i, keep * load(rings, old + i) + omega * jacobi)
         prefetch(ahead, ahead_at + i)
 
 
+@by_type
+def _in_ring(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
+    """The stencil for the row in this slot, whose neighbours lie round the ring.
+
+    `shift` leads from an offset in the ring to the same node's in r.
+    """
+
+    def uniform(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
+        below, above = _round_the_ring(stencil, slot, slots, line)
+        return Stencil(stencil.x, stencil.y, below, above, stencil.diagonal)
+
+    def by_edge(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
+        below, above = _round_the_ring(stencil, slot, slots, line)
+        return Edges(
+            stencil.east, stencil.north, 1.0, stencil.shift + shift, stencil.pitch, below, above
+        )
+
+    return by_edge if stencil.instance_class is Edges else uniform
+
+
 @inline
-def _in_ring(stencil: Stencil, slot: int, slots: int, line: int) -> Stencil:
-    """The stencil for the row in this slot, whose neighbours lie round the ring."""
+def _round_the_ring(stencil: Any, slot: int, slots: int, line: int) -> Any:
     below, above = stencil.below, stencil.above
     for k in range(len(below) if slots > 1 else 0):
         below = with_item(below, k, (_wrapped(slot - k - 1, slots) - slot) * line)
         above = with_item(above, k, (_wrapped(slot + k + 1 - slots, slots) - slot) * line)
-    return Stencil(stencil.x, stencil.y, below, above, stencil.diagonal)
+    return below, above
 
 
 @inline
@@ -128,7 +147,7 @@ def relax(a: Sweeps) -> None:
     """The pass that `this_pass` describes."""
     this, layout, rings, r, d = a.this_pass[0], a.layout, a.rings, a.r, a.d
     done, upto, old, new = this.done, this.upto, a.states[this.old], a.states[1 - this.old]
-    reach, lag = len(a.stencil.x), a.d_layout.top
+    reach, lag = len(a.stencil.below), a.d_layout.top
     spoiled, slots, line = reach * (upto - done), rings.shape[1], rings.shape[2]
     z, inverses, ring, varies = rings[_Z], rings[_INVERSE], slots * line, len(a.inverse) > 1
     # The pass gives rows j0 to j1 and columns i0 to i1 of r's layout: all that d has.
@@ -176,7 +195,8 @@ def relax(a: Sweeps) -> None:
                 turn = (k - done - 1) % 4
                 half = turn % 2 * (BYTES // 8)
                 soon = (r, next_r + half) if turn < 2 else (d, next_d + half)
-                _relax_row(a, _in_ring(a.stencil, at, slots, line), offsets, k, padded, soon)
+                shift = row * layout.pitch + start - offsets[2]
+                _relax_row(a, _in_ring(a.stencil, at, slots, line, shift), offsets, k, padded, soon)
 
             if last_row < j0:
                 continue

@@ -156,5 +156,5 @@ def _saved(entry: Entry, integrator: Integrator) -> _Saved:
 
 
 def _results(case: Case, status: str, **values: object) -> Row:
-    seed = case.equation.seed if case.equation.temperature > 0 else None
+    seed = case.equation.seed if case.is_noisy else None
     return {"status": status, **values, "noise_seed": seed}

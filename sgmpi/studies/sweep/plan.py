@@ -101,14 +101,14 @@ class Plan:
         if self.average_from is None:
             return case.steps // 2
         try:
-            # A frame's time has the same rules: a formula of constants, and not negative.
+            # A frame's time has the same rules: a formula of constants, and not before the start.
             (time,) = load_case(case, {"output.times": [self.average_from]}).output.times or ()
         except CaseError as error:
             cause = str(error).partition("output.times: ")[2] or error
             raise CaseError(f"--average-from: {cause}") from None
-        if time >= case.end * (1 - 1e-12):
+        if time >= case.end - 1e-12 * abs(case.end):
             raise CaseError(
                 f"--average-from {time:.10g} is not before time.end = {case.end:.10g}. "
                 "Lower it, or raise time.end"
             )
-        return min(round(time / case.dt), case.steps - 1)
+        return min(round((time - case.time.start) / case.dt), case.steps - 1)

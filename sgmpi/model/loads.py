@@ -1,0 +1,52 @@
+"""Loads on the sides: a series RC circuit and a spring, each per unit of length."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array, Case
+from sgmpi.case.basics import Load
+from sgmpi.case.checked import charge_of
+from sgmpi.grid.layout import Indices
+from sgmpi.model.medium import PLACES, Contact, Medium
+from sgmpi.model.operator import Operator
+from sgmpi.model.state import State
+
+
+class LoadedSide(NamedTuple):
+    """This rank's free nodes on a side that has a load."""
+
+    load: Load
+    contact: Contact
+    offsets: Indices
+    weights: Array
+    """wx wy"""
+    axis: int
+    charge: str | None
+    """The field of the state that has its capacitors' charges."""
+
+
+def loaded_sides(case: Case, operator: Operator, medium: Medium) -> list[LoadedSide]:
+    grid, found = operator.grid, []
+    for name, load in case.loads.items():
+        if whole := medium.contacts.get(name):
+            is_free = grid.y.is_free[whole.j] & grid.x.is_free[whole.i]
+            contact = Contact._make(None if a is None else np.asarray(a)[is_free] for a in whole)
+            offsets = operator.layout.offsets(contact.j, contact.i)
+            charge = charge_of(name) if load.capacitance else None
+            weights = operator.weights_at(offsets)
+            found.append(LoadedSide(load, contact, offsets, weights, PLACES[name][0], charge))
+    return found
+
+
+def stored_energy(sides: list[LoadedSide], state: State) -> float:
+    """This rank's share of Σ ℓ (k u² + Q²/C)/2."""
+    total = 0.0
+    for side in sides:
+        density = side.load.stiffness * state.u.flat[side.offsets] ** 2
+        if side.charge and side.load.capacitance:
+            density += state.fields[side.charge].flat[side.offsets] ** 2 / side.load.capacitance
+        total += float((side.weights * side.contact.length) @ density) / 2
+    return total

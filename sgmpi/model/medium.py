@@ -1,0 +1,145 @@
+"""The coefficients on one block and its ghosts, with the shape of the device folded into them.
+
+A node's weight is w = ρ wx wy, where wx wy is that of the plain box, and the share ρ comes from a
+`width` or a `region`. Each row of the equation is multiplied by ρ. So a shape only changes the
+coefficients, and the kernels need not know of it.
+
+Values have the least shape that broadcasts to the block with `depth` layers of ghosts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array, Case, SideName
+from sgmpi.case.basics import Load
+from sgmpi.case.messages import show
+from sgmpi.errors import CaseError
+from sgmpi.grid.layout import Indices
+
+PLACES: dict[SideName, tuple[int, int]] = {
+    "left": (0, 0),
+    "right": (0, 1),
+    "bottom": (1, 0),
+    "top": (1, 1),
+}
+"""The axis across each side, and which end of it that is."""
+
+
+class Bounds(NamedTuple):
+    """The greatest values on some nodes, each over the inertia."""
+
+    minus_beta: float = 0.0
+    beta: float = 0.0
+    force: float = 0.0
+    """|φ V''|"""
+    alpha: float = 0.0
+    """The top eigenvalue of -div(α ∇), as twice the diagonal bounds it at order 2."""
+    sigma: float = 0.0
+    load: float = 0.0
+    """What the loads add to the diagonal of an implicit step."""
+    waves: float = 0.0
+    """A closer bound on `alpha`, with the springs."""
+    phi: float = 0.0
+    mass: float = 1.0
+    """ρ m itself, which is 0 only if no node is inside."""
+
+    @classmethod
+    def of_all(cls, parts: Iterable[Bounds]) -> Bounds:
+        return cls(*map(max, zip(*parts, strict=True)))
+
+
+class Varying(NamedTuple):
+    """A coefficient that may change in time."""
+
+    first: Any
+    """At the start."""
+    at: Callable[[Array], Array] | None = None
+    """For a row of times, which broadcast along a first axis. None if it does not change."""
+    is_flat: bool = True
+    """Whether `at` gives a single row."""
+
+
+class Conductances(NamedTuple):
+    """ρ c/h² for a coefficient c, on the edges into each node and out of the last."""
+
+    along_x: Array
+    along_y: Array
+    """0 in 1D."""
+
+    def diagonal(self) -> Array:
+        """Their sum at each node."""
+        return (self.along_x[:, :-1] + self.along_x[:, 1:]) + (self.along_y[:-1] + self.along_y[1:])
+
+
+class Contact(NamedTuple):
+    """The owned nodes on a side, or on the region's edge."""
+
+    j: Indices
+    i: Indices
+    length: Array
+    """Of their pieces of it, over wx wy."""
+    alpha: Array
+    sigma: Array
+    resistance: Array | None = None
+    normal: tuple[Array, Array] | None = None
+    """On the edge: ∫ n ds, over wx wy."""
+
+
+def admittance(load: Load, contact: Contact, dt: float) -> Any:
+    """The current for each unit of voltage over an implicit step: 1/(R + dt/2C)."""
+    if contact.resistance is None:
+        return np.zeros(contact.j.size)
+    return 1 / (contact.resistance + (dt / (2 * load.capacitance) if load.capacitance else 0.0))
+
+
+@dataclass
+class Medium:
+    depth: tuple[int, int]
+    """Along y and x."""
+    share: Any
+    """ρ, which is the float 1 for a plain box."""
+    mass: Any
+    alpha: float | Conductances
+    sigma: float | Conductances
+    beta: Varying
+    phi: Varying
+    forcing: Varying
+    """If it is F(t) alone, then without ρ."""
+    temperature: Varying
+    """Without ρ."""
+    contacts: dict[SideName | str, Contact]
+    """Those that touch the block. A wide stencil has its sides' data without them."""
+    probes: list[bool]
+    """Whether each lies inside."""
+    bounds: Bounds
+    """Of this block."""
+
+    def cut(self, values: Any, ghosts: int = 0) -> Any:
+        """To so many layers of ghosts. Any axes before the last two stay as they are."""
+        return cut(values, self.depth, ghosts)
+
+
+def check_region(case: Case, bounds: Bounds, probes: list[bool]) -> None:
+    if bounds.mass == 0:
+        raise CaseError(
+            "domain.region is empty: no part of the box is inside it. Check it, or refine the grid"
+        )
+    check_probes(case, probes)
+
+
+def check_probes(case: Case, probes: list[bool]) -> None:
+    if not all(probes):
+        point = list(case.output.probes[probes.index(False)])
+        raise CaseError(f"output.probes: {show(point)} is outside domain.region. Move it inside")
+
+
+def cut(values: Any, depth: tuple[int, int], ghosts: int = 0) -> Any:
+    if np.ndim(values) < 2:
+        return values
+    spare = (max(0, d - ghosts) * (n > 1) for d, n in zip(depth, values.shape[-2:], strict=True))
+    return values[(..., *(slice(k, -k or None) for k in spare))]

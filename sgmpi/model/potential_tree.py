@@ -1,0 +1,189 @@
+"""A potential's checked formula as a tree of named tuples, from which its kernels are built.
+
+The tree's shape is its type, so numba compiles each shape once. Its numbers are data: a sweep over
+a parameter of the potential compiles nothing again. No text of the user's gets this far.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from sgmpi.case import Expression
+from sgmpi.case.formulas.program import Program
+from sgmpi.errors import CaseError
+
+_MOST_NODES, _DEEPEST = 300, 30
+"""Beyond these, compiling would take minutes."""
+_HIGHEST_POWER = 16
+"""Whole powers up to this one are products."""
+
+FUNCTIONS = (
+    *("exp", "log", "sqrt", "power", "abs", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+    *("sech", "asinh", "acosh", "atanh", "erf", "erfc", "j0", "j1", "sinc"),
+    *("floor", "sign", "is_positive"),
+)
+"""Those that a Function can be."""
+
+
+class Field(NamedTuple):
+    unused: int = 0
+
+
+class Constant(NamedTuple):
+    value: float
+
+
+class Scaled(NamedTuple):
+    a: Any
+    factor: float
+
+
+class Shifted(NamedTuple):
+    a: Any
+    term: float
+
+
+class Sum(NamedTuple):
+    a: Any
+    b: Any
+
+
+class Product(NamedTuple):
+    a: Any
+    b: Any
+
+
+class Square(NamedTuple):
+    a: Any
+
+
+class Inverse(NamedTuple):
+    a: Any
+
+
+class Sine(NamedTuple):
+    a: Any
+
+
+class Cosine(NamedTuple):
+    a: Any
+
+
+class Choice(NamedTuple):
+    condition: Any
+    a: Any
+    b: Any
+
+
+class Function(NamedTuple):
+    a: Any
+    which: int
+    exponent: float
+
+
+def tree_of(potential: Expression | None) -> Any:
+    if potential is None:
+        return None
+    program: Program = potential.program  # type: ignore[attr-defined]
+    nodes: list[Any] = []
+    for step in program:
+        leaf = Constant(step.number) if step.op == "number" else Field()
+        nodes.append(
+            _node(step.op, *(nodes[i] for i in step.arguments)) if step.arguments else leaf
+        )
+    pending, count = [(nodes[-1], 1)], 0
+    while pending:
+        (node, depth), count = pending.pop(), count + 1
+        if count > _MOST_NODES or depth > _DEEPEST:
+            raise CaseError(
+                f"equation.potential is too long to compile: the limits are {_MOST_NODES} "
+                f"operations, nested {_DEEPEST} deep. Put brackets round the parts of a long sum"
+            )
+        pending += [(child, depth + 1) for child in node if isinstance(child, tuple)]
+    return nodes[-1]
+
+
+def _node(op: str, a: Any, b: Any = None, c: Any = None) -> Any:
+    if op in FUNCTIONS:
+        return _function(op, a)
+    match op:
+        case "+" | "*":
+            return (_plus if op == "+" else _times)(a, b)
+        case "-":
+            return _plus(a, _node("negate", b))
+        case "negate":
+            return _times(a, Constant(-1.0))
+        case "/":
+            return _times(a, _inverse(b))
+        case "^":
+            return _power(a, b)
+        case "sin" | "cos":
+            return Sine(a) if op == "sin" else Cosine(a)
+        case "log10":
+            return Scaled(_function("log", a), 1 / math.log(10))
+        case "coth" | "csch":
+            return Inverse(_function("tanh" if op == "coth" else "sinh", a))
+        case "ceil":
+            return Scaled(_function("floor", Scaled(a, -1.0)), -1.0)
+        case "heaviside":
+            return Shifted(Scaled(_function("sign", a), 0.5), 0.5)
+        case "mod":
+            return _node("-", a, _times(b, _function("floor", _node("/", a, b))))
+        case "hypot":
+            return _function("sqrt", _plus(_times(a, a), _times(b, b)))
+        case "atan2":
+            angle = Scaled(_function("atan", _node("/", a, _plus(_node("hypot", a, b), b))), 2.0)
+            is_opposite = _node("and", _node("not", a), _node("<", b, Constant(0.0)))
+            return Choice(is_opposite, Constant(math.pi), angle)
+        case "min" | "max":
+            return Choice(_node("<" if op == "min" else ">", a, b), a, b)
+        case "where":
+            return Choice(a, b, c)
+    return _truth(op, a, b)
+
+
+def _truth(op: str, a: Any, b: Any) -> Any:
+    yes, no = Constant(1.0), Constant(0.0)
+    if op in ("<", ">"):
+        return _function("is_positive", _node("-", *((b, a) if op == "<" else (a, b))))
+    if op in ("<=", ">="):
+        return Choice(_truth(">" if op == "<=" else "<", a, b), no, yes)
+    if op in ("==", "!="):
+        return Choice(_node("-", a, b), *((no, yes) if op == "==" else (yes, no)))
+    if op == "not":
+        return Choice(a, no, yes)
+    return Choice(a, Choice(b, yes, no), no) if op == "and" else Choice(a, yes, Choice(b, yes, no))
+
+
+def _function(name: str, a: Any, exponent: float = 0.0) -> Function:
+    return Function(a, FUNCTIONS.index(name), exponent)
+
+
+def _plus(a: Any, b: Any) -> Any:
+    a, b = (b, a) if isinstance(a, Constant) else (a, b)
+    return Shifted(a, b.value) if isinstance(b, Constant) else Sum(a, b)
+
+
+def _times(a: Any, b: Any) -> Any:
+    a, b = (b, a) if isinstance(a, Constant) else (a, b)
+    if not isinstance(b, Constant):
+        return Square(a) if a is b else Product(a, b)
+    if isinstance(a, Constant):
+        return Constant(a.value * b.value)
+    return Scaled(a.a, a.factor * b.value) if isinstance(a, Scaled) else Scaled(a, b.value)
+
+
+def _inverse(a: Any) -> Any:
+    return Constant(1 / a.value) if isinstance(a, Constant) and a.value else Inverse(a)
+
+
+def _power(a: Any, b: Any) -> Any:
+    if not isinstance(b, Constant):
+        return _function("exp", _times(b, _function("log", a)))
+    if not (b.value.is_integer() and 0 < abs(b.value) <= _HIGHEST_POWER):
+        return _function("power", a, b.value)
+    count = int(abs(b.value))
+    result = a if count == 1 else Square(_power(a, Constant(float(count // 2))))
+    result = Product(result, a) if count > 1 and count % 2 else result
+    return Inverse(result) if b.value < 0 else result

@@ -1,0 +1,80 @@
+"""The coefficients of a stored run's energy, which the results file holds only as its case."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sgmpi.case import Array, ArrayFile, uses
+from sgmpi.errors import CaseError
+from sgmpi.inputs.block import Inputs
+from sgmpi.inputs.shape import shape_of
+from sgmpi.output.digest import combine
+from sgmpi.output.results import StoredRun
+
+_NAMES = ("inertia", "alpha", "phi")
+
+
+class SavedMaterials:
+    """The inertia, α and φ at the saved nodes, one band of saved rows at a time."""
+
+    def __init__(self, run: StoredRun, bands: Sequence[tuple[int, int]]) -> None:
+        """Fails unless they are still what the run used. `bands` cover all saved rows."""
+        self._case = case = run.case
+        self._fields = [getattr(case.equation, name) for name in _NAMES]
+        self._kept: tuple[object, list[Any]] = (None, [])
+        for name, field in zip(_NAMES, self._fields, strict=True):
+            try:
+                digests = combine(self._digests(field, band) for band in bands)
+            except CaseError as error:
+                raise CaseError(f"the energy density needs {name}. {error}") from None
+            if (
+                isinstance(field, ArrayFile)
+                and digests[field.key] != run.identity.input_digests[field.key]
+            ):
+                raise CaseError(
+                    f"the energy density needs {name}, but {field.path} has changed since the run. "
+                    "Put the old file back, or choose another --kind"
+                )
+
+    def band(self, start: int, stop: int, time: float) -> list[Any]:
+        stride, key = self._case.output.stride, (start, time * ("t" in uses(self._fields[2])))
+        if self._kept[0] != key:
+            inputs = self._inputs(start, stop)
+            values = (np.atleast_2d(_lenient(inputs, field, time)) for field in self._fields)
+            self._kept = key, [array[::stride, ::stride] for array in values]
+        return self._kept[1]
+
+    def potential(self, u: Array) -> Array:
+        formula = self._case.equation.potential
+        if formula is None:
+            return 2 * np.sin(u / 2) ** 2
+        values, is_inside = np.full(u.shape, np.nan), ~np.isnan(u)
+        values[is_inside] = formula.bind(u[is_inside], np.zeros(1))(0.0)
+        return values
+
+    def _digests(self, field: Any, band: tuple[int, int]) -> dict[str, int]:
+        inputs = self._inputs(*band)
+        _lenient(inputs, field, self._case.time.start)
+        return inputs.digests
+
+    def _inputs(self, start: int, stop: int) -> Inputs:
+        case, stride = self._case, self._case.output.stride
+        rows = slice(start * stride, min(stop * stride, case.y.nodes))
+        return Inputs(case, (rows, slice(0, case.x.nodes)))
+
+
+def _lenient(inputs: Inputs, field: Any, time: float) -> Any:
+    """A formula need not be finite outside a region, which is found only if that comes up."""
+    try:
+        return inputs.at(field, time)
+    except CaseError:
+        if inputs.case.domain.region is None or isinstance(field, ArrayFile):
+            raise
+    inputs.share = shape_of(inputs).cells
+    try:
+        return inputs.at(field, time)
+    finally:
+        inputs.share = None

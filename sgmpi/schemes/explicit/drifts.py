@@ -1,0 +1,111 @@
+"""What a drift does to u and v: the flow of u' = v, m v' = -β v, where loads add ℓ/R to β."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.grid.layout import Indices, aligned_zeros
+from sgmpi.jit.tasks import Task
+from sgmpi.model.equation import Model
+from sgmpi.model.timetable import Timetable, refilling
+
+
+class Drifts:
+    """Those between the `times`, which are in steps. `deep` gives a coefficient its ghosts.
+
+    A drift adds `travel` times v to u, and leaves `decay` times v.
+
+    At a resistor, z = β dt/m stays large however fine the grid, and the v of a kick overstates the
+    node's mean speed. `tally` is their ratio, tanh(z/2)/(z/2), and scales the budget's sums.
+    """
+
+    def __init__(
+        self, model: Model, times: Sequence[float], deep: Callable[[Array], Array]
+    ) -> None:
+        self._model, self._times = model, times
+        resistive = any(load.is_resistive for load in model.case.loads.values())
+        loads = model.layout.coefficient(0.0, whole=resistive)
+        for side in model.loads:
+            if side.contact.resistance is not None:
+                loads.flat[side.offsets] += side.contact.length / side.contact.resistance
+        self._loads = deep(loads) if resistive else loads
+        self.per_mass = None if model.mass is None else _aligned(_quotient(1.0, model.mass))
+        self._per_mass = 1.0 if self.per_mass is None else self.per_mass
+        self.is_damped = model.is_damped or resistive
+        self.load_share = (
+            _aligned(_quotient(self._loads, self._loads + model.beta)) if resistive else None
+        )
+
+        rate = (model.beta + self._loads) * self._per_mass if self.is_damped else model.beta[:1]
+        lengths = [round(b - a, 15) * model.case.dt for a, b in pairwise(times)]
+        keys = range(len(lengths)) if model.medium.beta.at else lengths
+        flows = {
+            k: [*map(_aligned, _flow(rate, h))]
+            for k, h in dict(zip(keys, lengths, strict=True)).items()
+        }
+        self.travel, self.decay = (tuple(flows[key][k] for key in keys) for k in (0, 1))
+        self.tally = (
+            _aligned(_tally(self.travel[0], self.decay[0], lengths[0])) if resistive else None
+        )
+
+    def renewal(self, drift: int, timetable: Timetable, clock: Indices) -> Task | None:
+        """For a β that changes in time. Its values at Gauss's two points give order 4."""
+        model, term = self._model, self._model.medium.beta
+        if term.at is None:
+            return None
+        start, end = self._times[drift : drift + 2]
+        length, spread = (end - start) * model.case.dt, (end - start) / math.sqrt(12)
+        spread *= model.case.scheme.time_order > 2
+        early, late = (model.at(term, (start + end) / 2 + s * spread) for s in (-1, 1))
+        loads, per_mass = self._near(self._loads), self._near(self._per_mass)
+
+        def flow(steps: Array) -> tuple[Array, Array]:
+            a, b = ((at(steps) + loads) * per_mass for at in (early, late))
+            travel, decay = _flow((a + b) / 2, length)
+            return travel + (b - a) * length**2 / math.sqrt(48) * np.sqrt(decay), decay
+
+        fills = [
+            (self.travel[drift], lambda n: flow(n)[0]),
+            (self.decay[drift], lambda n: flow(n)[1]),
+        ]
+        if self.load_share is not None and self.tally is not None:
+            fills.append((self.tally, lambda n: _tally(*flow(n), length)))
+            fills.append((self.load_share, lambda n: _quotient(loads, loads + early(n))))
+        return Task.of_all(
+            refilling(values, timetable.coefficient(model.layout, len(values) == 1, fill), clock)
+            for values, fill in fills
+        )
+
+    def _near(self, coefficient: Any) -> Any:
+        """On the owned nodes and one layer more."""
+        rows, columns = self._model.layout.window(1)
+        if isinstance(coefficient, float):
+            return coefficient
+        return coefficient[rows if len(coefficient) > 1 else slice(None), columns]
+
+
+def _flow(rate: Array, time: float) -> tuple[Array, Array]:
+    exponent, travel = rate * time, np.full(rate.shape, time)
+    np.divide(-np.expm1(-exponent), rate, out=travel, where=np.abs(exponent) > 1e-100)
+    return travel, np.exp(-exponent)
+
+
+def _tally(travel: Array, decay: Array, time: float) -> Array:
+    return 2 * travel / (time * (1 + decay))
+
+
+def _quotient(a: Any, b: Array) -> Array:
+    """0 where b is."""
+    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=b > 0)
+
+
+def _aligned(values: Array) -> Array:
+    result = aligned_zeros(values.shape)
+    result[...] = values
+    return result

@@ -1,0 +1,86 @@
+"""Seeded random mixtures of shapes, materials, loads and potentials."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from solving import random_device, solve
+
+import sgmpi
+from sgmpi.running.integrator import Integrator
+
+
+def assert_close(found, expected, tolerance):
+    for name in "uv":
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), 0, tolerance)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_budget_closes_and_the_solvers_agree(seed):
+    first, second = (solve(random_device(seed), solver) for solver in ("cg-amg", "matrix-free"))
+    assert max(first.budget_error, second.budget_error) <= 1e-10
+    assert_close(first, second, 1e-8)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("seed", range(60, 78))
+def test_ranks_do_not_matter(seed):
+    case = random_device(seed, "implicit" if seed % 3 else "explicit")
+    case["time"]["end"] = case["time"]["start"] + 3 * case["time"]["dt"]
+    spread = solve(case, "cg-amg" if seed % 3 == 1 else "matrix-free")
+    alone = solve(case, "matrix-free", comm=MPI.COMM_SELF)
+    assert spread.budget_error <= 1e-10 or seed % 3 == 0
+    assert_close(spread, alone, 1e-8)
+    assert spread.last == pytest.approx(alone.last, rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(100, 130))
+def test_the_explicit_scheme_converges_to_the_implicit_one(seed):
+    case = random_device(seed, "explicit", noise=False)
+    defects = []
+    for dt in (0.004, 0.001):
+        time = {"time": {"dt": dt, "end": case["time"]["start"] + 0.12}}
+        explicit = solve(case, "auto", time)
+        implicit = solve(case, "auto", time | {"scheme.kind": "implicit"})
+        heat = explicit.last.get("load_heat", 0) - implicit.last.get("load_heat", 0)
+        defects.append(
+            [np.nanmax(np.abs(explicit.u - implicit.u)), explicit.budget_error, abs(heat)]
+        )
+    assert np.all(np.array(defects[1]) < np.array(defects[0]) / 10 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(130, 160))
+def test_batches_and_resuming_give_the_same_bits(seed, comm):
+    def bits(integrator):
+        state = integrator.state.snapshot()
+        return [field.tobytes() for field in state.fields.values()], state.budget
+
+    tables = random_device(seed, "implicit" if seed % 3 else "explicit")
+    case = sgmpi.load_case(tables, {"solver.method": "cg-amg" if seed % 3 == 1 else "auto"})
+    with Integrator(case, comm) as whole, Integrator(case, comm) as pieces:
+        whole.scheme.advance(6)
+        for steps in (1, 3, 2):
+            pieces.scheme.advance(steps)
+            with Integrator(case, comm, lambda block: pieces.state.snapshot()) as resumed:
+                resumed.scheme.advance(6 - resumed.step)
+                assert bits(resumed) == bits(whole)
+
+
+@pytest.mark.parametrize("name", ["implicit-4-4", "explicit-4-4"])
+def test_time_order_4_holds_with_materials_that_change(name):
+    kind, space, time = name.split("-")
+    case = {
+        "domain": {"x": [0, 4], "cells": 8},
+        "equation": {
+            "inertia": "1 + x/4",
+            "beta": "1 + sin(3*t + x)",
+            "phi": "1 + cos(2*t)*x/5",
+            "potential": "(1 - u^2)^2/16",
+        },
+        "initial": {"u": "cos(x)"},
+        "boundary": {"left": {"u": "1 - sin(t)/2"}, "right": {"du_dn": 0}},
+        "scheme": {"kind": kind, "space_order": space, "time_order": time},
+    }
+    runs = [solve(case, "auto", {"time": {"dt": 1 / n, "end": 1}}) for n in (20, 40, 80)]
+    coarse, fine = (np.abs(runs[k].u - runs[k + 1].u).max() for k in (0, 1))
+    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.15)
+    assert runs[1].budget_error < max(1e-10, runs[0].budget_error / 13)
