@@ -20,19 +20,21 @@ FEATURES = {
 
 
 def devices(args: argparse.Namespace) -> None:
-    ways = {"auto": ({}, 48), "explicit": ({"scheme.kind": "explicit", "time.dt": 2 / 512}, 300)}
+    ways = [
+        (ring(512, 1, "auto"), 32),
+        (ring(1024, 1, "auto"), 10),
+        (ring(512, 0.25, "auto") | {"scheme.kind": "explicit"}, 200),
+    ]
     costs = []
-    for more, steps in ways.values():
-        plain = ring(512, 1, "auto") | more
-        first, *rest = race(
-            *(ours("ring", plain | f, steps) for f in ({}, *FEATURES.values())), rounds=7
-        )
+    for plain, steps in ways:
+        entries = (ours("ring", plain | more, steps) for more in ({}, *FEATURES.values()))
+        first, *rest = race(*entries, rounds=5)
         costs.append([result["ns"] / first["ns"] for result in rest])
     rows = [list(row) for row in zip(FEATURES, *costs, strict=True)]
     large = ring(2048, 1, "auto")
     plain, disc = race(*(ours("ring", large | f, 4) for f in ({}, DISC)), rounds=3)
     rows.append(
-        ["set-up of a disc at 2048², in plain steps", 4 * disc["set_up"] / plain["seconds"], ""]
+        ["set-up of a disc at 2048², in plain steps", 4 * disc["set_up"] / plain["seconds"], "", ""]
     )
-    heading = ["Feature", "`auto` at dt = h", "`explicit`"]
-    table("Devices: the cost of a step of the ring at 512², over that without", heading, rows)
+    heading = ["Feature", "`auto`, 512²", "`auto`, 1024²", "`explicit`, 512²"]
+    table("Devices: the cost of a step of the ring, over that without", heading, rows)

@@ -114,6 +114,8 @@ class Grid:
                 ],
                 stencil_type=PETSc.DMDA.StencilType.STAR,
                 stencil_width=self.reach,
+                # Its own scatter and numbering take 32 B a node, and only the KSP needs them.
+                setup=False,
                 comm=comm,
             )
         )

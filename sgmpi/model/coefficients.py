@@ -7,7 +7,7 @@ from typing import Any
 from numba import types
 
 from sgmpi.jit.compiling import by_type, inline
-from sgmpi.jit.vectors import load, magnitude, where_above
+from sgmpi.jit.vectors import load, magnitude, prefetch, where_above
 
 
 @inline
@@ -53,3 +53,11 @@ def at_node(coefficient: Any, offset: int) -> float:
 def weighed(weight: Any, value: Any) -> Any:
     """Their product, which is 0 with the weight: a potential need not be finite in the padding."""
     return where_above(magnitude(weight), 0.0, weight * value, 0.0)
+
+
+@by_type
+def fetch(coefficient: Any, j: Any, i: Any) -> Any:
+    """Ask memory for it ahead of its use."""
+    if coefficient == types.none:
+        return lambda coefficient, j, i: None
+    return lambda coefficient, j, i: prefetch(coefficient, row_start(coefficient, j) + i)

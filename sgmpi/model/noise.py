@@ -150,21 +150,28 @@ def _flux(a: _Noise, j: int, i: int, axis: int) -> float:
 
 
 class _Thermal(NamedTuple):
+    u: Array
     v: Array
-    decay: Array
+    flow: tuple[Array, Array]
     mass: Array
     tally: Array
+    dt: float
     budget: Array
     bath: Bath
 
 
-def thermalising(model: Model, bath: Bath, state: State, decay: Array, tally: Array | None) -> Task:
-    """After damping has left `decay` of v: adds a Gaussian of variance (θ/(m w))(1 - decay²).
+def thermalising(
+    model: Model, bath: Bath, state: State, flow: tuple[Array, Array], tally: Array | None
+) -> Task:
+    """Makes a drift the exact flow of u' = v, m v' = -β v + η.
 
-    `tally` scales its work, as it does the losses.
+    `flow` is how far the drift has carried a unit of v, and what it has left of it. v gains a
+    Gaussian of variance (θ/(m w))(1 - left²), and u what goes with that. Without the latter, a
+    field between resistors would run cold. `tally` scales the work, as it does the losses.
     """
     mass, tally = (model.layout.coefficient(1.0) if c is None else c for c in (model.mass, tally))
-    return Task(_thermalise, _Thermal(state.v, decay, mass, tally, state.budget, bath))
+    arguments = _Thermal(state.u, state.v, flow, mass, tally, model.case.dt, state.budget, bath)
+    return Task(_thermalise, arguments)
 
 
 @kernel
@@ -173,8 +180,13 @@ def _thermalise(a: _Thermal) -> None:
     for j in range(layout.top, layout.top + layout.rows):
         for i in range(layout.left, layout.left + layout.columns):
             mass = weights.y[j] * weights.x[i] * _at(a.mass, j, i)
-            if weights.free_y[j] and weights.free_x[i] and mass > 0:
-                change = gaussian(a.bath, j, i, 0, (1 - _at(a.decay, j, i) ** 2) / mass)
+            travel, left = _at(a.flow[0], j, i), _at(a.flow[1], j, i)
+            if weights.free_y[j] and weights.free_x[i] and mass > 0 and left < 1:
+                words, heat = _words(a.bath, j, i, 0), _at(a.bath.temperature, j, i) / mass
+                change = math.sqrt(heat * (1 - left * left)) * _normal(words[0], words[1], 0.0)
+                carried = travel / (1 + left)
+                spread = 2 * heat * travel / (1 - left) * max(0.0, a.dt - 2 * carried)
+                a.u[j, i] += carried * change + math.sqrt(spread) * _normal(words[2], words[3], 0.0)
                 work += _at(a.tally, j, i) * mass * change * (a.v[j, i] + change / 2)
                 a.v[j, i] += change
     a.budget[WORK] += work

@@ -17,7 +17,7 @@ from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit.compiling import by_type, inline
-from sgmpi.jit.vectors import load, load_beside
+from sgmpi.jit.vectors import load, load_beside, prefetch
 from sgmpi.model.medium import Conductances, Medium, cut
 from sgmpi.model.stencil import edge_weights
 
@@ -43,8 +43,6 @@ class Edges(NamedTuple):
     scale: float
     shift: int
     """From a node's offset in the field to its offset in those two."""
-    pitch: int
-    """Of those two, or 0 in 1D."""
     below: tuple[int]
     above: tuple[int]
 
@@ -89,10 +87,21 @@ def _fluxes(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
     return stencil.scale * (c[0] * west + c[1] * east + c[2] * south + c[3] * north)
 
 
+@by_type
+def fetch_stencil(stencil: Any, at: Any) -> Any:
+    """Ask memory for what the stencil itself will need there."""
+
+    def by_edge(stencil: Any, at: Any) -> None:
+        prefetch(stencil.east, at)
+        prefetch(stencil.north, at)
+
+    return by_edge if stencil.instance_class is Edges else lambda stencil, at: None
+
+
 @inline
 def _edges(stencil: Edges, at: int) -> Any:
     east, north, at = stencil.east, stencil.north, at + stencil.shift
-    return load(east, at - 1), load(east, at), load(north, at - stencil.pitch), load(north, at)
+    return load(east, at - 1), load(east, at), load(north, at + stencil.below[0]), load(north, at)
 
 
 @inline
@@ -171,15 +180,19 @@ class Operator:
             factors = (of_alpha / scale, of_sigma / scale) if scale else (1.0, 0.0)
             self._edges[key] = self.edges(self.layout, *factors)
         pitch = self.layout.pitch * (self.grid.dimensions - 1)
-        return Edges(*self._edges[key], float(scale), 0, pitch, (-pitch,), (pitch,))
+        return Edges(*self._edges[key], float(scale), 0, (-pitch,), (pitch,))
 
     def edges(self, layout: Layout, of_alpha: float, of_sigma: float) -> tuple[Array, Array]:
         """`Edges.east` and `north` for any layout whose margin the medium has."""
-        along_x, along_y = self._mixed(of_alpha, of_sigma, layout.margin)
+        along_x, along_y = self.conductances(of_alpha, of_sigma, layout.margin)
         east, north = (
             layout.coefficient(c, True, layout.margin) for c in (along_x[:, 1:], along_y[1:])
         )
         return east, north
+
+    def conductances(self, of_alpha: float, of_sigma: float, ghosts: int) -> Conductances:
+        """Of an operator that is not uniform."""
+        return self._mixed(of_alpha, of_sigma, ghosts)
 
     def bands(self, of_alpha: float, of_sigma: float = 0.0) -> list[Array]:
         """For each axis, the weights [y, x, p + k] of the nodes k = -p..p further along it.

@@ -69,6 +69,10 @@ class Source:
             else:
                 data = inflow.alpha * inflow.data(np.zeros(1))
                 self._steady.flat[inflow.offsets] += inflow.factors[:, None] * data
+        self.share = model.share
+        """The factor of the part that is uniform. Kernels are spared reading it for nothing."""
+        if model.share is not None and (self._drive_varies or not drive.at):
+            self.share = layout.coefficient(0.0)
         self._rim = np.concatenate(rim)
         self.values = self._steady
         if is_noisy or self._rim.size or self._drive_varies:

@@ -118,7 +118,7 @@ class Explicit:
         plan["drift"] = [*range(len(kicks) - 1), 0, -1]
         self._until, self._counts = np.zeros(1, np.int64), np.zeros(2, np.int64)
         drifts = Drifts(model, times, self._deep)
-        arguments = self._pass(source.values, drifts)
+        arguments = self._pass(source, drifts)
         self._walls = None
         if model.moving_walls:
             self._walls = MovingWalls(model, model.moving_walls, state, timetable, times[1:])
@@ -189,7 +189,11 @@ class Explicit:
         if model.case.is_noisy:
             bath, warming = bath_of(model, state.clock, self._timetable)
             before.append(warming)
-            after.append(thermalising(model, bath, state, drifts.decay[drift], drifts.tally))
+            after.append(
+                thermalising(
+                    model, bath, state, (drifts.travel[drift], drifts.decay[drift]), drifts.tally
+                )
+            )
         return Task.of_all(before), Task.of_all(
             [*after, self._walls.move(drift) if self._walls else None]
         )
@@ -202,7 +206,7 @@ class Explicit:
             model.halo.coefficient(model.layout.nodes_of(coefficient)) if is_deep else coefficient
         )
 
-    def _pass(self, source: Array, drifts: Drifts) -> Pass:
+    def _pass(self, source: Source, drifts: Drifts) -> Pass:
         model, state = self._model, self.state
         grid, layout, halo = model.grid, model.layout, model.halo
         spring = None
@@ -227,12 +231,12 @@ class Explicit:
             potential=model.potential,
             mass=model.mass,
             per_mass=drifts.per_mass,
-            share=model.share,
+            share=source.share,
             spring=None if spring is None else self._deep(spring),
             load_share=drifts.load_share,
             tally=drifts.tally,
             phi=model.phi,
-            source=self._deep(source),
+            source=self._deep(source.values),
             scratch=layout.coefficient(0.0),
             moves_x=moves_x,
             moves_y=moves_y,

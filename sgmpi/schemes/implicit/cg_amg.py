@@ -72,6 +72,7 @@ class _Solver:
         self, model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
     ) -> None:
         self._grid = grid = model.grid
+        grid.dm.setUp()
         self._status = status[0]
         self._d = d[model.layout.window(grid.reach)]
         self._mirror = model.halo.completion("change", d)

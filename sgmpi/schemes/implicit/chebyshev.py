@@ -19,7 +19,6 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.grid.halo import Halo
 from sgmpi.grid.layout import Layout
-from sgmpi.jit import BYTES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task, run
 from sgmpi.model.equation import Model
@@ -31,6 +30,8 @@ from sgmpi.schemes.implicit.wavefront import PASS, Sweeps, relax, workspace
 
 # Rounding in the sweeps leaves a residual of about this many ε times the condition number.
 _ROUNDING = 4
+_POWER_ITERATIONS = 8
+"""Each spoils a layer of the medium's ghosts."""
 
 
 class _Solve(NamedTuple):
@@ -48,7 +49,8 @@ class _Solve(NamedTuple):
 
 def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any) -> Correction:
     """Collective."""
-    grid, kappa = model.grid, matrix.condition
+    grid = model.grid
+    kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
     dtype = np.float32 if _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 else np.float64
     best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
     rho = (kappa - 1) / (kappa + 1)
@@ -79,7 +81,7 @@ def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: 
         centre=middle / unit - stencil.diagonal if isinstance(stencil, Stencil) else 0.0,
         omega=_weights(rho, _degree.py_func(best, decay)).astype(dtype),
         states=states,
-        rings=workspace(halo.layout, dtype),
+        rings=workspace(halo.layout, dtype, isinstance(stencil, Edges)),
         this_pass=this_pass,
     )
     solve = _Solve(
@@ -125,6 +127,27 @@ def _degree(reduction: float, decay: float) -> int:
     return max(1, math.ceil(math.acosh(max(1.0, 1 / reduction)) / decay))
 
 
+def _condition(model: Model, matrix: StepMatrix) -> float:
+    """A closer bound than the matrix's own, for which the stiffest cut cell would count everywhere.
+
+    For any positive x, ρ is at most the greatest (N x)/(D x). A few power iterations within the
+    medium's ghosts give a good x. Collective.
+    """
+    medium = model.medium
+    along_x, along_y = edges = model.operator.conductances(*matrix.coupling, max(medium.depth))
+    diagonal = edges.diagonal() + matrix.least_eigenvalue * medium.mass
+    per_diagonal = np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 0)
+    x = np.ones(np.add(diagonal.shape, 2))
+    for _ in range(_POWER_ITERATIONS):
+        image = along_x[:, :-1] * x[1:-1, :-2] + along_x[:, 1:] * x[1:-1, 2:]
+        image += along_y[:-1] * x[:-2, 1:-1] + along_y[1:] * x[2:, 1:-1]
+        image *= per_diagonal
+        rho = medium.cut(image) / medium.cut(x[1:-1, 1:-1])
+        x[1:-1, 1:-1] += 2 * image  # With a part of x itself, since the grid has two colours.
+    greatest = min(model.grid.extremes(rho)[1], 1 - 1e-15)
+    return min(matrix.condition, (1 + greatest) / (1 - greatest))
+
+
 def _weights(rho: float, count: int) -> Array:
     """ω₂, ω₃, …"""
     omega = [2.0]
@@ -143,14 +166,11 @@ def _off_diagonal(
         return stencil, top_eigenvalue(operator.order) / 2 * unit * (
             (stencil.x[0] + stencil.y[0]) / edge_weights(operator.order)[0]
         )
-    # The Vectors of a strip start one node early, and end in the padding.
     east, north = (
-        np.pad(edges.astype(dtype).ravel(), BYTES)
-        for edges in operator.edges(layout, of_alpha / unit, of_sigma / unit)
+        c.astype(dtype).ravel() for c in operator.edges(layout, of_alpha / unit, of_sigma / unit)
     )
-    middle = -sum(band[..., 1] for band in operator.bands(of_alpha, of_sigma))
-    pitch = layout.pitch * (model.grid.dimensions - 1)
-    return Edges(east, north, 1.0, BYTES, pitch, (0,), (0,)), middle
+    middle = operator.conductances(of_alpha, of_sigma, 0).diagonal()
+    return Edges(east, north, 1.0, 0, (0,), (0,)), middle
 
 
 class _Inverse(NamedTuple):

@@ -9,12 +9,13 @@ from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
-from sgmpi.model.coefficients import over, row_start, times
+from sgmpi.model.coefficients import fetch, over, part, row_start, times
 from sgmpi.model.operator import (
     Edges,
     Stencil,
     Weights,
     exact_laplacian,
+    fetch_stencil,
     gradient_squared,
     laplacian,
 )
@@ -46,7 +47,8 @@ class Terms(NamedTuple):
     mass: Array | None
     share: Array | None
     shift: Array
-    """A's diagonal, but for the stencil."""
+    """A's diagonal, but for the stencil and for `shift_per_mass` times the mass."""
+    shift_per_mass: float
     beta: Array
     phi: Array
     source: Array
@@ -103,6 +105,10 @@ def _nonlinear_row(a: Terms, j: int, r: int) -> float:
             djd += (load(a.weights.x, i) * d) * pull(a.potential, strength, its_change)
         prefetch(a.d, at + ahead)
         prefetch(a.b, at)
+        fetch_stencil(a.coupling, at)
+        fetch(a.mass, j, i)
+        if len(a.shift) > 1:
+            prefetch(a.shift, at)
         prefetch(a.r, r + i)
         prefetch(a.u, at + ahead)
         if count == 0:
@@ -138,7 +144,8 @@ def _residual_row(a: Terms, j: int, r: int) -> Any:
     for i in range(layout.left, layout.left + layout.columns, LANES):
         at = j * layout.pitch + i
         d, w = load(a.d, at), load(a.weights.x, i)
-        ad = load(a.shift, shift + i) * d - laplacian(a.coupling, a.d, at, d)
+        diagonal = load(a.shift, shift + i) - part(-a.shift_per_mass, a.mass, j, i)
+        ad = diagonal * d - laplacian(a.coupling, a.d, at, d)
         value = is_free * load(a.weights.free_x, i) * ((load(a.b, at) - ad) - load(a.scratch, i))
         store(a.r, r + i, value)
         wd = w * d

@@ -123,6 +123,8 @@ class Implicit:
         matrix, correction, operator = system.matrix, system.correction, model.operator
         (start, end), rate = times, 1 / matrix.dt
         moment = Moment(forcing=(start + end) / 2, inflow=((start, 0.5, -rate), (end, 0.5, rate)))
+        # That spares the residual one whole array, and memory is what bounds it.
+        is_split = model.mass is not None and not (model.loads or model.medium.beta.at)
         terms = kernels.Terms(
             u=state.u,
             v=state.v,
@@ -140,8 +142,9 @@ class Implicit:
             sigma=operator.stencil(0.0, 1.0),
             potential=model.potential,
             mass=model.mass,
-            share=model.share,
-            shift=system.shift,
+            share=source.share,
+            shift=model.beta / matrix.dt if is_split else system.shift,
+            shift_per_mass=matrix.shift(0.0) * is_split,
             beta=model.beta,
             phi=model.phi,
             source=source.values,

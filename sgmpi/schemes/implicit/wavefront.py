@@ -26,7 +26,7 @@ _WIDEST_STRIP = 640
 _VECTOR = BYTES // 4
 _PAD = 16
 # The rings after the two of e.
-_Z, _INVERSE = 2, 3
+_Z, _INVERSE, _EAST, _NORTH = 2, 3, 4, 5
 # Smaller values, relative to ‖r‖, would decay into subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-20
 
@@ -60,11 +60,13 @@ class Sweeps(NamedTuple):
     this_pass: Any
 
 
-def workspace(layout: Layout, dtype: type) -> Reals:
-    """Four rings of rows: eₖ for even and for odd k, D⁻¹ r, and D⁻¹."""
+def workspace(layout: Layout, dtype: type, has_edges: bool) -> Reals:
+    """Rings of rows: eₖ for even and for odd k, D⁻¹ r, D⁻¹, and the edges if they differ."""
     strips = -(-layout.columns // (_WIDEST_STRIP - 2 * layout.margin))
     width = round_up(-(-layout.columns // strips) + 2 * layout.margin, _VECTOR)
-    return aligned_zeros((4, layout.top + 1 + (layout.top > 0), width + 2 * _PAD), dtype)
+    return aligned_zeros(
+        (4 + 2 * has_edges, layout.top + 1 + (layout.top > 0), width + 2 * _PAD), dtype
+    )
 
 
 @inline
@@ -103,21 +105,29 @@ def _relax_row(a: Sweeps, stencil: Any, at: Any, k: int, n: int, soon: Any) -> N
 
 
 @by_type
-def _in_ring(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
-    """The stencil for the row in this slot, whose neighbours lie round the ring.
+def _take_edges(stencil: Any, rings: Any, slot: Any, start: Any, n: Any) -> Any:
+    """Copy a row of them into the rings, where they are aligned and stay in the cache."""
 
-    `shift` leads from an offset in the ring to the same node's in r.
-    """
+    def by_edge(stencil: Any, rings: Any, slot: Any, start: Any, n: Any) -> None:
+        _copy(stencil.east[start:], rings[_EAST, slot, _PAD:], n)
+        _copy(stencil.north[start:], rings[_NORTH, slot, _PAD:], n)
 
-    def uniform(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
-        below, above = _round_the_ring(stencil, slot, slots, line)
+    return (
+        by_edge if stencil.instance_class is Edges else lambda stencil, rings, slot, start, n: None
+    )
+
+
+@by_type
+def _in_ring(stencil: Any, rings: Any, slot: Any, ring: Any) -> Any:
+    """The stencil for the row in this slot of the ring that starts at the offset `ring`."""
+
+    def uniform(stencil: Any, rings: Any, slot: Any, ring: Any) -> Any:
+        below, above = _round_the_ring(stencil, slot, rings.shape[1], rings.shape[2])
         return Stencil(stencil.x, stencil.y, below, above, stencil.diagonal)
 
-    def by_edge(stencil: Any, slot: Any, slots: Any, line: Any, shift: Any) -> Any:
-        below, above = _round_the_ring(stencil, slot, slots, line)
-        return Edges(
-            stencil.east, stencil.north, 1.0, stencil.shift + shift, stencil.pitch, below, above
-        )
+    def by_edge(stencil: Any, rings: Any, slot: Any, ring: Any) -> Any:
+        below, above = _round_the_ring(stencil, slot, rings.shape[1], rings.shape[2])
+        return Edges(rings[_EAST], rings[_NORTH], 1.0, -ring, below, above)
 
     return by_edge if stencil.instance_class is Edges else uniform
 
@@ -158,7 +168,7 @@ def relax(a: Sweeps) -> None:
         count = min(strip, i1 - left)
         start, n = left - spoiled, count + 2 * spoiled
         padded = -(-n // _VECTOR) * _VECTOR
-        for k in range(4 * slots):
+        for k in range(len(rings) * slots):
             _clear(rings[k // slots, k % slots, _PAD + n :])
         _copy(a.inverse[0, start:], inverses[0, _PAD:], n)
         slot = 0
@@ -168,6 +178,7 @@ def relax(a: Sweeps) -> None:
             if varies:
                 _copy(a.inverse[j, start:], inverse_j, n)
             _scale_residual(r[j, start:], this.scale, inverse_j, z[slot, _PAD:], n)
+            _take_edges(a.stencil, rings, slot, j * layout.pitch + start, n)
             if done > 0:
                 _copy(old[0, j, start:], rings[(done - 1) % 2, slot, _PAD:], n)
                 _copy(old[1, j, start:], rings[done % 2, slot, _PAD:], n)
@@ -195,8 +206,9 @@ def relax(a: Sweeps) -> None:
                 turn = (k - done - 1) % 4
                 half = turn % 2 * (BYTES // 8)
                 soon = (r, next_r + half) if turn < 2 else (d, next_d + half)
-                shift = row * layout.pitch + start - offsets[2]
-                _relax_row(a, _in_ring(a.stencil, at, slots, line, shift), offsets, k, padded, soon)
+                _relax_row(
+                    a, _in_ring(a.stencil, rings, at, offsets[2] - here), offsets, k, padded, soon
+                )
 
             if last_row < j0:
                 continue
