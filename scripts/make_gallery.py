@@ -154,6 +154,60 @@ SECTIONS = {
             pixels=1100,
         ),
     ],
+    "Devices": [
+        Entry(
+            "disc-junction",
+            "A small disc in a field carries up to `|2 J₁(HR)/(HR)|` = 0.577: no voltage at γ = "
+            "0.56, some at 0.59.",
+            "--kind u --times 200",
+            pixels=420,
+        ),
+        Entry(
+            "window-junction",
+            "Only the window has a critical current. It rings at √(area/total inertia) = 0.7906.",
+            "",
+            pixels=1100,
+        ),
+        Entry(
+            "flux-flow-oscillator",
+            "Fluxons run down a taper into an RC load. The voltage is 2.78.",
+            "--kind series",
+            pixels=900,
+        ),
+        Entry(
+            "phi-junction",
+            "A bias of 0.5 pushes u out of its well at -π/3, and the other catches it at 1.3260.",
+            "--kind series",
+            pixels=900,
+        ),
+        Entry(
+            "absorbed-kink",
+            "A fast kink leaves, and the side takes its energy of 25.62, to 0.1%.",
+            "--kind u",
+            pixels=520,
+        ),
+    ],
+    "Other fields": [
+        Entry(
+            "phi4-collision",
+            "Two φ⁴ kinks of speed 0.2 part after two bounces. The energy is 1.9244.",
+            "--kind u",
+            pixels=520,
+        ),
+        Entry(
+            "radial-oscillon",
+            "The pulson as a line of width 2πx, with the same energy of 84.636.",
+            "--kind u --times 0,2,4,200",
+            pixels=520,
+        ),
+        Entry(
+            "quench",
+            "A double well is switched on over random data, with a work of 1/4 per unit area. "
+            "Domains form and coarsen.",
+            "--kind u --times=-5,10,30,60",
+            pixels=900,
+        ),
+    ],
 }
 ENTRIES = [entry for entries in SECTIONS.values() for entry in entries]
 

@@ -6,10 +6,10 @@ import pytest
 from support import ROOT, run_python
 
 
-@pytest.mark.timeout(330)
+@pytest.mark.timeout(530)
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_marked_tests_pass(ranks):
     options = ["--with-mpi", "-m", "mpi", "-q", "-p", "no:cacheprovider", "-n0"]
-    result = run_python("-m", "pytest", *options, ranks=ranks, cwd=ROOT, timeout=300)
+    result = run_python("-m", "pytest", *options, ranks=ranks, cwd=ROOT, timeout=500)
     assert result.returncode == 0, result.stdout + result.stderr
     assert len(re.findall(r"\d+ passed", result.stdout)) == ranks

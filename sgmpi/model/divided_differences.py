@@ -48,13 +48,14 @@ def _scaled(node: Any, u: Any, d: Any) -> Any:
 
 
 def _shifted(node: Any, u: Any, d: Any) -> Any:
-    before, after, change = jet(node.a, u, d)
-    return before + node.term, after + node.term, change
+    # Adding to the value after the step would round it to steps that are coarse beside a small sum.
+    before, _, change = jet(node.a, u, d)
+    return before + node.term, (before + node.term) + change * d, change
 
 
 def _sum(node: Any, u: Any, d: Any) -> Any:
     a, b = jet(node.a, u, d), jet(node.b, u, d)
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+    return a[0] + b[0], (a[0] + b[0]) + (a[2] + b[2]) * d, a[2] + b[2]
 
 
 def _product(node: Any, u: Any, d: Any) -> Any:

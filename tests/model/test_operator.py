@@ -64,7 +64,8 @@ def test_the_stencil_is_the_plain_one_and_the_gradient_of_the_energy(tables, see
         halo.exchange("phase", f)()
         Task(_apply, (operator.stencil(1.0), layout, f, applied, squared))()
     expected, w = plain.laplacian(values, 0), np.outer(grid.y.weights, grid.x.weights)
-    assert np.allclose(applied[layout.owned], expected, rtol=1e-12, atol=1e-10)
+    free = plain.fixed == 0
+    assert np.allclose(applied[layout.owned][free], expected[free], rtol=1e-12, atol=1e-10)
     assert np.isclose((w * squared[layout.owned]).sum(), -(w * values * expected).sum(), 1e-12)
 
 

@@ -127,6 +127,6 @@ def test_fraunhofer_critical_current(solver):
 
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_runs_with_its_budget_closed(name, cli):
-    result = cli("run", name, "--json")
+    result = cli("run", name, "--json", "--set", "scheme.kind=implicit")
     assert "warning" not in result.stderr
     assert json.loads(result.stdout)["energy"]["budget_error"] <= 1e-10

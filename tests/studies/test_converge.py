@@ -42,8 +42,9 @@ def test_the_standing_wave_gives_tables_1_and_2(rows, read_table):
             assert [row[f"error_{name}"] for row in level] == pytest.approx(errors[name], rel=1e-5)
             assert [row[f"order_{name}"] for row in level] == pytest.approx(orders, abs=1e-3)
     table = read_table("standing-wave.csv")
-    assert ",".join(table[0]) == "hx,hy,dt,time,error_u,error_v,order_u,order_v"
-    assert [{k: float(v) if v else None for k, v in row.items()} for row in table] == found
+    header = "hx,hy,dt,time,error_u,error_v,order_u,order_v,error_u_max,order_u_max,scheme"
+    assert ",".join(table[0]) == header
+    assert table == [{k: "" if v is None else str(v) for k, v in row.items()} for row in found]
 
 
 @pytest.mark.parametrize(("refine", "h", "dt"), [("both", 4, 4), ("space", 4, 1), ("time", 1, 4)])

@@ -22,7 +22,8 @@ class Drifts:
     A drift adds `travel` times v to u, and leaves `decay` times v.
 
     At a resistor, z = β dt/m stays large however fine the grid, and the v of a kick overstates the
-    node's mean speed. `tally` is their ratio, tanh(z/2)/(z/2), and scales the budget's sums.
+    node's mean speed. `tally` is their ratio, tanh(z/2)/(z/2), and scales the budget's sums. It
+    keeps the β of the start, so that the two kicks where steps meet share it.
     """
 
     def __init__(
@@ -50,9 +51,9 @@ class Drifts:
             for k, h in dict(zip(keys, lengths, strict=True)).items()
         }
         self.travel, self.decay = (tuple(flows[key][k] for key in keys) for k in (0, 1))
-        self.tally = (
-            _aligned(_tally(self.travel[0], self.decay[0], lengths[0])) if resistive else None
-        )
+        self.tally = None
+        if resistive:
+            self.tally = _aligned(2 * self.travel[0] / (lengths[0] * (1 + self.decay[0])))
 
     def renewal(self, drift: int, timetable: Timetable, clock: Indices) -> Task | None:
         """For a β that changes in time. Its values at Gauss's two points give order 4."""
@@ -74,8 +75,7 @@ class Drifts:
             (self.travel[drift], lambda n: flow(n)[0]),
             (self.decay[drift], lambda n: flow(n)[1]),
         ]
-        if self.load_share is not None and self.tally is not None:
-            fills.append((self.tally, lambda n: _tally(*flow(n), length)))
+        if self.load_share is not None:
             fills.append((self.load_share, lambda n: _quotient(loads, loads + early(n))))
         return Task.of_all(
             refilling(values, timetable.coefficient(model.layout, len(values) == 1, fill), clock)
@@ -94,10 +94,6 @@ def _flow(rate: Array, time: float) -> tuple[Array, Array]:
     exponent, travel = rate * time, np.full(rate.shape, time)
     np.divide(-np.expm1(-exponent), rate, out=travel, where=np.abs(exponent) > 1e-100)
     return travel, np.exp(-exponent)
-
-
-def _tally(travel: Array, decay: Array, time: float) -> Array:
-    return 2 * travel / (time * (1 + decay))
 
 
 def _quotient(a: Any, b: Array) -> Array:
