@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
-without set-up or compiling. All sections together take about 15 minutes.
+without set-up or compiling. All sections together take about 25 minutes.
 """
 
 from __future__ import annotations
@@ -107,13 +107,20 @@ def terms(args: argparse.Namespace) -> None:
 
 
 def ranks(args: argparse.Namespace) -> None:
+    ways = {
+        method: partial(ours, "ring", ring(1024, 1, method), steps)
+        for method, steps in zip(SOLVERS, (2, 32), strict=True)
+    }
+    for order, time_order, steps in ((2, 2, 300), (8, 4, 30)):
+        settings = pulson.settings("explicit", time_order, order, 1024, 2560)
+        ways[f"explicit-{order}-{time_order}"] = partial(ours, "pulson", settings, steps)
     rows = []
-    for method, steps in zip(SOLVERS, (4, 32), strict=True):
-        one, two = race(*(job(1024, 1, method, steps, ranks=count) for count in (1, 2)))
-        inner = f"{one['inner']:.1f}, {two['inner']:.1f}"
-        rows.append([f"`{method}`", one["ns"], two["ns"], one["ns"] / two["ns"], inner])
-    heading = ["Solver", "1 rank, ns", "2 ranks, ns", "Speed-up", "Inner iterations"]
-    table("Two ranks: 1024², dt = h", heading, rows)
+    for name, entry in ways.items():
+        one, two, apart = race(entry(1), entry(2), entry(2, "apart"))
+        gains = [one["ns"] / result["ns"] for result in (two, apart)]
+        rows.append([f"`{name}`", one["ns"], *gains, f"{one['inner']:.1f}, {two['inner']:.1f}"])
+    heading = ["Solver or scheme", "1 rank, ns", "Speed-up", "Of two separate runs"]
+    table("Two ranks: 1024²", [*heading, "Inner iterations"], rows)
 
 
 def size(args: argparse.Namespace) -> None:

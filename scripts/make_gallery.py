@@ -204,7 +204,7 @@ SECTIONS = {
             "quench",
             "A double well is switched on over random data, with a work of 1/4 per unit area. "
             "Domains form and coarsen.",
-            "--kind u --times=-5,10,30,60",
+            "--kind u --times=-5,11.25,30.75,60",
             pixels=900,
         ),
     ],

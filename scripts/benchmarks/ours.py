@@ -35,10 +35,10 @@ from sgmpi.studies.sweep.sweeping import run_sweep  # noqa: E402
 from sgmpi.studies.sweep.vary import parse_vary  # noqa: E402
 
 
-def stepping(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+def stepping(case: Any, overrides: dict, steps: int, alone: bool = False) -> Iterator[dict]:
     """A case's first steps, again and again."""
     case, comm, began = load_case(case, overrides), world(), time.perf_counter()
-    with Integrator(case, comm) as integrator:
+    with Integrator(case, comm.Split(comm.rank) if alone else comm) as integrator:
         set_up, budget = time.perf_counter() - began, Budget()
         start, costs = integrator.state.snapshot().copy(), integrator.grid.costs
         budget.add(integrator.row())
@@ -63,6 +63,12 @@ def stepping(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
                 "sample": integrator.state.nodes["u"][::stride, ::stride].tolist(),
                 **{name: count / steps for name, count in vars(spent).items()},
             }
+
+
+def apart(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+    """Each rank takes the whole case, with no messages: what the machine gives on several cores."""
+    for answer in stepping(case, overrides, steps, alone=True):
+        yield answer | {"nodes": answer["nodes"] * world().size}
 
 
 def textbook(case: Any, overrides: dict, steps: int) -> Iterator[dict]:

@@ -102,14 +102,13 @@ def forces(args: argparse.Namespace) -> None:
 def explicit(args: argparse.Namespace) -> None:
     rows = []
     for order, time, steps in ((2, 2, 300), (8, 4, 30)):
-        small, large = (settings("explicit", time, order, n, 2.5 * n) for n in (512, 1024))
+        small = settings("explicit", time, order, 512, 1280)
         plain, full = race(*(ours("pulson", small | more, steps) for more in ({}, JUNCTION)))
-        one, two = race(*(ours("pulson", large, steps, ranks) for ranks in (1, 2)), rounds=15)
         empty, whole = (_peak_mb(settings("explicit", time, order, n, 2.5 * n)) for n in (16, 2048))
-        ratios = [full["ns"] / plain["ns"], one["ns"] / two["ns"]]
-        rows.append([f"`explicit-{order}-{time}`", *ratios, 1e6 * (whole - empty) / 2048**2])
-    heading = ["Scheme", "Cost with sides and coefficients, 512²", "Speed-up on 2 ranks, 1024²"]
-    table("The explicit scheme", [*heading, "B per node"], rows)
+        memory = 1e6 * (whole - empty) / 2048**2
+        rows.append([f"`explicit-{order}-{time}`", full["ns"] / plain["ns"], memory])
+    heading = ["Scheme", "Cost with sides and coefficients, 512²", "B per node"]
+    table("The explicit scheme", heading, rows)
 
 
 def _peak_mb(overrides: dict) -> float:

@@ -55,8 +55,10 @@ def plain_key(parent: Keys, given: Any) -> str:
         raise CaseError(f"{'.'.join((*parent, show(given)))}: a key must be text.")
     if parent == ("parameters",):
         return given.strip()
+    if given in (known := known_keys(parent)):
+        return given
     key = re.sub(r"[-\s]", "_", given.strip().lower())
-    if key not in known_keys(parent):
+    if key not in known:
         raise CaseError(f"{'.'.join((*parent, shorten(given)))}: {_unknown_key(parent, key)}")
     return key
 

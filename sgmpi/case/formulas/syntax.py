@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS, OPERATIONS, SPELLINGS, VARIADIC
@@ -27,6 +28,7 @@ class Term(NamedTuple):
     name: str = ""
 
 
+@lru_cache(256)
 def parse(formula: str) -> tuple[Term, ...]:
     """The terms of a formula, each after those that it needs; the last is its value."""
     if len(formula) > MAX_LENGTH:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sgmpi.case import Case, load_case
@@ -14,6 +14,7 @@ from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
 from sgmpi.studies.table import Row
 
 RESULTS = ("status", "mean_v", "energy", "mean_u", "noise_seed", "message")
+_MOST_KEPT = 2000
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Plan:
     and_back: bool = False
     average_from: str | None = None
     """A number or a formula of the parameters."""
+    _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         keys = [varied.key for varied in self.varied]
@@ -89,7 +91,14 @@ class Plan:
         pairs = zip(self.names, self.values(point), strict=True)
         return f"point {point} ({', '.join(f'{name} = {show(value)}' for name, value in pairs)})"
 
+    def keep(self, point: int, case: Case) -> None:
+        """For one later `case_of`: to build a case takes as long as 1,000 steps of a junction."""
+        if len(self._kept) < _MOST_KEPT:
+            self._kept[point] = case
+
     def case_of(self, point: int) -> Case:
+        if point in self._kept:
+            return self._kept.pop(point)
         keys = (varied.key for varied in self.varied)
         case = load_case(self.case, dict(zip(keys, self.values(point), strict=True)))
         # 48 bits, since a spreadsheet keeps 15 digits.

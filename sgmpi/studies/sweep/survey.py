@@ -58,6 +58,7 @@ def survey(plan: Plan, comm: Comm) -> Survey:
                     "Leave out --carry, or put last a --vary that keeps both"
                 )
             mine.add(point, case)
+            plan.keep(point, case)
     shares = comm.allgather(mine)
     parameters = frozenset().union(*(share.parameters for share in shares))
     for varied in plan.varied:
