@@ -57,7 +57,7 @@ def sgmpi(launcher, command, nodes, steps, solver, courant, *options):
     """The JSON output of a command on a lattice of `nodes` = (nx, ny)."""
     size = {"width": nodes[0] * H, "height": nodes[1] * H}
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
-    alpha = 1 if solver == EXPLICIT else courant**2
+    alpha = 0.25 if solver == EXPLICIT else courant**2  # An explicit step must be stable.
     with tempfile.TemporaryDirectory(prefix="cost-model-", dir=".") as folder:
         case = Path(folder, "lattice.toml")
         case.write_text(CASE.format(**size, h=H, alpha=alpha, end=steps * H))
@@ -250,7 +250,7 @@ def parse():
     add([project, check], "--amg-growth", positive, 2.0, "CG iterations, relative to one rank's")
     add([project], "--tables", Path, None, "a folder for CSV tables, which sgmpi plot draws")
     add([check], "--ranks", count, [4, 16], "counts to compare with one rank", nargs="+")
-    add([check], "--block", side, 384, "nodes along a side of each rank's block")
+    add([check], "--block", side, 768, "nodes along a side of each rank's block")
     add([check], "--steps", count, 4, "steps of each run")
     add([check], "--launcher", str, "mpiexec", "for Open MPI: 'mpiexec --oversubscribe'")
     return parser.parse_args()

@@ -51,3 +51,13 @@ def test_an_explicit_step_on_small_blocks_pays_for_two_deep_exchanges(project):
     last = project("--latency=1", "--bandwidth=1e30")("strong-explicit-8-4")[-1]
     computing = 1e-8 * (64 + 8) * (64 + 16)
     assert float(last["seconds_per_step"]) == pytest.approx(computing + 1e-6 * 2 * 2 * 8, rel=1e-3)
+
+
+def test_measured_rates_can_be_projected(tmp_path):
+    script = ROOT / "scripts" / "cost_model.py"
+    result = run_python(
+        script, "measure", "rates.json", "--blocks", "64", "--steps=1", cwd=tmp_path
+    )
+    assert result.returncode == 0, result.stderr
+    result = run_python(script, "project", "rates.json", cwd=tmp_path)
+    assert all(f"{solver}, weak scaling" in result.stdout for solver in SOLVERS), result.stderr
