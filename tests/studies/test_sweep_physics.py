@@ -41,6 +41,11 @@ def test_the_fraunhofer_pattern(voltages):
     assert found[4:] == pytest.approx([0.625, 0.651], rel=0.02)
 
 
+def test_no_field_gives_a_voltage_without_a_bias(voltages):
+    found = voltages("fraunhofer --vary H=-8:30:0.5 --vary gamma=0")
+    assert found == pytest.approx([0] * 77, abs=1e-4)
+
+
 def test_the_hysteresis_loop(rows):
     options = ("--vary", "gamma=0:1.2:0.02", "--carry", "--and-back", "--no-output")
     v = {(r["direction"], r["gamma"]): r["mean_v"] for r in rows("sweep", "hysteresis", *options)}
