@@ -10,6 +10,8 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from sgmpi.case.arrays.memory import HeldArray
+
 Array = NDArray[np.float64]
 SideName = Literal["left", "right", "bottom", "top"]
 
@@ -49,12 +51,13 @@ class Expression(Protocol):
 
 @dataclass(frozen=True)
 class ArrayFile:
-    """Node values in a file, in [y, x] order."""
+    """Node values in [y, x] order: in a file, or `held` in memory."""
 
     key: str
     path: Path
     dataset: str | None = None
     resample: bool = False
+    held: HeldArray | None = None
 
 
 Field = Expression | ArrayFile

@@ -8,8 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.case.arrays.files import HDF5_SUFFIXES
+from sgmpi.case.arrays.memory import held
 from sgmpi.case.messages import shorten, show, suggest
-from sgmpi.case.schema import AXIS_SIDES, LOADS, SECTIONS, Keys, Tables, plain, plain_key
+from sgmpi.case.schema import (
+    ARRAY_KEYS,
+    AXIS_SIDES,
+    LOADS,
+    SECTIONS,
+    Keys,
+    Tables,
+    plain,
+    plain_key,
+)
 from sgmpi.errors import CaseError
 
 _DISPLACES: dict[Keys, Keys] = {
@@ -53,7 +63,25 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
         if value is None:
             _remove(tables, keys)
         else:
-            _set(tables, keys, plain(value, Path(), keys))
+            _set(tables, keys, plain_with_arrays(value, Path(), keys))
+
+
+def plain_with_arrays(given: Any, folder: Path, keys: Keys = ()) -> Any:
+    """As `plain`, but a NumPy array may stand for a file, or for the table that names one."""
+    dotted = ".".join(keys)
+    if dotted.removesuffix(".file") in ARRAY_KEYS and (array := held(given, dotted)):
+        return array if keys[-1] == "file" else {"file": array}
+    is_table = isinstance(given, Mapping) and (len(keys) < 2 or dotted in ARRAY_KEYS)
+    if not is_table or keys == ("parameters",) or list(given) == ["python"]:
+        return plain(given, folder, keys)
+    table: Tables = {}
+    for spelling, value in given.items():
+        key = plain_key(keys, spelling)
+        if key in table:
+            raise CaseError(f"{'.'.join((*keys, key))}: given twice, in two spellings. Keep one.")
+        if value is not None:
+            table[key] = plain_with_arrays(value, folder, (*keys, key))
+    return table
 
 
 def _changes(
@@ -109,6 +137,6 @@ def _set(tables: Tables, keys: Keys, value: Any) -> None:
         kept = {key: kept[key] for key in kept if key in LOADS and is_loadable}
     if (keys[2] == "average") != ("average" in kept):
         kept = {}
-    if keys[2] == "file" and Path(value).suffix.lower() not in HDF5_SUFFIXES:
+    if keys[2] == "file" and Path(str(value)).suffix.lower() not in HDF5_SUFFIXES:
         kept.pop("dataset", None)
     section[keys[1]] = {**kept, keys[2]: value}

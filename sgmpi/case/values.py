@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sgmpi.case.arrays.files import HDF5_SUFFIXES, SUFFIXES
+from sgmpi.case.arrays.memory import NO_FILE, HeldArray
 from sgmpi.case.basics import ArrayFile, Axis, Field, Material, constant
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
@@ -216,12 +217,13 @@ def _is_array(key: str, given: Any) -> bool:
 def _array_file(key: str, table: Mapping[str, Any]) -> ArrayFile:
     if "file" not in table:
         raise CaseError(f'{key}.file: missing. Give an array as {{file = "a.npy"}}.')
-    path, dataset = Path(table["file"]), table.get("dataset")
-    if path.suffix.lower() not in SUFFIXES:
+    held = table["file"] if isinstance(table["file"], HeldArray) else None
+    path, dataset = NO_FILE if held else Path(table["file"]), table.get("dataset")
+    if not held and path.suffix.lower() not in SUFFIXES:
         raise CaseError(f"{key}.file: the format of {path} is not known. Use {listing(SUFFIXES)}.")
     if dataset is not None and path.suffix.lower() not in HDF5_SUFFIXES:
         raise CaseError(f"{key}.dataset: only an HDF5 file has datasets. Remove this key.")
     if dataset is not None and not (isinstance(dataset, str) and dataset):
         raise CaseError(f"{key}.dataset: {show(dataset)} is not a name. Give one in quotes.")
     resample = word(f"{key}.resample", table.get("resample", False), ("true", "false"))
-    return ArrayFile(key, path, dataset, resample == "true")
+    return ArrayFile(key, path, dataset, resample == "true", held)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from sgmpi.case.arrays.memory import HeldArray
 from sgmpi.case.checked import Case
 from sgmpi.case.formulas.callables import placeholder
 from sgmpi.case.schema import known_keys
@@ -38,4 +39,6 @@ def case_to_toml(case: Case) -> str:
 def _storable(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _storable(inner) for key, inner in value.items()}
+    if isinstance(value, HeldArray):
+        return value.placeholder()
     return placeholder(value) if callable(value) else value

@@ -130,7 +130,7 @@ def test_numpy_values_and_tuples(tables):
         ({"equation.beta": -1}, "equation.beta: .*at least 0"),
         ({"equation.alpha": "t"}, "equation.alpha: .*depends on t"),
         ({"equation.inertia": "1 + 0*t"}, "equation.inertia: .*depends on t"),
-        ({"equation.phi": np.ones((5, 7))}, "equation.phi: .*numpy.save"),
+        ({"equation.phi": np.ones((5, 7), complex)}, "equation.phi: .*real numbers"),
         ({"equation.phi.resample": True}, "equation.phi.file: missing"),
         ({"equation.phi.file": "a.xlsx"}, "equation.phi.file: .*format"),
         ({"equation.phi": {"file": "a.npy", "dataset": "a"}}, "equation.phi.dataset"),

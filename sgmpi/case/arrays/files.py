@@ -52,7 +52,9 @@ def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[tuple[Any, Axis, A
 def _opened(array: ArrayFile, flat: bool) -> Iterator[Any]:
     suffix = array.path.suffix.lower()
     try:
-        if suffix in HDF5_SUFFIXES:
+        if array.held:
+            yield array.held.require()
+        elif suffix in HDF5_SUFFIXES:
             with _open_hdf5(array.path) as file:
                 yield _dataset(file, array.dataset)
         elif suffix == ".npy":
