@@ -15,17 +15,24 @@ set -euo pipefail
 # source /path/to/sgmpi/.venv/bin/activate
 # export SLURM_MPI_TYPE=pmi2    # If the site's default does not suit your MPI: see srun --mpi=list
 
+# The last task of an array has the number of the whole array, so name a task in full.
+job=$SLURM_JOB_ID
+if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+fi
+
 # The signal comes at a fixed time, while --walltime also allows for a slow checkpoint.
-left=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %L) || left=
+left=$(squeue --noheader --jobs "$job" --format %L) || left=
 limit=()
 case $left in
 *:*:*) limit=(--walltime "$left") ;;
 *:*) limit=(--walltime "0:$left") ;;
 esac
 
+# At some sites the first rank to exit with 75 would get the others killed, and the job would fail.
 status=0
-srun python -m sgmpi run --resume "${limit[@]}" "$@" || status=$?
+srun --kill-on-bad-exit=0 python -m sgmpi run --resume "${limit[@]}" "$@" || status=$?
 if ((status == 75)); then
-    scontrol requeue "$SLURM_JOB_ID"
+    scontrol requeue "$job"
 fi
 exit "$status"

@@ -2,44 +2,67 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import json
 import logging
-import os
 import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from typing import Any, TextIO
+from contextlib import redirect_stdout
+from typing import Any
 
+from sgmpi.cli import streams
 from sgmpi.cli.outcome import Outcome
 from sgmpi.cli.parser import parse
 from sgmpi.errors import CaseError, SgmpiError
-from sgmpi.machine.parallel import StuckError, abort, launcher_rank, missing, prepare_environment
+from sgmpi.machine.parallel import (
+    StuckError,
+    abort,
+    ask_for_thread_level,
+    is_mpi_up,
+    launcher_rank,
+    missing,
+    prepare_environment,
+)
 from sgmpi.machine.stopping import Stop
+
+_PETSC_OUT_OF_MEMORY = 55
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     began = time.monotonic()
+    streams.fill_closed_streams()
     prepare_environment()
+    ask_for_thread_level("funneled")
     arguments = list(sys.argv[1:] if argv is None else argv)
     _start_log()
     as_json = "--json" in arguments[: [*arguments, "--"].index("--")]
-    stdout = _reserve_stdout() if as_json else sys.stdout
+    stdout = streams.reserve_stdout() if as_json else sys.stdout
 
-    def show(outcome: Outcome) -> None:
-        _print(stdout, json.dumps(_plain(outcome.data)) if as_json else outcome.text)
+    def show(outcome: Outcome, is_error_told: bool = False) -> bool:
+        text = json.dumps(_plain(outcome.data)) if as_json else outcome.text
+        return streams.print_result(stdout, text, is_error_told)
 
     try:
         outcome = _execute(arguments, began)
+        is_shown = _rank() > 0 or show(outcome)
+        return outcome.exit_code or int(not is_shown)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, show)
-    if _rank() == 0:
-        show(outcome)
-    return outcome.exit_code
+    finally:
+        streams.drain()
 
 
 def _execute(arguments: list[str], began: float) -> Outcome:
-    args = parse(arguments)
+    try:
+        with redirect_stdout(io.StringIO()) as help_text:
+            args = parse(arguments)
+    except SystemExit:  # argparse would not say that its help was lost.
+        if not streams.print_result(sys.stdout, help_text.getvalue().rstrip("\n")):
+            raise SystemExit(1) from None
+        raise
     args.stop = Stop(getattr(args, "walltime", None), began)
     if not args.is_parallel(args) and launcher_rank() > 0:
         return Outcome({}, "")
@@ -48,13 +71,20 @@ def _execute(arguments: list[str], began: float) -> Outcome:
     return outcome
 
 
-def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
+def _fail(error: BaseException, show: Callable[[Outcome, bool], bool]) -> int:
     """Report an error once. One that other ranks may not have met ends the whole job."""
     is_agreed = isinstance(error, SgmpiError)
     if isinstance(error, KeyboardInterrupt):
         error = SgmpiError("interrupted")
     elif isinstance(error, ModuleNotFoundError) and error.name:
         error = CaseError(missing(error.name, error))
+    elif _is_out_of_memory(error):
+        traceback.clear_frames(error.__traceback__)  # Their arrays may leave no room to report.
+        detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
+        error = SgmpiError(
+            f"out of memory{detail}. Ask for less, or give the job more memory or more hosts; "
+            "sgmpi run --dry-run says what a case needs"
+        )
 
     def report(*_: object) -> None:
         message = str(error) if isinstance(error, SgmpiError) else repr(error)
@@ -62,7 +92,7 @@ def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
             logging.getLogger("sgmpi").error(message)
         else:
             traceback.print_exception(error)
-        show(Outcome({"status": "failed", "message": message}, ""))
+        show(Outcome({"status": "failed", "message": message}, ""), True)
 
     if isinstance(error, StuckError) or (not is_agreed and _job_size() > 1):
         abort(error, report)
@@ -73,33 +103,22 @@ def _fail(error: BaseException, show: Callable[[Outcome], None]) -> int:
     return error.exit_code if isinstance(error, SgmpiError) else 1
 
 
+def _is_out_of_memory(error: BaseException) -> bool:
+    """In the words of Python and NumPy, of the system, or of PETSc."""
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or getattr(error, "ierr", None) == _PETSC_OUT_OF_MEMORY
+    )
+
+
 def _job_size() -> int:
     """0 while MPI has not been started."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi.COMM_WORLD.size if mpi and mpi.Is_initialized() else 0
+    return sys.modules["mpi4py.MPI"].COMM_WORLD.size if is_mpi_up() else 0
 
 
 def _rank() -> int:
     return sys.modules["mpi4py.MPI"].COMM_WORLD.rank if _job_size() > 1 else launcher_rank()
-
-
-def _reserve_stdout() -> TextIO:
-    """Send whatever else is printed, by PETSc too, to stderr."""
-    sys.stdout.flush()
-    reserved = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    return reserved
-
-
-def _print(stdout: TextIO, text: str) -> None:
-    try:
-        if text:
-            encoding = stdout.encoding or "utf-8"
-            print(
-                text.encode(encoding, "backslashreplace").decode(encoding), file=stdout, flush=True
-            )
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
 
 
 def _plain(value: Any) -> Any:

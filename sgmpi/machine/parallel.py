@@ -7,7 +7,7 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
@@ -20,8 +20,19 @@ else:
 
 T = TypeVar("T")
 
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+_SIZE_VARIABLES = (
+    "PMI_SIZE",
+    "OMPI_COMM_WORLD_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+_RANK_VARIABLES = (
+    "PMI_RANK",
+    "OMPI_COMM_WORLD_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PMIX_RANK",
+    "SLURM_PROCID",
+)
 
 
 class StuckError(OutputError):
@@ -50,9 +61,27 @@ def prepare_environment() -> None:
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
 
 
+def ask_for_thread_level(level: str) -> None:
+    """For MPI's start, unless a level has been chosen. MPI4PY_RC_THREAD_LEVEL also wins.
+
+    mpi4py's own choice is "multiple", for which some networks take a slow path.
+    """
+    with suppress(ImportError):
+        import mpi4py
+
+        if "thread_level" not in vars(mpi4py.rc):
+            mpi4py.rc(thread_level=level)
+
+
+def is_mpi_up() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return bool(mpi and mpi.Is_initialized())
+
+
 def world() -> Comm:
     """Start MPI if need be, and return COMM_WORLD."""
     prepare_environment()
+    ask_for_thread_level("serialized")  # A program may call from any thread, one at a time.
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -187,9 +216,11 @@ def abort(error: BaseException, show: Callable[..., object]) -> NoReturn:
     # If several ranks have failed, the lowest ends the job first, and the traceback appears once.
     if rank := MPI.COMM_WORLD.rank:
         time.sleep(1 + min(rank, 4))
-    show(type(error), error, error.__traceback__)
-    sys.stdout.flush()
-    sys.stderr.flush()
+    with suppress(Exception):  # The job must end, also if nothing can be printed.
+        show(type(error), error, error.__traceback__)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(Exception):
+            stream.flush()
     time.sleep(0.1)  # Abort can overtake the launcher's forwarding of that text.
     code = error.exit_code if isinstance(error, SgmpiError) else 1
     MPI.COMM_WORLD.Abort(code)

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import is_mpi_up
 
 CHECKPOINT_EVERY = "15min"
 # A step can become ten times dearer, as when a field at rest is first driven. A signal must still
@@ -41,10 +42,14 @@ class Stop:
         return self.signal.name if self.signal else None
 
     def listen(self) -> None:
-        """Call again after MPI has started, which may take SIGUSR1 for itself."""
+        """Call again after MPI has started, which may take SIGUSR1 for itself.
+
+        Until then SIGTERM and Ctrl-C end the process: no handler can run while MPI's start hangs.
+        """
         if threading.current_thread() is threading.main_thread():
             for number in _SIGNALS:
-                signal.signal(number, self._note)
+                is_noted = is_mpi_up() or number == signal.SIGUSR1
+                signal.signal(number, self._note if is_noted else signal.SIG_DFL)
 
     def retire(self) -> None:
         """Python drops its handlers as it exits, and a late SIGUSR1 would replace the exit code."""
@@ -53,6 +58,7 @@ class Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
+        """`listen` for the length of a block. MPI must be up."""
         before = {number: signal.getsignal(number) for number in _SIGNALS}
         self.listen()
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import os
 import re
@@ -50,15 +51,33 @@ def write_text(path: Path, text: str | Iterable[str]) -> None:
 
 
 def reserve(path: Path) -> None:
-    """Claim the file's blocks now, so that a full disk shows before they are needed."""
-    if not hasattr(os, "posix_fallocate"):
-        return
+    """Claim the file's blocks now, so that a full disk shows before they are needed.
+
+    Where the file system cannot, check that they are free.
+    """
     with path.open("r+b") as file:
-        try:
-            os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
-                raise
+        status = os.fstat(file.fileno())
+        code = _fallocate(file.fileno(), status.st_size)
+    if code in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+        is_short = status.st_size - 512 * status.st_blocks > shutil.disk_usage(path.parent).free
+        code = errno.ENOSPC * is_short
+    if code:
+        raise OSError(code, os.strerror(code))
+
+
+def _fallocate(descriptor: int, size: int) -> int:
+    """The error number of fallocate(2), or 0.
+
+    Where that is lacking, glibc's posix_fallocate would write to every block of the file.
+    """
+    library = ctypes.CDLL(None, use_errno=True)
+    call = getattr(library, "fallocate64", None) or getattr(library, "fallocate", None)
+    if call is None:
+        return errno.ENOSYS
+    while call(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size)):
+        if ctypes.get_errno() != errno.EINTR:
+            return ctypes.get_errno()
+    return 0
 
 
 def check_disk(output: Path, needed: int) -> None:

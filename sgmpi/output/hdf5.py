@@ -17,6 +17,7 @@ import numpy as np
 
 from sgmpi.errors import CaseError
 from sgmpi.output.files import failing_as
+from sgmpi.output.heap import check_heap
 
 
 def require_parallel() -> None:
@@ -41,6 +42,7 @@ def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:
         if not h5py.is_hdf5(path):
             path.open("rb").close()  # Tell a file that we may not read from one of another kind.
             raise CaseError(f"{path} is not an HDF5 file")
+        check_heap(path)
         file = _open_unlocked(path)
         try:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)

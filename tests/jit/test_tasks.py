@@ -75,14 +75,14 @@ print(out[0], *(code.stats.cache_hits.total() for _, code in tasks._compiled.val
 """
 
 
-def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path):
-    def result(inner=None):
+def test_the_cache_notices_a_change_in_another_file_and_survives_damage_and_a_full_disk(tmp_path):
+    def result(inner=None, first=""):
         if inner:
             (tmp_path / "inner.py").write_text(
                 f"{head}@inline\ndef factor():\n    return {inner}\n"
             )
         options = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-        done = run_python("-c", PROGRAM, cwd=tmp_path, env=options)
+        done = run_python("-c", first + PROGRAM, cwd=tmp_path, env=options)
         return done.stdout.split(), done.stderr.count("cache of compiled code")
 
     head = "from sgmpi.jit.compiling import inline, kernel\n"
@@ -96,6 +96,8 @@ def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path
     for path in (tmp_path / "cache").rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert result() == (["3.0", "0"], 1)
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    assert result(4, full) == (["4.0", "0"], 1)
 
 
 def test_a_vector_past_the_end_is_caught_under_bounds_checks():

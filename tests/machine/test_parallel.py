@@ -120,7 +120,9 @@ def test_bad_input_is_reported_once(tmp_path, arguments):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+@pytest.mark.parametrize(
+    "variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"]
+)
 def test_another_mpis_launcher(cli, monkeypatch, tmp_path, variable):
     monkeypatch.setenv(variable, "4")
     assert_one_error(cli(*RING), 2, "4 processes", "Use the mpiexec of this environment")

@@ -1,0 +1,50 @@
+"""The batch templates, against stand-ins for the schedulers' commands."""
+
+import os
+import subprocess
+
+import pytest
+from support import ROOT, TIMEOUT
+
+# A site with KillOnBadExit kills the other tasks when the first one exits with 75.
+SRUN = """
+[ "$STATUS" != 75 ] || [ "$1" = --kill-on-bad-exit=0 ] || exit 137
+exit "$STATUS"
+"""
+STAND_INS = {"srun": SRUN, "mpiexec": 'exit "$STATUS"', "squeue": "echo 59:30"}
+LAST_TASK = {"SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "0"}
+
+
+def submit(folder, template, status, **variables):
+    """The exit code, and the arguments of each command that was called."""
+    for name in (*STAND_INS, "scontrol", "qsub"):
+        script = f'#!/bin/sh\necho {name} "$@" >> calls\n{STAND_INS.get(name, "")}\n'
+        (folder / name).write_text(script)
+        (folder / name).chmod(0o755)
+    env = {"PATH": f"{folder}:{os.environ['PATH']}", "STATUS": str(status), **variables}
+    command = ["bash", ROOT / "scripts" / template, "my.toml", "-o", "my.h5"]
+    code = subprocess.run(command, cwd=folder, env=env, timeout=TIMEOUT).returncode
+    return code, dict(line.split(" ", 1) for line in (folder / "calls").read_text().splitlines())
+
+
+@pytest.mark.parametrize(("array", "job"), [({}, "40"), (LAST_TASK, "40_0")])
+def test_slurm_requeues_a_stopped_job_and_no_other(tmp_path, array, job):
+    code, calls = submit(tmp_path, "job.slurm", 75, SLURM_JOB_ID="40", **array)
+    assert (code, calls["scontrol"]) == (75, f"requeue {job}")
+    assert f"--jobs {job} " in calls["squeue"]
+    assert calls["srun"].endswith("run --resume --walltime 0:59:30 my.toml -o my.h5")
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_slurm_does_not_repeat_a_run_that_has_ended(tmp_path, status):
+    code, calls = submit(tmp_path, "job.slurm", status, SLURM_JOB_ID="40")
+    assert (code, "scontrol" in calls) == (status, False)
+
+
+@pytest.mark.parametrize(
+    ("status", "expected"), [(0, (0, False)), (1, (1, False)), (75, (0, True))]
+)
+def test_pbs_submits_a_stopped_job_again(tmp_path, status, expected):
+    variables = {"PBS_O_WORKDIR": str(tmp_path), "CASE": "my.toml", "OUTPUT": "my.h5"}
+    code, calls = submit(tmp_path, "job.pbs", status, **variables)
+    assert (code, "qsub" in calls) == expected
