@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import argparse
-import itertools
-import math
-import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +10,33 @@ from sgmpi.cli.options import Args, add_command
 from sgmpi.cli.outcome import Outcome
 from sgmpi.errors import CaseError
 
-_KINDS = ("overview", "surface", "u", "v", "energy", "gradient", "series")
-_FIGURES = (".png", ".pdf", ".svg")
-_SUFFIXES = (*_FIGURES, ".gif", ".mp4", ".xdmf")
+# The flags that take a value, which `draw` reads.
+_FLAGS = {
+    "kind": (
+        "KIND",
+        "overview (default); surface: sin(u/2) with its contours; u, v, energy, gradient: maps; "
+        "series: energy budget, measures and probes against time; histogram: of a sweep's repeats",
+    ),
+    "times": ("T,T,...", "the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20"),
+    "of": ("NAME", "the series or the column to draw, such as mean_v or probe_u:0; or several"),
+    "xlim": ("A,B", "the range of the horizontal axis; one end may be left out"),
+    "ylim": ("A,B", "the range of the vertical axis"),
+    "clim": ("A,B", "the range of the colours, such as -1,1"),
+    "xlabel": ("TEXT", "the label of the horizontal axis"),
+    "ylabel": ("TEXT", "the label of the vertical axis"),
+    "title": ("TEXT", "instead of the case's title; '' for none"),
+    "cmap": ("NAME", "a colour map of matplotlib, such as gray or RdBu_r"),
+    "size": ("WxH", "the width and the height in inches, such as 3.4x2.5"),
+    "dpi": ("N", "pixels per inch (default: 200, and 130 for a movie)"),
+}
 
 
 def add_parser(commands: Any) -> None:
     summary = "draw a results file or a study's table, as a figure or a movie"
     example = "sgmpi plot ring.h5 --kind surface --times 0,2,4,6 -o ring.pdf"
     parser = add_command(commands, "plot", summary, example, execute, False)
+    # argparse would take a list that starts with a minus, such as -1,1, for an unknown flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d|-[^-].*,")
     parser.add_argument("file", type=Path, metavar="FILE", help="results (.h5) or a table (.csv)")
     parser.add_argument(
         "-o",
@@ -32,89 +47,38 @@ def add_parser(commands: Any) -> None:
         "default: NAME.png, NAME-2.png, ...",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
+    for name, (metavar, text) in _FLAGS.items():
+        parser.add_argument(f"--{name}", metavar=metavar, help=text)
     parser.add_argument(
-        "--kind",
-        choices=_KINDS,
-        default="overview",
-        help="surface: sin(u/2) with its contours; u, v, energy, gradient: maps; "
-        "series: energy budget and probes against time (default: overview)",
-    )
-    parser.add_argument(
-        "--times",
-        type=_times,
-        metavar="T,T,...",
-        help="the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20",
+        "--swap-axes", action="store_true", default=None, help="exchange the two axes"
     )
 
 
 def execute(args: Args) -> Outcome:
-    from sgmpi.output.files import failing_as
+    from sgmpi.plots.paths import default_output
 
-    with failing_as(CaseError, args.file, "read"):
-        is_results = _is_results(args.file)
-    with failing_as(CaseError, args.output or Path.cwd()):
-        output = _output(args)
-    suffix = output.suffix.lower()
-    if not is_results:
-        if args.times or suffix not in _FIGURES:
-            raise CaseError(
-                f"{args.file} is not a results file, so it has no frames. "
-                "Leave out --times, and write a .png, .pdf or .svg file"
-            )
-        from sgmpi.plots.studies import plot_table
-
-        plot_table(args.file, output, args.kind)
-    elif suffix == ".xdmf":
-        if args.times or args.kind != "overview":
-            raise CaseError("an .xdmf index lists every frame. Leave out --kind and --times")
-        from sgmpi.output.paraview import write_index
-
-        write_index(args.file, output)
+    output = args.output or default_output(args.file, args.overwrite)
+    options = {name: getattr(args, name) for name in (*_FLAGS, "swap_axes")}
+    if output.suffix.lower() == ".xdmf":
+        _write_index(args, options)
     else:
-        from sgmpi.plots.runs import plot_run
+        from sgmpi.plots.drawing import draw
 
-        plot_run(args.file, output, args.kind, args.times)
+        draw(args.file, output=output, overwrite=args.overwrite, **options)
     return Outcome({"status": "complete", "output": str(output)}, str(output))
 
 
-def _times(text: str) -> list[float | tuple[float, float]]:
-    times: list[float | tuple[float, float]] = []
-    for part in text.replace(",", " ").split() or [""]:
-        try:
-            ends = [float(end) for end in part.split(":")]
-        except ValueError:
-            ends = [math.nan]
-        if len(ends) > 2 or not all(map(math.isfinite, ends)):
-            raise argparse.ArgumentTypeError(f"{part!r} is not a time. Write 0,2.5,4 or 10:20")
-        times.append(ends[0] if len(ends) == 1 else (min(ends), max(ends)))
-    return times
+def _write_index(args: Args, options: dict[str, Any]) -> None:
+    from sgmpi.output.paraview import write_index
+    from sgmpi.plots.paths import check_output, is_results
 
-
-def _is_results(path: Path) -> bool:
-    """A damaged or empty .h5 file counts, so that its message is about results."""
-    import h5py
-
-    if not path.is_file():
-        cure = f"Did you mean {path}.h5?" if Path(f"{path}.h5").is_file() else "Check the path"
-        raise CaseError(f"there is no file {path}. {cure}")
-    return path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)
-
-
-def _output(args: Args) -> Path:
-    path = args.output or Path(f"{args.file.stem}.png")
-    if path.suffix.lower() not in _SUFFIXES:
-        raise CaseError(f"cannot tell the format of {path}. End it in {', '.join(_SUFFIXES)}")
-    if not path.parent.is_dir():
-        raise CaseError(f"cannot write {path}: there is no folder {path.parent}")
-    if not os.access(path.parent, os.W_OK):
-        raise CaseError(f"cannot write {path}: its folder is read-only. Choose another -o")
-    if not path.exists():
-        return path
-    if not (args.output or args.overwrite):
-        numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-        return next(candidate for candidate in numbered if not candidate.exists())
-    if not path.is_file() or path.samefile(args.file):
-        raise CaseError(f"cannot write {path}: it is a folder, or the input. Choose another -o")
-    if not args.overwrite:
-        raise CaseError(f"{path} exists. Add --overwrite, or choose another -o")
-    return path
+    if not is_results(args.file):
+        raise CaseError(f"{args.file} is not a results file, so it has no frames to index")
+    for name, value in options.items():
+        if value is not None and (name, value) != ("kind", "overview"):
+            raise CaseError(
+                "an .xdmf index lists every frame, and draws nothing. "
+                f"Leave out --{name.replace('_', '-')}"
+            )
+    check_output(args.output, args.file, args.overwrite)
+    write_index(args.file, args.output)

@@ -5,14 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.transforms import Bbox
 
 from sgmpi.case import Array
+from sgmpi.plots.options import OPEN, PLAIN, Options, closed
 
 _COLOUR_MAPS = {"energy": "inferno", "gradient": "magma"}
+_ENDS = ("neither", "min", "max", "both")
+
+
+class Scale(ScalarMappable):
+    """From values to colours."""
+
+    exceeded = "neither"
+    """The ends beyond which there are values. The colour bar has an arrow at those."""
 
 
 def value_range(arrays: Iterable[Array]) -> tuple[float, float]:
@@ -26,21 +36,44 @@ def value_range(arrays: Iterable[Array]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def colour_scale(name: str, arrays: Iterable[Array]) -> ScalarMappable:
-    """One scale for all the arrays. A velocity or a slope of either sign is white at zero."""
-    low, high = value_range(arrays)
-    if name in _COLOUR_MAPS and (low, high) == (-1, 1):  # A field at rest.
+def is_signed(name: str, low: float, high: float) -> bool:
+    """Whether both signs matter. A kink that undershoots 0 by a little is not signed."""
+    return name != "energy" and min(-low, high) > 0.1 * max(-low, high)
+
+
+def colour_scale(
+    name: str, arrays: Iterable[Array], options: Options = PLAIN, signed: bool | None = None
+) -> Scale:
+    """One scale for all the arrays. A signed field's is white at 0; `signed` says if it is one."""
+    low, high = found = value_range(arrays)
+    if found == (-1, 1) and name in _COLOUR_MAPS:  # A field at rest.
         low = 0
-    if name in ("v", "gradient") and min(-low, high) > 0.1 * max(-low, high):
-        return ScalarMappable(Normalize(min(low, -high), max(high, -low)), "RdBu_r")
-    return ScalarMappable(Normalize(low, high), _COLOUR_MAPS.get(name, "viridis"))
+    if is_signed(name, low, high) if signed is None else signed:
+        low, high = min(low, -high), max(high, -low)
+    low, high = closed(options.clim, (low, high), "clim")
+    colours: Any = options.cmap or _COLOUR_MAPS.get(name, "viridis")
+    if not options.cmap and (signed or is_signed(name, low, high)):
+        colours = _diverging(low, high)
+    scale = Scale(Normalize(low, high), colours)
+    slack = 1e-3 * (high - low)
+    if options.clim != OPEN:
+        scale.exceeded = _ENDS[(found[0] < low - slack) + 2 * (found[1] > high + slack)]
+    return scale
 
 
-def add_colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
+def _diverging(low: float, high: float) -> Colormap:
+    """The part of the map that keeps white at 0, whatever the range."""
+    whole = matplotlib.colormaps["RdBu_r"]
+    if low == -high:
+        return whole
+    return ListedColormap(whole(0.5 + np.linspace(low, high, 256) / (2 * max(-low, high))))
+
+
+def add_colour_bar(axes: Any, scale: Scale, label: str) -> None:
     """As tall as the axes, whatever their aspect leaves of them."""
     place = axes.inset_axes((1, 0, 1, 1))
     place.set_axes_locator(lambda *_: _beside(axes))
-    bar = axes.figure.colorbar(scale, cax=place, label=label)
+    bar = axes.figure.colorbar(scale, cax=place, label=label, extend=scale.exceeded)
     bar.ax.yaxis.set_offset_position("left")
 
 

@@ -12,15 +12,23 @@ from matplotlib.ticker import NullLocator
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
 from sgmpi.plots.frames import spread
+from sgmpi.plots.options import COLOUR_OPTIONS, Options
 from sgmpi.plots.style import IDEAL, at_time, new_figure
 from sgmpi.plots.table import Table
 
+_LABELS = {
+    "error_u": "$l^2$ error of $u$",
+    "error_v": "$l^2$ error of $v$",
+    "error_u_max": "largest error of $u$",
+}
 _ORDERS = [f"{n} order" for n in ("second", "fourth", "sixth", "eighth", "tenth", "twelfth")]
 
 
-def convergence_figure(table: Table) -> Figure:
+def convergence_figure(table: Table, options: Options) -> Figure:
+    options.refuse(["swap_axes", *COLOUR_OPTIONS], "the chart of converge")
+    names = [table.column(name, list(_LABELS)) for name in options.of] or ["error_u", "error_v"]
     h, dt, time = (table.numbers(name, above=0) for name in ("hx", "dt", "time"))
-    errors = {name: table.numbers(f"error_{name}") for name in "uv"}
+    errors = {name: table.numbers(name) for name in names}
     errors = {name: values for name, values in errors.items() if (values > 0).any()}
     if not errors:
         raise CaseError("no error is above 0, so there is no slope to draw. Read the table itself")
@@ -29,12 +37,11 @@ def convergence_figure(table: Table) -> Figure:
     if refines_h and refines_dt and np.allclose(dt / h, dt[0] / h[0]):
         label += rf" (with $\Delta t$ = {dt[0] / h[0]:.3g} $h$)"
     order = _order(table, refines_h, refines_dt)
-    figure = new_figure(3.8 * len(errors), 3.4)
+    figure = new_figure(3.8 * len(errors), 3.4, "", options)
     for place, (name, values) in enumerate(errors.items(), start=1):
         axes, known = figure.add_subplot(1, len(errors), place), values > 0
         _draw(axes, steps[known], time[known], values[known], order)
-        axes.set(xlabel=label, ylabel=f"$l^2$ error of ${name}$")
-    figure.axes[0].legend(loc="upper left")
+        axes.set(xlabel=label, ylabel=_LABELS[name])
     return figure
 
 

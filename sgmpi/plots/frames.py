@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 
 import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
-
-Times = Sequence[float | tuple[float, float]]
-"""Single times, and intervals that stand for every frame in them."""
+from sgmpi.plots.options import Times
 
 
 def spread(count: int, most: int) -> list[int]:

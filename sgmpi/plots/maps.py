@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from sgmpi.case import Array, Case
-from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.case import Array
+from sgmpi.plots.cells import averaged_rows, draw_cells, is_even
+from sgmpi.plots.colours import Scale, add_colour_bar, colour_scale
 from sgmpi.plots.fields import MOST_POINTS, Field
-from sgmpi.plots.frames import spread
+from sgmpi.plots.options import Options
+from sgmpi.plots.outlines import Outline
+from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.style import at_time, new_figure
 
-_THINNEST = 10
-"""A domain that is longer than this many widths is stretched, or it would be drawn as a line."""
+_FEW_FRAMES = 100
 
 
-def box_shape(case: Case) -> float:
-    """Height over width of a map."""
-    true = (case.y.stop - case.y.start) / (case.x.stop - case.x.start)
-    return min(max(true, 1 / _THINNEST), _THINNEST)
-
-
-def grid_of_maps(case: Case, count: int) -> tuple[int, int, float, float]:
+def grid_of_maps(plane: Plane, count: int) -> tuple[int, int, float, float]:
     """Rows and columns for `count` maps, and the width and height of each in inches."""
-    shape = box_shape(case)
+    shape = plane.shape
     most = 1 if shape < 0.3 else 2 if shape < 0.6 else 3 if count > 4 else 4
     rows = -(-count // most)
     width = 5.5 if most == 1 else 3.6 if count == 1 or most == 2 else 2.1
@@ -34,61 +31,82 @@ def grid_of_maps(case: Case, count: int) -> tuple[int, int, float, float]:
     return rows, -(-count // rows), width, width * shape
 
 
-def maps_figure(field: Field, frames: list[int], title: str) -> Figure:
+def _grid_within(size: tuple[float, float], shape: float, count: int) -> tuple[int, int]:
+    """The rows and columns that give the largest maps in a figure of this size."""
+    grids = [(-(-count // columns), columns) for columns in range(1, count + 1)]
+    return max(grids, key=lambda g: min((size[0] - 1) / g[1], (size[1] / g[0] - 0.4) / shape))
+
+
+def maps_figure(field: Field, frames: list[int], title: str, options: Options) -> Figure:
     """A map for each frame, all on one scale."""
-    rows, columns, width, height = grid_of_maps(field.case, len(frames))
-    figure = new_figure(max(columns * (width + 0.6) + 0.9, 4), rows * (height + 0.75), title)
-    pictures = [field[frame] for frame in frames]
-    scale = colour_scale(field.name, pictures)
-    for place, (frame, values) in enumerate(zip(frames, pictures, strict=True), start=1):
-        axes = figure.add_subplot(rows, columns, place)
-        draw_map(axes, field, values, scale)
+    plane, count = plane_of(field, options), len(frames)
+    rows, columns, width, height = grid_of_maps(plane, count)
+    size = max(columns * (width + 0.15) + 1.3, 4), rows * (height + 0.35) + 0.4
+    figure = new_figure(*size, title, options)
+    if options.size:
+        rows, columns = _grid_within(options.size, plane.shape, count)
+    pictures = [plane.view(field[frame]) for frame in frames]
+    scale, outline = (
+        colour_scale(field.name, pictures, options),
+        Outline(field.case, plane, pictures[0]),
+    )
+    for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        draw_map(axes, plane, values, scale, outline)
         axes.set_title(at_time(field.time[frame]))
-        if place % columns == 0 or place == len(frames):
+        if place % columns:
+            axes.yaxis.label.set_visible(False)
+            axes.tick_params(labelleft=False)
+        if place + columns < count:
+            axes.xaxis.label.set_visible(False)
+            axes.tick_params(labelbottom=False)
+        if (place + 1) % columns == 0:
             add_colour_bar(axes, scale, field.label)
     return figure
 
 
-def draw_map(axes: Any, field: Field, values: Array, scale: ScalarMappable) -> Any:
-    image = draw_cells(axes, field.x, field.y, values, scale)
-    label_plane(axes, field)
-    return image
+def draw_map(axes: Any, plane: Plane, values: Array, scale: Scale, outline: Outline) -> None:
+    draw_cells(axes, plane.x.points, plane.y.points, values, scale)
+    outline.draw(axes)
+    plane.frame(axes)
 
 
-def label_plane(axes: Any, field: Field) -> None:
-    x, y = field.case.x, field.case.y
-    axes.set(xlabel="$x$", ylabel="$y$")
-    # With a stride, the saved nodes may end short of the domain.
-    axes.set_xlim(x.start, min(x.stop, _edges(field.x)[-1]))
-    axes.set_ylim(y.start, min(y.stop, _edges(field.y)[-1]))
-    if 1 / _THINNEST <= (y.stop - y.start) / (x.stop - x.start) <= _THINNEST:
-        axes.set_aspect("equal")
+@dataclass(frozen=True)
+class History:
+    """A 1D field over x and t. `values` are indexed [up, across], at the points `y` and `x`."""
+
+    plane: Plane
+    x: Array
+    y: Array
+    values: Array
+    scale: Scale
+
+
+def history_of(field: Field, options: Options, most: int = MOST_POINTS) -> History:
+    """Reads each frame once, and keeps at most `most` rows, which are then means over time."""
+    plane = plane_of(field, options)
+    space, time = options.xy(plane.x, plane.y)
+    extremes = np.array([np.inf, -np.inf])
+
+    def rows() -> Iterator[Array]:
+        for frame in range(field.time.size)[time.chosen]:
+            row = field[frame][0, space.chosen]
+            extremes[:] = min(extremes[0], row.min()), max(extremes[1], row.max())
+            yield row
+
+    times = time.points
+    if times.size <= min(most, _FEW_FRAMES) or (times.size <= most and is_even(times)):
+        values = np.array(list(rows()))
     else:
-        axes.set_box_aspect(box_shape(field.case))
+        times, values = averaged_rows(times, rows(), most)
+    # On a scale of their own, what the means keep of a fast oscillation would look like a signal.
+    scale = colour_scale(field.name, [extremes], options)
+    x, y = options.xy(space.points, times)
+    return History(plane, x, y, values.T if options.swap_axes else values, scale)
 
 
-def draw_cells(axes: Any, x: Array, y: Array, values: Array, scale: ScalarMappable) -> Any:
-    """Each value fills the cell around its point. Points ascend, but need not be evenly spaced."""
-    x_edges, y_edges = _edges(x), _edges(y)
-    image = axes.pcolorfast(x_edges, y_edges, values, norm=scale.norm, cmap=scale.cmap)
-    axes.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
-    return image
-
-
-def space_time(field: Field) -> tuple[Array, Array]:
-    """The times, and the values indexed [t, x], of a 1D field."""
-    frames = spread(field.time.size, MOST_POINTS)
-    return field.time[frames], np.array([field[frame][0] for frame in frames])
-
-
-def draw_space_time(axes: Any, field: Field, bar_label: str) -> None:
-    time, values = space_time(field)
-    scale = colour_scale(field.name, [values])
-    draw_cells(axes, field.x, time, values, scale)
-    axes.set(xlabel="$x$", ylabel="$t$", xlim=field.x[[0, -1]], ylim=time[[0, -1]])
-    add_colour_bar(axes, scale, bar_label)
-
-
-def _edges(points: Array) -> Array:
-    middles = (points[1:] + points[:-1]) / 2
-    return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+def draw_space_time(axes: Any, field: Field, bar_label: str, options: Options) -> None:
+    history = history_of(field, options)
+    draw_cells(axes, history.x, history.y, history.values, history.scale)
+    history.plane.frame(axes, is_space=False)
+    add_colour_bar(axes, history.scale, bar_label)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,34 +11,62 @@ from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
-from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.colours import add_colour_bar, colour_scale, is_signed, value_range
 from sgmpi.plots.fields import Field
 from sgmpi.plots.frames import spread
-from sgmpi.plots.maps import box_shape, draw_map, draw_space_time
+from sgmpi.plots.maps import draw_map, draw_space_time
+from sgmpi.plots.options import AXES_OPTIONS, Options
+from sgmpi.plots.outlines import Outline
+from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.profiles import draw_profiles
-from sgmpi.plots.series import series_panels
+from sgmpi.plots.series import draw_panel, series_panels
 from sgmpi.plots.style import at_time, new_figure
 
 _WIDTH, _SERIES_HEIGHT = 12.5, 2.6
+_JUNCTION_WORDS = {"gradient": "field", "v": "voltage"}
 
 
-def overview_figure(run: StoredRun, path: Path, frames: list[int] | None, title: str) -> Figure:
+def overview_figure(
+    run: StoredRun, path: Path, frames: list[int] | None, title: str, options: Options
+) -> Figure:
+    picture = "the overview, whose panels show different quantities"
+    options.refuse([*AXES_OPTIONS, "clim"], picture, "Pick one with --kind or --of")
     fields = _fields(run, path)
     frames = frames or spread(run.time.size, 4)
     if run.case.dimensions == 1:
-        figure, above, below = _page(3.3, title)
-        _draw_1d(above, fields, frames)
+        figure, above, below = _page(3.3, title, options)
+        _draw_1d(above, fields, frames, options)
     else:
-        rows, columns, height = _grid_2d(fields, len(frames))
-        figure, above, below = _page(rows * height, title)
-        _draw_2d(above, fields, frames, rows, columns)
-    for axes, draw in zip(below.subplots(1, 4), series_panels(run), strict=False):
-        draw(axes, run)
+        plane = plane_of(fields[0])
+        rows, columns, height = _grid_2d(plane, len(fields), len(frames))
+        figure, above, below = _page(rows * height, title, options)
+        _draw_2d(above, plane, fields, frames, (rows, columns), options)
+    for axes, panel in zip(
+        below.subplots(1, 4), series_panels(run, _is_running(run)), strict=False
+    ):
+        draw_panel(axes, run, panel, options)
     return figure
 
 
+def _is_running(run: StoredRun) -> bool:
+    """Whether the phase has turned twice or more, so that its growth hides all else in u."""
+    mean = run.series["mean_u"]
+    return bool(abs(mean[-1] - mean[0]) > 4 * math.pi)
+
+
+def leading_field(run: StoredRun) -> str:
+    """The field that says most about the run."""
+    return "v" if run.u is None else "gradient" if _is_running(run) else "u"
+
+
 def _fields(run: StoredRun, path: Path) -> list[Field]:
-    """u and the energy density, or the best that the file allows."""
+    """u and the energy density, or a running junction's field and voltage, as the file allows."""
+    if _is_running(run):
+        saved = {"gradient": run.u, "v": run.v}
+        fields = [Field(run, path, name) for name in saved if saved[name] is not None]
+        for field in fields:
+            field.label = f"{_JUNCTION_WORDS[field.name]} {field.label}"
+        return fields
     if run.u is None:
         return [Field(run, path, "v")]
     if run.v is None:
@@ -51,51 +80,60 @@ def _fields(run: StoredRun, path: Path) -> list[Field]:
         return [Field(run, path, "u"), Field(run, path, "v")]
 
 
-def _page(height: float, title: str) -> tuple[Figure, Any, Any]:
-    figure = new_figure(_WIDTH, height + _SERIES_HEIGHT, title)
+def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any]:
+    figure = new_figure(_WIDTH, height + _SERIES_HEIGHT, title, options)
     above, below = figure.subfigures(2, 1, height_ratios=[height, _SERIES_HEIGHT])  # type: ignore[misc]
     return figure, above, below
 
 
-def _draw_1d(part: Any, fields: list[Field], frames: list[int]) -> None:
+def _draw_1d(part: Any, fields: list[Field], frames: list[int], options: Options) -> None:
     has_history = fields[0].time.size > 1
     panels = iter(part.subplots(1, len(fields) + has_history, squeeze=False)[0])
     if has_history:
-        draw_profiles(next(panels), fields[0], frames)
+        draw_profiles(next(panels), fields[0], frames, options)
     for axes, field in zip(panels, fields, strict=True):
         if has_history:
-            draw_space_time(axes, field, "")
+            draw_space_time(axes, field, "", options)
             axes.set_title(field.label)
         else:
-            draw_profiles(axes, field, frames)
+            draw_profiles(axes, field, frames, options)
 
 
-def _is_strip(field: Field) -> bool:
-    return box_shape(field.case) < 0.4
+def _is_strip(plane: Plane) -> bool:
+    return plane.shape < 0.4
 
 
-def _grid_2d(fields: list[Field], count: int) -> tuple[int, int, float]:
+def _grid_2d(plane: Plane, fields: int, frames: int) -> tuple[int, int, float]:
     """Rows, columns, and a row's height. Time runs down the page for strips, else across."""
-    if _is_strip(fields[0]):
-        rows, columns = count, len(fields)
-    elif count == 1:
-        rows, columns = 1, len(fields)
+    if _is_strip(plane) or frames == 1:
+        rows, columns = frames, fields
     else:
-        rows, columns = -(-count // 4) * len(fields), min(count, 4)
+        rows, columns = -(-frames // 4) * fields, min(frames, 4)
     width = _WIDTH / columns - 1.25
-    return rows, columns, min(width * box_shape(fields[0].case), 3) + 0.75
+    return rows, columns, min(width * plane.shape, 3) + 0.75
 
 
-def _draw_2d(part: Any, fields: list[Field], frames: list[int], rows: int, columns: int) -> None:
-    """Each map has a scale of its own, since a field may grow or fade by orders of magnitude."""
+def _draw_2d(
+    part: Any,
+    plane: Plane,
+    fields: list[Field],
+    frames: list[int],
+    grid: tuple[int, int],
+    options: Options,
+) -> None:
+    """Each map has a range of its own, since a field may grow or fade by orders of magnitude."""
+    rows, columns = grid
+    outline = Outline(fields[0].case, plane, fields[0][frames[0]])
     for number, field in enumerate(fields):
-        for place, frame in enumerate(frames):
-            if _is_strip(field):
+        pictures = [field[frame] for frame in frames]
+        signed = is_signed(field.name, *value_range(pictures))
+        for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
+            if _is_strip(plane):
                 cell = place * columns + number
             else:
                 cell = number * (rows * columns // len(fields)) + place
-            axes, values = part.add_subplot(rows, columns, cell + 1), field[frame]
-            scale = colour_scale(field.name, [values])
-            draw_map(axes, field, values, scale)
+            axes = part.add_subplot(rows, columns, cell + 1)
+            scale = colour_scale(field.name, [values], options, signed or None)
+            draw_map(axes, plane, values, scale, outline)
             axes.set_title(f"{field.label} at {at_time(field.time[frame])}")
             add_colour_bar(axes, scale, "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -10,36 +11,62 @@ from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
 from sgmpi.plots.encoders import write_movie
 from sgmpi.plots.fields import Field
-from sgmpi.plots.frames import Times, frames_at, spread
+from sgmpi.plots.finishing import finish
+from sgmpi.plots.frames import frames_at, spread
 from sgmpi.plots.maps import draw_space_time, maps_figure
-from sgmpi.plots.movies import movie_pictures
-from sgmpi.plots.overview import overview_figure
+from sgmpi.plots.movies import Movie
+from sgmpi.plots.options import PLAIN, Options, Times
+from sgmpi.plots.overview import leading_field, overview_figure
+from sgmpi.plots.paths import MOVIES
 from sgmpi.plots.profiles import draw_profiles
 from sgmpi.plots.series import series_figure
 from sgmpi.plots.style import new_figure, save, styled
 from sgmpi.plots.surfaces import space_time_surface, surfaces_figure
 
-MOVIE_SUFFIXES = (".gif", ".mp4")
 _MOST_PANELS = 24
 
 
-def plot_run(path: Path, output: Path, kind: str = "overview", times: Times | None = None) -> None:
-    is_movie = output.suffix.lower() in MOVIE_SUFFIXES
-    if kind == "series" and (is_movie or times):
-        raise CaseError("--kind series draws the whole run at once. Leave out --times and movies")
+def plot_run(
+    path: Path,
+    output: Path | None,
+    kind: str = "overview",
+    times: Times | None = None,
+    options: Options = PLAIN,
+    writes: bool = True,
+) -> Figure:
+    """A movie's figure shows its last frame. A rank that `writes` nothing gets the same figure."""
+    is_movie = output is not None and output.suffix.lower() in MOVIES
+    kind = "series" if options.of and kind == "overview" else kind
+    if kind == "histogram":
+        raise CaseError("--kind histogram is for the table of a sweep. Choose another --kind")
+    if kind != "series":
+        options.refuse(["of"], f"--kind {kind}", "It picks a series: leave out one of the two")
+    elif is_movie or times:
+        raise CaseError("a series is drawn for the whole run at once. Leave out --times and movies")
     with StoredRun(path) as run, styled():
         if run.time.size == 0 or run.series["time"].size == 0:
             raise CaseError(f"{path} has no frame yet. Wait for its run, or --resume it")
+        if not run.complete and options.title is not None:
+            logging.getLogger("sgmpi").warning("%s is incomplete", path)
         frames = frames_at(run.time, times, run.case.dt) if times else None
-        if is_movie:
-            field = _field(run, path, run.case.output.fields[0] if kind == "overview" else kind)
-            frames = frames or list(range(run.time.size))
-            write_movie(movie_pictures(field, frames, _title(run)), len(frames), output)
+        if not is_movie:
+            figure = finish(_figure(run, path, kind, frames, options), options)
+            if output and writes:
+                save(figure, output)
+            return figure
+        field = _field(run, path, leading_field(run) if kind == "overview" else kind)
+        frames = frames or list(range(run.time.size))
+        movie = Movie(field, frames, _title(run), options)
+        if output and writes:
+            write_movie(movie.pictures(), len(frames), output)
         else:
-            save(_figure(run, path, kind, frames), output)
+            movie.show(frames[-1])
+        return movie.figure
 
 
-def _figure(run: StoredRun, path: Path, kind: str, frames: list[int] | None) -> Figure:
+def _figure(
+    run: StoredRun, path: Path, kind: str, frames: list[int] | None, options: Options
+) -> Figure:
     title = _title(run)
     if frames and len(frames) > _MOST_PANELS:
         raise CaseError(
@@ -47,20 +74,22 @@ def _figure(run: StoredRun, path: Path, kind: str, frames: list[int] | None) -> 
             "Pick fewer, or make a movie with -o NAME.gif"
         )
     if kind == "overview":
-        return overview_figure(run, path, frames, title)
+        return overview_figure(run, path, frames, title, options)
     if kind == "series":
-        return series_figure(run, title)
+        return series_figure(run, title, options)
     field, chosen = _field(run, path, kind), frames or spread(run.time.size, 4)
     if not field.is_1d:
-        return (surfaces_figure if kind == "surface" else maps_figure)(field, chosen, title)
+        return (surfaces_figure if kind == "surface" else maps_figure)(
+            field, chosen, title, options
+        )
     is_history = frames is None and run.time.size > 1
     if is_history and kind == "surface":
-        return space_time_surface(field, title)
-    figure = new_figure(5.5, 3.8, title)
+        return space_time_surface(field, title, options)
+    figure = new_figure(5.5, 3.8, title, options)
     if is_history:
-        draw_space_time(figure.add_subplot(), field, field.label)
+        draw_space_time(figure.add_subplot(), field, field.label, options)
     else:
-        draw_profiles(figure.add_subplot(), field, chosen)
+        draw_profiles(figure.add_subplot(), field, chosen, options)
     return figure
 
 

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from sgmpi.case import Array
-from sgmpi.plots.style import IDEAL, literal, new_figure
+from sgmpi.plots.options import COLOUR_OPTIONS, Options
+from sgmpi.plots.style import IDEAL, literal, new_panels
 from sgmpi.plots.table import Table
 
 _PARTS = {
@@ -18,33 +19,37 @@ _PARTS = {
     "reduction": "reductions",
     "ksp": "KSP",
 }
+_LABELS = {
+    "seconds_per_step": "seconds per step",
+    "speedup": "speed-up",
+    "efficiency": "efficiency",
+}
 _OPTIONAL = ("seconds_min", "seconds_max", "efficiency_per_iteration")
 
 _Columns = dict[str, Array]
 
 
-def scaling_figure(table: Table) -> Figure:
+def scaling_figure(table: Table, options: Options) -> Figure:
     """Joined tables give one curve for each mode, scheme and solver."""
+    options.refuse(["swap_axes", *COLOUR_OPTIONS], "the charts of scale")
     studies = _studies(table)
-    has_parts = any(table.has(f"{part}_seconds") for part in _PARTS)
+    names = [table.column(name, list(_LABELS)) for name in options.of] or list(_LABELS)
+    has_parts = not options.of and any(table.has(f"{part}_seconds") for part in _PARTS)
+    if has_parts:
+        options.refuse(["xlim"], "the bars of shares", "Pick another panel with --of")
     title = _name(*next(iter(studies))) if len(studies) == 1 else ""
-    figure = new_figure(7.6, 5.8, title) if has_parts else new_figure(11, 3.2, title)
-    panels = list(np.ravel(figure.subplots(*((2, 2) if has_parts else (1, 3)))))
-    for number, ((mode, solver), study) in enumerate(studies.items()):
-        label = "measured" if len(studies) == 1 else literal(_name(mode, solver))
-        look = {"color": f"C{number}", "marker": "os^vD"[number % 5], "label": label}
-        _draw_study(panels, study, mode == "weak", look, is_first=number == 0)
+    figure, panels = new_panels(len(names) + has_parts, title, options)
     ranks = np.unique(table.numbers("ranks"))
-    for axes, label in zip(panels, ("seconds per step", "speed-up", "efficiency"), strict=False):
-        axes.set(xscale="log", xlabel="ranks", ylabel=label)
+    for axes, name in zip(panels, names, strict=False):
+        for number, ((mode, solver), study) in enumerate(studies.items()):
+            label = "measured" if len(studies) == 1 else literal(_name(mode, solver))
+            look = {"color": f"C{number}", "marker": "os^vD"[number % 5], "label": label}
+            _draw_study(axes, name, study, mode == "weak", look, is_first=number == 0)
+        axes.set(xscale="log", xlabel="ranks", ylabel=_LABELS[name])
         axes.set_xticks(ranks, _rank_labels(ranks))
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.legend()
-    panels[1].set_yscale("log", base=2)
-    panels[1].yaxis.set_major_formatter("{x:g}")
-    panels[2].set_ylim(0, 1.05 * panels[2].get_ylim()[1])
     if has_parts:
-        _draw_parts(panels[3], studies)
+        _draw_parts(panels[-1], studies)
     return figure
 
 
@@ -71,21 +76,25 @@ def _rank_labels(ranks: Array) -> list[str]:
 
 
 def _draw_study(
-    panels: list[Any], study: _Columns, is_weak: bool, look: dict[str, Any], is_first: bool
+    axes: Any, name: str, study: _Columns, is_weak: bool, look: dict[str, Any], is_first: bool
 ) -> None:
-    time, speedup, efficiency = panels[:3]
-    ranks, seconds = study["ranks"], study["seconds_per_step"]
+    """One study's column `name`, with its ideal line."""
+    ranks, values = study["ranks"], study[name]
     gain, ideal = ranks / ranks[0], IDEAL | {"label": "ideal" if is_first else None}
-    time.loglog(ranks, seconds, **look)
-    time.vlines(ranks, study["seconds_min"], study["seconds_max"], color=look["color"])
-    time.loglog(ranks, seconds[0] / (np.ones_like(gain) if is_weak else gain), **ideal)
-    speedup.loglog(ranks, study["speedup"], **look)
-    speedup.loglog(ranks, gain, **ideal)
-    efficiency.plot(ranks, study["efficiency"], **look)
-    if np.isfinite(study["efficiency_per_iteration"]).any():
-        hollow = {"linestyle": ":", "fillstyle": "none", "label": "per iteration" * is_first}
-        efficiency.plot(ranks, study["efficiency_per_iteration"], **look | hollow)
-    efficiency.plot(ranks, np.ones_like(gain), **ideal)
+    axes.plot(ranks, values, **look)
+    if name == "seconds_per_step":
+        axes.vlines(ranks, study["seconds_min"], study["seconds_max"], color=look["color"])
+        axes.loglog(ranks, values[0] / (np.ones_like(gain) if is_weak else gain), **ideal)
+    elif name == "speedup":
+        axes.plot(ranks, gain, **ideal)
+        axes.set_yscale("log", base=2)
+        axes.yaxis.set_major_formatter("{x:g}")
+    else:
+        if np.isfinite(study["efficiency_per_iteration"]).any():
+            hollow = {"linestyle": ":", "fillstyle": "none", "label": "per iteration" * is_first}
+            axes.plot(ranks, study["efficiency_per_iteration"], **look | hollow)
+        axes.plot(ranks, np.ones_like(gain), **ideal)[0].sticky_edges.y.append(0)
+        axes.update_datalim([(ranks[0], 0)])
 
 
 def _draw_parts(axes: Any, studies: dict[tuple[str, str], _Columns]) -> None:
@@ -103,10 +112,6 @@ def _draw_parts(axes: Any, studies: dict[tuple[str, str], _Columns]) -> None:
                 places, shares[part], 0.8, shares[:part].sum(0), color=colours[part], label=label
             )
     axes.set_xticks(places, _rank_labels(joined("ranks")))
-    axes.set(
-        xlabel="ranks", ylabel="share of the time (%)", ylim=(0, 125), yticks=range(0, 101, 25)
-    )
+    axes.set(xlabel="ranks", ylabel="share of the time (%)", ylim=(0, 100))
     if len(studies) > 1:
         axes.set_xlabel("ranks, grouped in the order of the legend")
-    if shares.any():
-        axes.legend(loc="upper center", ncols=2, borderpad=0.1)

@@ -1,92 +1,122 @@
-"""The energy, its budget, the means, the probes and the errors against time."""
+"""The energy, its budget, the measures, the means, the probes and the errors against time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from sgmpi.case import Array
+from sgmpi.case.messages import show, suggest
+from sgmpi.errors import CaseError
 from sgmpi.output.results import Results
-from sgmpi.plots.style import new_figure
+from sgmpi.plots.options import COLOUR_OPTIONS, Options
+from sgmpi.plots.style import label_axes, literal, new_panels
 
-Panel = Callable[[Any, Results], None]
+_LABELS = {
+    "mean_u": "mean of $u$",
+    "mean_v": "mean of $v$",
+    "probe_u": "$u$ at the probes",
+    "probe_v": "$v$ at the probes",
+    "error_u": "$l^2$ error of $u$",
+    "error_v": "$l^2$ error of $v$",
+    **{name: f"{name} energy" for name in ("kinetic", "gradient", "potential")},
+}
+_MOST_NAMED = 10
+"""Beyond this many curves the colours repeat, and a legend would mislead."""
 
 
-def series_figure(run: Results, title: str) -> Figure:
-    panels = series_panels(run)
-    columns = -(-len(panels) // 2)
-    figure = new_figure(3.7 * columns, 5.4, title)
-    for place, draw in enumerate(panels, start=1):
-        draw(figure.add_subplot(2, columns, place), run)
+class Panel(NamedTuple):
+    """The label of the vertical axis, and the curves by their names in the legend."""
+
+    label: str
+    curves: dict[str, Array]
+
+
+def series_figure(run: Results, title: str, options: Options) -> Figure:
+    options.refuse(COLOUR_OPTIONS, "series, which are curves")
+    panels = [_named(run, name) for name in options.of] or series_panels(run)
+    figure, places = new_panels(len(panels), title, options)
+    for axes, panel in zip(places, panels, strict=True):
+        draw_panel(axes, run, panel, options)
     return figure
 
 
-def series_panels(run: Results) -> list[Panel]:
-    """Those that apply, the most telling first."""
-    probes = [_probes_u] if run.case.output.probes else []
-    errors = [_errors] if run.case.exact else []
-    flows = [_flows] if run.series["work"].any() or run.series["dissipated"].any() else []
-    rest = [_mean_v, *flows, _mean_u, *[_probes_v] * len(probes)]
-    return [_energy, _budget, *probes, *errors, *rest]
+def series_panels(run: Results, is_running: bool = False) -> list[Panel]:
+    """Those that apply, the most telling first. For a running junction that is its voltage."""
+    series, has_probes = run.series, bool(run.case.output.probes)
+    measures = [_named(run, name) for name in _measures(run)]
+    probes_u, probes_v = (
+        [_named(run, name)] if has_probes else [] for name in ("probe_u", "probe_v")
+    )
+    errors = [_errors(run)] if run.case.exact else []
+    flows = [_flows(run)] if series["work"].any() or series["dissipated"].any() else []
+    energy, budget, mean_u = _energy(run), _budget(run), _named(run, "mean_u")
+    if is_running:
+        voltage = Panel("voltage (mean of $v$)", {"": series["mean_v"]})
+        return [voltage, *measures[:1], *probes_v, *flows, budget, *measures[1:], energy]
+    rest = [_named(run, "mean_v"), *flows, mean_u, *probes_v]
+    return [energy, budget, *measures, *probes_u, *errors, *rest]
 
 
-def _energy(axes: Any, run: Results) -> None:
+def _measures(run: Results) -> list[str]:
+    return []
+
+
+def _named(run: Results, name: str) -> Panel:
+    """A series by its name in the file, or one probe's, such as probe_v:0."""
+    panels: dict[str, Panel] = {}
+    for stored in run.series.keys() - {"time"}:
+        if stored == name.partition(":")[0] or name not in run.series:
+            panels |= _panels_of(run, stored)
+    if name not in panels:
+        fields = f"For the field, use --kind {name}." if name in ("u", "v") else ""
+        cure = fields or suggest(name, sorted(panels))
+        raise CaseError(f"--of: the run has no series {show(name)}. {cure}")
+    return panels[name]
+
+
+def _panels_of(run: Results, name: str) -> dict[str, Panel]:
+    label, values = _LABELS.get(name, literal(name)), run.series[name]
+    if values.ndim == 1:
+        return {name: Panel(label, {"": values})}
+    points = np.array(run.case.output.probes)[:, : run.case.dimensions]
+    places = [f"({', '.join(f'{value:.8g}' for value in point)})" for point in points]
+    curves = list(zip(places, values.T, strict=True))
+    return {name: Panel(label, dict(curves))} | {
+        f"{name}:{number}": Panel(f"${name[-1]}$ at {place}", {"": curve})
+        for number, (place, curve) in enumerate(curves)
+    }
+
+
+def _energy(run: Results) -> Panel:
     curves = {name: run.series[name] for name in ("kinetic", "gradient", "potential")}
     curves |= {"loads": run.series["load_energy"]} if "load_energy" in run.series else {}
-    _draw(axes, run, "energy", curves | {"total": run.series["energy"]})
+    return Panel("energy", curves | {"total": run.series["energy"]})
 
 
-def _flows(axes: Any, run: Results) -> None:
+def _flows(run: Results) -> Panel:
     curves = {name: run.series[name] for name in ("work", "dissipated")}
-    _draw(axes, run, f"energy since $t$ = {run.case.time.start:g}", curves)
+    return Panel(f"energy since $t$ = {run.case.time.start:g}", curves)
 
 
-def _budget(axes: Any, run: Results) -> None:
+def _budget(run: Results) -> Panel:
     energy, work, dissipated = (run.series[name] for name in ("energy", "work", "dissipated"))
     label = "$E - E_0$" + " − work" * bool(work.any()) + " + dissipated" * bool(dissipated.any())
-    _draw(axes, run, label, {"": energy - energy[0] - work + dissipated})
+    return Panel(label, {"": energy - energy[0] - work + dissipated})
 
 
-def _errors(axes: Any, run: Results) -> None:
+def _errors(run: Results) -> Panel:
     names = [name for name in "uv" if f"error_{name}" in run.series]
-    _draw(axes, run, "$l^2$ error", {f"${name}$": run.series[f"error_{name}"] for name in names})
+    return Panel("$l^2$ error", {f"${name}$": run.series[f"error_{name}"] for name in names})
 
 
-def _mean_u(axes: Any, run: Results) -> None:
-    _draw(axes, run, "mean of $u$", {"": run.series["mean_u"]})
-
-
-def _mean_v(axes: Any, run: Results) -> None:
-    _draw(axes, run, "mean of $v$", {"": run.series["mean_v"]})
-
-
-def _probes_u(axes: Any, run: Results) -> None:
-    _draw(axes, run, "$u$ at the probes", _probes(run, "probe_u"))
-
-
-def _probes_v(axes: Any, run: Results) -> None:
-    _draw(axes, run, "$v$ at the probes", _probes(run, "probe_v"))
-
-
-def _probes(run: Results, name: str) -> dict[str, Array]:
-    points = np.array(run.case.output.probes)[:, : run.case.dimensions]
-    labels = (f"({', '.join(f'{value:.8g}' for value in point)})" for point in points)
-    return dict(zip(labels, run.series[name].T, strict=True))
-
-
-def _draw(axes: Any, run: Results, label: str, curves: dict[str, Array]) -> None:
+def draw_panel(axes: Any, run: Results, panel: Panel, options: Options) -> None:
     time = run.series["time"]
-    for name, values in curves.items():
+    for name, values in panel.curves.items():
         look = {"color": "black", "linewidth": 1.4} if name == "total" else {"linewidth": 1}
-        axes.plot(time, values, label=name, marker="o" if time.size == 1 else "", **look)
-    axes.set(xlabel="$t$", ylabel=label)
-    axes.margins(x=0)
-    if any(curves) and len(curves) <= 10:  # Beyond 10 the colours repeat.
-        rows = -(-len(curves) // (2 if len(curves) == 4 else 3))
-        low, high = axes.get_ylim()
-        axes.set_ylim(low, high + (0.06 + 0.11 * rows) * (high - low))
-        tight = {"handlelength": 1.2, "columnspacing": 1, "borderpad": 0.1, "labelspacing": 0.3}
-        axes.legend(loc="upper center", ncols=-(-len(curves) // rows), **tight)
+        label = name if len(panel.curves) <= _MOST_NAMED else ""
+        axes.plot(*options.xy(time, values), label=label, marker="o" * (time.size == 1), **look)
+    label_axes(axes, "$t$", panel.label, options)
+    axes.margins(*options.xy(0, 0.05))

@@ -13,24 +13,31 @@ from sgmpi.case import Array
 from sgmpi.plots.colours import add_colour_bar, colour_scale
 from sgmpi.plots.fields import Field
 from sgmpi.plots.frames import spread
-from sgmpi.plots.maps import box_shape, label_plane, space_time
+from sgmpi.plots.maps import history_of
+from sgmpi.plots.options import Options
+from sgmpi.plots.outlines import Outline
+from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.style import at_time, new_figure
 
 _MOST_POINTS = 121
 """Along each axis of a surface, since matplotlib draws its facets one by one."""
 
 
-def surfaces_figure(field: Field, frames: list[int], title: str) -> Figure:
+def surfaces_figure(field: Field, frames: list[int], title: str, options: Options) -> Figure:
     """For each frame a surface with its contours below it, all on one scale."""
-    pictures = [field[frame] for frame in frames]
-    scale = colour_scale(field.name, pictures)
+    plane = plane_of(field, options)
+    pictures = [plane.view(field[frame]) for frame in frames]
+    scale, outline = (
+        colour_scale(field.name, pictures, options),
+        Outline(field.case, plane, pictures[0]),
+    )
     if len(frames) == 1:
-        figure, surface, contours = side_by_side(title)
+        figure, surface, contours = side_by_side(title, options)
         pairs, columns = [(surface, contours)], 1
     else:
         rows = -(-len(frames) // 5)
         columns = -(-len(frames) // rows)
-        figure = new_figure(2.9 * columns + 0.8, 5.5 * rows, title)
+        figure = new_figure(2.9 * columns + 0.8, 5.5 * rows, title, options)
         grid = figure.add_gridspec(2 * rows, columns, height_ratios=[1.1, 1] * rows)
         pairs = [
             (
@@ -40,38 +47,46 @@ def surfaces_figure(field: Field, frames: list[int], title: str) -> Figure:
             for row, column in (divmod(place, columns) for place in range(len(frames)))
         ]
     for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
-        draw_pair(*pairs[place], field, frame, values, scale)
+        draw_pair(pairs[place], plane, values, scale, outline, field.label)
+        for axes in pairs[place]:
+            axes.set_title(at_time(field.time[frame]))
         if (place + 1) % columns == 0 or frame == frames[-1]:
             add_colour_bar(pairs[place][1], scale, field.label)
     return figure
 
 
-def space_time_surface(field: Field, title: str) -> Figure:
-    time, values = space_time(field)
-    scale = colour_scale(field.name, [values])
-    figure, surface, contours = side_by_side(title)
-    draw_surface(surface, field.x, time, values, scale, field.label)
-    _draw_contours(contours, field.x, time, values, scale)
-    surface.set_ylabel("$t$")
-    contours.set(xlabel="$x$", ylabel="$t$")
-    add_colour_bar(contours, scale, field.label)
+def space_time_surface(field: Field, title: str, options: Options) -> Figure:
+    figure, surface, contours = side_by_side(title, options)
+    coarse, fine = history_of(field, options, _MOST_POINTS), history_of(field, options)
+    draw_surface(surface, coarse.x, coarse.y, coarse.values, fine.scale, field.label)
+    _draw_contours(contours, fine.x, fine.y, fine.values, fine.scale)
+    for axes in (surface, contours):
+        fine.plane.frame(axes, is_space=False)
+    add_colour_bar(contours, fine.scale, field.label)
     return figure
 
 
-def side_by_side(title: str) -> tuple[Figure, Any, Any]:
-    figure = new_figure(8.4, 3.6, title)
+def side_by_side(title: str, options: Options) -> tuple[Figure, Any, Any]:
+    figure = new_figure(8.4, 3.6, title, options)
     grid = figure.add_gridspec(1, 2, width_ratios=[1.2, 1])
     return figure, figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
 
 
 def draw_pair(
-    surface: Any, contours: Any, field: Field, frame: int, values: Array, scale: ScalarMappable
+    pair: tuple[Any, Any],
+    plane: Plane,
+    values: Array,
+    scale: ScalarMappable,
+    outline: Outline,
+    label: str,
 ) -> None:
-    draw_surface(surface, field.x, field.y, values, scale, field.label, box_shape(field.case))
-    _draw_contours(contours, field.x, field.y, values, scale)
-    label_plane(contours, field)
-    for axes in (surface, contours):
-        axes.set_title(at_time(field.time[frame]))
+    """A surface in the first axes, and contours in the second."""
+    x, y = plane.x.points, plane.y.points
+    draw_surface(pair[0], x, y, values, scale, label, plane.shape)
+    plane.frame(pair[0], is_space=False)
+    _draw_contours(pair[1], x, y, values, scale)
+    outline.draw(pair[1])
+    plane.frame(pair[1])
 
 
 def draw_surface(
@@ -87,7 +102,7 @@ def draw_surface(
     columns, rows = spread(x.size, _MOST_POINTS), spread(y.size, _MOST_POINTS)
     x, y, values = x[columns], y[rows], values[np.ix_(rows, columns)]
     look = {"linewidth": 0, "antialiased": False, "shade": False}
-    heights = np.where(np.isnan(values), scale.get_clim()[0], values)
+    heights = np.nan_to_num(values, nan=scale.get_clim()[0]).clip(*scale.get_clim())
     surface = axes.plot_surface(*np.meshgrid(x, y), heights, rstride=1, cstride=1, **look)
     colours = _lit_colours(values, scale).reshape(-1, 3)
     is_shown = ~np.isnan(colours).any(axis=1, keepdims=True)  # A region's outside stays blank.
@@ -126,4 +141,3 @@ def _draw_contours(axes: Any, x: Array, y: Array, values: Array, scale: ScalarMa
     levels = levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]
     if levels.size:
         axes.contour(x, y, values, levels, cmap=scale.cmap, norm=scale.norm, linewidths=0.8)
-    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.case.arrays.cells import NUMBER, SHEET_ERROR, Line, content_lines
-from sgmpi.case.messages import show
+from sgmpi.case.messages import show, suggest
 from sgmpi.case.textfile import read_text
 from sgmpi.errors import CaseError
 
 STUDIES = {
+    "spectrum": ("omega", "power"),
     "converge": ("hx", "dt", "time", "error_u"),
     "scale": ("ranks", "seconds_per_step", "speedup", "efficiency"),
+    "threshold": ("point", "holds_at", "switches_at", "status"),
     "sweep": ("point", "direction", "status", "mean_v"),
 }
 """The columns by which each study's table is known."""
 
+_KNOWN = "; ".join(f"{study}: {', '.join(names)}" for study, names in STUDIES.items())
 _NULL = re.compile(rf"|-+|nan|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} +\w+")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}$")
@@ -37,15 +42,28 @@ class Table:
     decimal_mark: str
 
     def has(self, name: str) -> bool:
-        return name in self.names or name in map(_key, self.names)
+        return name in self.names or name in map(column_key, self.names)
 
     def index(self, name: str) -> int:
         """Varied parameters may differ only in letter case, so the exact spelling comes first."""
-        return (self.names if name in self.names else list(map(_key, self.names))).index(name)
+        return (self.names if name in self.names else list(map(column_key, self.names))).index(name)
+
+    def column(self, name: str, known: Sequence[str]) -> str:
+        """The one of the `known` columns that --of means by `name`."""
+        known = [column for column in known if self.has(column)]
+        alike = [column for column in known if column_key(column) == column_key(name)]
+        if not alike:
+            raise CaseError(
+                f"--of: there is no column {show(name)} to draw. {suggest(name, known)}"
+            )
+        return name if name in alike else alike[0]
 
     def texts(self, name: str) -> list[str]:
         """Empty if there is no such column."""
-        return [row[self.index(name)] if self.has(name) else "" for row in self.rows]
+        if not self.has(name):
+            return [""] * len(self.rows)
+        place = self.index(name)
+        return [row[place] for row in self.rows]
 
     def words(self, name: str, allowed: tuple[str, ...]) -> list[str]:
         words = [text.lower() for text in self.texts(name)]
@@ -102,21 +120,37 @@ def read_study(path: Path) -> Table:
     return Table(study, names, rows, numbers, _decimal_mark(rows, separator))
 
 
+def table_of_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """From the rows that a study returns. Its "lines" count them from 1."""
+    if not rows or not all(isinstance(row, Mapping) for row in rows):
+        raise CaseError("give a list of one or more dicts, as sweep and threshold return it")
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    names = [str(key) for key in keys]
+    if not (study := _study_of(names)):
+        raise CaseError(f"they lack the columns of a study ({_KNOWN})")
+    cells = [["" if row.get(key) is None else str(row[key]) for key in keys] for row in rows]
+    return Table(study, names, cells, list(range(1, len(rows) + 1)), ".")
+
+
 def _find_header(lines: list[Line]) -> tuple[int, str, str]:
     for place, line in enumerate(lines[:100]):
         for separator in ",;\t|":
-            names = set(map(_key, line.cells(separator))) if separator in line.text else set()
-            for study in reversed(STUDIES):  # A sweep may vary a name that marks another study.
-                if names.issuperset(STUDIES[study]):
-                    return place, separator, study
-    known = "; ".join(f"{study}: {', '.join(names)}" for study, names in STUDIES.items())
+            if separator in line.text and (study := _study_of(line.cells(separator))):
+                return place, separator, study
     raise CaseError(
         "this is neither a results file nor a study's table. Give the .h5 file of a run, "
-        f"or a CSV file with the columns of a study ({known})"
+        f"or a CSV file with the columns of a study ({_KNOWN})"
     )
 
 
-def _key(name: str) -> str:
+def _study_of(names: Iterable[str]) -> str | None:
+    """The later studies come first, since they may vary names that mark an earlier one."""
+    keys = set(map(column_key, names))
+    return next((study for study in reversed(STUDIES) if keys.issuperset(STUDIES[study])), None)
+
+
+def column_key(name: str) -> str:
+    """A column's name as its study spells it, whatever a spreadsheet has made of it."""
     return re.sub(r"[\s_-]+", "_", name.lower())
 
 
