@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sgmpi.case.arrays.memory import HeldArray
+
+if TYPE_CHECKING:
+    from sgmpi.case.formulas.formula import Formula
 
 Array = NDArray[np.float64]
 SideName = Literal["left", "right", "bottom", "top"]
@@ -118,6 +121,15 @@ class Axis:
         if self.periodic:
             low, high = points + (self.stop - self.start), points - (self.stop - self.start)
         return np.where(points < self.start, low, np.where(points > self.stop, high, points))
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number from a formula of the field: its integral, mean, max or min, or "at" a point."""
+
+    kind: str
+    formula: Formula
+    point: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

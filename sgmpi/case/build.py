@@ -13,6 +13,7 @@ from sgmpi.case.combinations import caveats, check_scheme
 from sgmpi.case.domain import UNIT_ROW, read_axes, read_domain
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.keys import read_key, read_section
+from sgmpi.case.measures import with_measures
 from sgmpi.case.messages import show
 from sgmpi.case.schema import Tables
 from sgmpi.case.sections import Equation, Exact, Initial, Scheme, Solver
@@ -64,6 +65,8 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         parameter_uses=values.uses,
     )
     check_scheme(case)
+    if tables.get("measure") or "stop_when" in tables["time"]:
+        case = with_measures(case, parameters)
     return replace(case, notes=(*notes, *more)) if (more := caveats(case)) else case
 
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sgmpi.case.basics import ArrayFile, Axis, Edge, Load, Side, SideName
-from sgmpi.case.keys import Key, keys_of
+from sgmpi.case.basics import ArrayFile, Axis, Edge, Load, Measure, Side, SideName
+from sgmpi.case.formulas.parameters import Parameters
+from sgmpi.case.keys import Key, keys_of, read_key
 from sgmpi.case.sections import (
     DECLARED,
     Domain,
@@ -22,6 +23,7 @@ from sgmpi.case.sections import (
     Solver,
     Time,
 )
+from sgmpi.case.values import Values
 
 
 def charge_of(side: SideName) -> str:
@@ -56,6 +58,7 @@ class Case:
     """What messages call the case: its file, or its example."""
     parameter_uses: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False)
     """For each dotted key, the parameters that it uses, directly or through others."""
+    measures: Mapping[str, Measure] = field(default_factory=dict)
 
     @property
     def dt(self) -> float:
@@ -82,6 +85,13 @@ class Case:
     @property
     def is_noisy(self) -> bool:
         return self.equation.temperature != 0
+
+    def parameters(self) -> Parameters:
+        """The names that its formulas may use."""
+        parameters = Parameters(self.source.get("parameters", {}), self.dimensions, self.origin)
+        seed = read_key(Equation, "seed", self.source.get("equation", {}), Values(parameters, ""))
+        parameters.place((self.x, self.y)[: self.dimensions], seed)
+        return parameters
 
     def settings(self) -> Iterator[tuple[str, Key, Any]]:
         """Every declared key: its dotted name, its declaration, and its value here."""

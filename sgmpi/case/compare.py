@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgmpi.case.basics import ArrayFile, Edge, Side
+from sgmpi.case.basics import ArrayFile, Edge, Measure, Side
 from sgmpi.case.checked import Case
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
-from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.formulas.program import same_value
-from sgmpi.case.messages import show
+from sgmpi.case.messages import listing, show
 from sgmpi.case.schema import AXIS_SIDES, LOADS
 
 
@@ -78,11 +77,14 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
                 keys = (key for key in case.parameter_uses if key.startswith(f"{place}."))
                 yield setting(f"boundary.{side}", case.sides[side], *keys)
     yield setting("boundary.edge", case.edge, "boundary.edge.gradient", "boundary.edge.du_dn")
+    yield setting("measure", _Word(listing(sorted(case.measures)) if case.measures else "none"))
+    for name, measure in case.measures.items():
+        yield setting(f"measure.{name}", measure, measure.formula.key, f"measure.{name}.at")
 
 
 def _edited_parameters(stored: Case, new: Case) -> set[str]:
     """Parameters whose own definition changed, unlike those that only use such a one."""
-    old, now = _parameters(stored), _parameters(new)
+    old, now = stored.parameters(), new.parameters()
     return {
         name
         for name in used_parameters(stored) & used_parameters(new)
@@ -91,18 +93,14 @@ def _edited_parameters(stored: Case, new: Case) -> set[str]:
     }
 
 
-def _parameters(case: Case) -> Parameters:
-    parameters = Parameters(case.source.get("parameters", {}), case.dimensions, "")
-    parameters.place((case.x, case.y)[: case.dimensions], case.equation.seed)
-    return parameters
-
-
 def _same(old: Any, new: Any, negated: bool = False) -> bool:
     if isinstance(old, Side) and isinstance(new, Side):
         is_alike = (old.kind, old.load) == (new.kind, new.load)
         return is_alike and _same(old.value, new.value, old.sign != new.sign)
     if isinstance(old, Edge) and isinstance(new, Edge):
         return old.is_gradient == new.is_gradient and all(map(_same, old.values, new.values))
+    if isinstance(old, Measure) and isinstance(new, Measure):
+        return (old.kind, old.point) == (new.kind, new.point) and _same(old.formula, new.formula)
     if isinstance(old, Average) and isinstance(new, Average):
         return _same(old.formula, new.formula)
     if isinstance(old, Formula) and isinstance(new, Formula):
@@ -130,6 +128,9 @@ def _describe(value: Any) -> str:
         return f"{{{', '.join(f'{k} = {_describe(v)}' for k, v in parts.items() if v)}}}"
     if isinstance(value, Edge):
         return f"[{', '.join(map(_describe, value.values))}]"
+    if isinstance(value, Measure):
+        kind = f"at = {show(list(value.point))}, value" if value.point else value.kind
+        return f"{{{kind} = {_describe(value.formula)}}}"
     if isinstance(value, Average):
         return f"{{average = {_describe(value.formula)}}}"
     if isinstance(value, Formula):

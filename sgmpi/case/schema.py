@@ -24,12 +24,14 @@ Tables = dict[str, Any]
 
 AXIS_SIDES: dict[str, tuple[SideName, SideName]] = {"x": ("left", "right"), "y": ("bottom", "top")}
 CONDITIONS = ("u", "du_dn", "du_dx", "du_dy", "gradient", "periodic_jump")
+REDUCTIONS = ("integral", "mean", "max", "min")
 LOADS = ("resistance", "capacitance", "stiffness")
 _KEYS = {section: keys_of(kind).values() for section, kind in DECLARED.items()}
 SECTIONS: dict[str, Keys] = {
     "parameters": (),
     **{section: tuple(key.name for key in keys) for section, keys in _KEYS.items()},
     "boundary": ("all", "x", "y", "left", "right", "bottom", "top", "edge"),
+    "measure": (),
 }
 ARRAY_KEYS = tuple(
     f"{section}.{key.name}" for section, keys in _KEYS.items() for key in keys if key.takes_arrays
@@ -46,14 +48,16 @@ def known_keys(parent: Keys) -> Keys:
         return SECTIONS.get(parent[0], ())
     if len(parent) == 2 and parent[0] == "boundary":
         return (*CONDITIONS, *LOADS)
+    if len(parent) == 2 and parent[0] == "measure":
+        return (*REDUCTIONS, "at", "value")
     return ARRAY_OPTIONS if ".".join(parent) in ARRAY_KEYS else ()
 
 
 def plain_key(parent: Keys, given: Any) -> str:
-    """A key in its standard spelling. Only the names of parameters keep their letter case."""
+    """A key in its standard spelling. The names of parameters and measures keep their case."""
     if not isinstance(given, str):
         raise CaseError(f"{'.'.join((*parent, show(given)))}: a key must be text.")
-    if parent == ("parameters",):
+    if parent in (("parameters",), ("measure",)):
         return given.strip()
     if given in (known := known_keys(parent)):
         return given

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sgmpi.case.basics import Expression, Field, Material
+from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.keys import key
 from sgmpi.case.values import SINE, Values
 
@@ -56,6 +57,7 @@ class Time:
     dt: float = key()
     end: float = key(may_change=True)
     start: float = key(default=0)
+    stop_when: Formula | None = key(default=None)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def read_time(table: Mapping[str, Any], values: Values, notes: list[str]) -> tup
     if end <= start:
         raise CaseError(f"time.end: {show(end)} is not after time.start = {show(start)}. Raise it.")
     _in_steps("time.start", abs(start), dt)
-    time = read_section(Time, table, values, dt=dt, end=end, start=start)
+    time = read_section(Time, table, values, dt=dt, end=end, start=start, stop_when=None)
     ratio = _in_steps("time.end", end - start, dt)
     if abs(ratio - round(ratio)) <= 1e-12 * ratio + 1e-15 * abs(start) / dt and round(ratio):
         return time, round(ratio)
@@ -96,26 +96,31 @@ def _fields(given: Any) -> tuple[str, ...]:
 def _probes(
     given: Any, axes: Mapping[str, Axis], values: Values
 ) -> tuple[tuple[float, float], ...]:
-    key = "output.probes"
-    example = "[[0, 0], [1.5, 2]]" if "y" in axes else "[[0], [1.5]]"
-    probes = []
-    for point in items(key, given, example):
-        if not isinstance(point, list) or len(point) not in (len(axes), 2):
-            raise CaseError(f"{key}: {show(point)} is not a point. Give a list like {example}.")
-        position = [values.number(key, coordinate) for coordinate in point]
-        if "y" not in axes and any(position[1:]):
-            raise CaseError(f"{key}: {show(point)} is outside a 1D domain. Give only [x].")
-        x = _inside(position, 0, axes["x"])
-        probes.append((x, _inside(position, 1, axes["y"]) if "y" in axes else 0.0))
-    return tuple(probes)
+    points = items("output.probes", given, "[[0, 0], [1.5, 2]]" if "y" in axes else "[[0], [1.5]]")
+    return tuple(read_point("output.probes", point, axes, values) for point in points)
 
 
-def _inside(position: list[float], index: int, axis: Axis) -> float:
-    """One coordinate of a probe, which round-off may have put just past the end."""
+def read_point(
+    key: str, given: Any, axes: Mapping[str, Axis], values: Values
+) -> tuple[float, float]:
+    """A point of the domain."""
+    if not isinstance(given, list) or len(given) not in (len(axes), 2):
+        example = "[1.5, 2]" if "y" in axes else "[1.5]"
+        example = f"[{example}]" if key == "output.probes" else example
+        raise CaseError(f"{key}: {show(given)} is not a point. Give a list like {example}.")
+    position = [values.number(key, coordinate) for coordinate in given]
+    if "y" not in axes and any(position[1:]):
+        raise CaseError(f"{key}: {show(given)} is outside a 1D domain. Give only [x].")
+    x = _inside(key, position, 0, axes["x"])
+    return x, _inside(key, position, 1, axes["y"]) if "y" in axes else 0.0
+
+
+def _inside(key: str, position: list[float], index: int, axis: Axis) -> float:
+    """One coordinate of a point, which round-off may have put just past the end."""
     inside = min(max(position[index], axis.start), axis.stop)
     if abs(inside - position[index]) > 1e-9 * axis.h:
         raise CaseError(
-            f"output.probes: {show(position)} is outside the domain. "
+            f"{key}: {show(position)} is outside the domain. "
             f"Keep {'xy'[index]} within {show([axis.start, axis.stop])}."
         )
     return inside

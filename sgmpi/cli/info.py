@@ -41,6 +41,7 @@ def execute(args: Args) -> Outcome:
             "dt": case.dt,
             "end": case.end,
             "time": float(run.time[-1]) if len(run.time) else None,
+            "stop_time": run.stop_time(),
             "frames": len(run.time),
             "frames_planned": len(run.planned.frames),
             "frame_nodes": [run.x.size, run.y.size],
@@ -74,7 +75,8 @@ def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
 def _describe(data: dict[str, Any]) -> str:
     reached = "no frame yet" if data["time"] is None else f"t = {data['time']:.10g}"
     frames = "{frames} of {frames_planned}: {0}, {1} x {2} nodes, {dtype}"
-    status = data["status"] + " (a job is writing it)" * data["running"]
+    status = data["status"] + " (time.stop_when held)" * (data["stop_time"] is not None)
+    status += " (a job is writing it)" * data["running"]
     lines = [
         ("case", "{name}: {title}".format(**data) if data["title"] else data["name"]),
         ("status", f"{status}, {reached} of {data['end']:.10g}"),

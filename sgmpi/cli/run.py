@@ -53,6 +53,9 @@ def _describe(summary: dict[str, Any]) -> str:
         ("energy", f"{energy['initial']:.13g} -> {energy['final']:.13g}"),
         ("budget error", f"{energy['budget_error']:.1e} (relative drift, net of work and losses)"),
     ]
+    if "measures" in summary:
+        values = (f"{name} = {value:.10g}" for name, value in summary["measures"].items())
+        lines.append(("measures", ", ".join(values)))
     if "error" in summary:
         norms = (f"{name} = {value:.6e}" for name, value in summary["error"].items())
         lines.append(("error", ", ".join(norms)))

@@ -22,7 +22,7 @@ from sgmpi.model.state import State
 INTEGRALS = 6
 
 
-class _Integrands(NamedTuple):
+class Integrands(NamedTuple):
     u: Array
     v: Array
     phi: Array
@@ -39,9 +39,13 @@ def integrating(model: Model, state: State, phi: Array, sums: Array) -> Task:
     """Puts this rank's share into `sums`: the kinetic, gradient and potential energy, the last
     again with |φ V|, and Σ w u and Σ w v.
     """
+    return Task(_integrate, integrands(model, state, phi, sums))
+
+
+def integrands(model: Model, state: State, phi: Array, sums: Array) -> Integrands:
     operator = model.operator
     alpha = operator.stencil(1.0)
-    terms = _Integrands(
+    return Integrands(
         state.u,
         state.v,
         phi,
@@ -53,11 +57,10 @@ def integrating(model: Model, state: State, phi: Array, sums: Array) -> Task:
         model.layout,
         sums,
     )
-    return Task(_integrate, terms)
 
 
 @kernel
-def _integrate(a: _Integrands) -> None:
+def _integrate(a: Integrands) -> None:
     layout = a.layout
     for k in range(INTEGRALS):
         a.sums[k] = 0.0

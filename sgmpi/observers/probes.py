@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Array
+from sgmpi.case.messages import show
+from sgmpi.errors import CaseError
 from sgmpi.grid.blocks import AxisPart, Grid
-from sgmpi.model.medium import check_probes
 
 
 class Probes:
@@ -17,8 +19,14 @@ class Probes:
     Each node is counted by its owner alone. Making one is collective.
     """
 
-    def __init__(self, case: Case, grid: Grid, outside: Any) -> None:
-        x, y = np.array(case.output.probes, float).reshape(-1, 2).T
+    def __init__(
+        self,
+        points: Sequence[tuple[float, float]],
+        grid: Grid,
+        outside: Any,
+        key: str = "output.probes",
+    ) -> None:
+        x, y = np.array(points, float).reshape(-1, 2).T
         columns, wx, jump_x = _neighbours(grid.x, x)
         rows, wy, jump_y = _neighbours(grid.y, y)
         self._nodes = (rows[:, :, None], columns[:, None, :])
@@ -26,13 +34,20 @@ class Probes:
         if outside is not None:
             self._weights *= ~outside[self._nodes]
             inside = np.array(grid.add_up(self._weights.sum(axis=(1, 2))))
-            check_probes(case, (inside > 0).tolist())
+            if not inside.all():
+                point = show(list(points[int(inside.argmin())]))
+                raise CaseError(f"{key}: {point} is outside domain.region. Move it inside")
             self._weights /= inside[:, None, None]
         self.jumps = (self._weights * (jump_y[:, :, None] + jump_x[:, None, :])).sum(axis=(1, 2))
 
     def sample(self, field: Array) -> Array:
         """This rank's share, from its own nodes. For u, add `jumps`."""
         return (field[self._nodes] * self._weights).sum(axis=(1, 2))
+
+    def nodes(self) -> list[tuple[int, int, float]]:
+        """The row, the column and the weight of each own node that counts."""
+        columns = np.broadcast_arrays(*self._nodes, self._weights)
+        return list(zip(*(column[self._weights != 0].tolist() for column in columns), strict=True))
 
 
 def _neighbours(part: AxisPart, points: Array) -> tuple[Array, Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from sgmpi.model.equation import Model
 from sgmpi.model.loads import stored_energy
 from sgmpi.model.state import State
 from sgmpi.observers.energy import INTEGRALS, integrating
+from sgmpi.observers.formulas import Fields
+from sgmpi.observers.measures import Measures
 from sgmpi.observers.probes import Probes
 
 # The energy of a ripple this small, relative to the phase, is lost in the rounding of u.
@@ -22,25 +25,40 @@ _TOTALS = INTEGRALS + 4
 
 
 class Series:
-    """Making one, and `row`, are collective."""
+    """Making one, and every method, is collective."""
 
     def __init__(self, model: Model, state: State) -> None:
         case, grid = model.case, model.grid
         self._model, self._case, self._grid, self._state = model, case, grid, state
         self._phi = model.coefficient(model.medium.phi) if model.medium.phi.at else model.phi
         self._phi_at = model.at(model.medium.phi, 0.0) if model.medium.phi.at else None
-        self._probes = Probes(case, grid, model.outside) if case.output.probes else None
+        points = case.output.probes
+        self._probes = Probes(points, grid, model.outside) if points else None
         self._sums = np.zeros(_TOTALS + 2 * len(case.output.probes))
         self._integrate = integrating(model, state, self._phi, self._sums)
+        self._measures = Measures(case.measures, self.fields) if case.measures else None
         self._exact = {}
         if case.exact:
             exact = {"u": case.exact.u, "v": case.exact.v}
             with together(grid.comm):
                 self._exact = {name: f.bind(*grid.points) for name, f in exact.items() if f}
 
+    @cached_property
+    def fields(self) -> Fields:
+        with together(self._grid.comm):
+            fields = Fields(self._model, self._state, self._phi)
+        return fields
+
+    def measure(self, measures: Measures | None = None) -> list[float]:
+        """These, which are made from `fields`, or else the case's own."""
+        if self._phi_at:
+            self._renew_phi(SolverError if self._state.step else CaseError)
+        measures = measures or self._measures
+        return measures.values() if measures else []
+
     def row(self) -> dict[str, Any]:
-        """The energy, its budget, the means, the probes and the errors, in one reduction if there
-        are no errors. `energy_scale` is E taken with |φ|.
+        """The energy, its budget, the means, the probes, the measures and the errors. The first
+        four take one reduction. `energy_scale` is E taken with |φ|.
         """
         state, sums, area = self._state, self._sums, self._model.area
         kind = SolverError if state.step else CaseError
@@ -80,7 +98,9 @@ class Series:
                 message += f". If it should not be, time.dt = {self._case.dt:.6g} is too long"
             raise kind(message)
         if probes:
-            row["probe_u"], row["probe_v"] = sums[first:].reshape(2, -1).tolist()
+            row["probe_u"], row["probe_v"] = sums[first:].reshape(2, -1).copy()
+        if self._measures:
+            row.update(zip(self._case.measures, self._measures.values(), strict=True))
         try:
             return row | self._errors(row["time"]) if self._exact else row
         except CaseError as error:

@@ -13,14 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgmpi.case import Array, Case, case_to_toml
+from sgmpi.case.series import series_shapes
 from sgmpi.output.files import reserve
 from sgmpi.output.hdf5 import allocate, create_file, write_text
 from sgmpi.output.schedule import Schedule
 
 FORMAT, VERSION = "sgmpi", 1
-
-_ENERGY = ("energy", "kinetic", "gradient", "potential", "work", "dissipated")
-_ALWAYS = ("time", *_ENERGY, "energy_scale", "mean_u", "mean_v")
 
 
 @dataclass(frozen=True)
@@ -29,20 +27,6 @@ class Identity:
 
     run_id: str
     input_digests: Mapping[str, str]
-
-
-def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
-    """The datasets in /series, with the shape of one row of each."""
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_ALWAYS, ())
-    if case.exact:
-        shapes |= {"error_u": (), "error_u_max": ()}
-        if case.exact.v is not None:
-            shapes["error_v"] = ()
-    if case.loads:
-        shapes |= {"load_heat": (), "load_energy": ()}
-    if case.output.probes:
-        shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
-    return shapes
 
 
 def frame_shape(case: Case) -> tuple[int, int]:

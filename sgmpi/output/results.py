@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgmpi.case import Array, case_from_toml
+from sgmpi.case.series import holds, series_shapes
 from sgmpi.errors import CaseError
 from sgmpi.output import layout
 from sgmpi.output.files import failing_as
@@ -92,7 +93,7 @@ class Results:
             self.complete = len(self.time) == len(file["time"])
             fields = {name: Frames(file[name], len(self.time)) for name in self.case.output.fields}
             self.u, self.v = fields.get("u"), fields.get("v")
-            names = list(layout.series_shapes(self.case))
+            names = list(series_shapes(self.case))
             self.series: Mapping[str, Array] = _Series(file["series"], names)
 
     @contextmanager
@@ -129,12 +130,27 @@ class StoredRun(Results):
             frames = self.planned.frames[: len(self.time)]
             self.saved = Schedule(frames, self.planned.rows[: len(rows)])
             if not (
-                self.planned.is_valid(self.case.steps)
+                self.planned.is_valid(self.case)
                 and np.array_equal(self.time, self.case.time_at(self.saved.frames))
                 and np.array_equal(rows, self.case.time_at(self.saved.rows))
                 and frames.max(initial=-1) <= self.saved.rows.max(initial=-1)
             ):
                 raise CaseError("its times do not fit its case")
+
+    def last_row(self) -> dict[str, Any]:
+        last = len(self.saved.rows) - 1
+        return {name: self.dataset(f"series/{name}")[last] for name in self.series}
+
+    def stop_time(self) -> float | None:
+        """When `time.stop_when` ended the run, if it did."""
+        if not self.complete:
+            return None
+        is_early = self.planned.last < self.case.steps
+        return (
+            float(self.time[-1])
+            if is_early or holds(self.case.time.stop_when, self.last_row())
+            else None
+        )
 
     def dataset(self, name: str) -> h5py.Dataset:
         """Whole, with the entries that do not count yet."""

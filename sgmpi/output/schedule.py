@@ -33,12 +33,16 @@ class Schedule:
         rows = _regular(output.series_every, "output.series_every", case)
         return cls(frames, _merged(rows, frames))
 
-    def is_valid(self, steps: int) -> bool:
-        """Whether this can be the schedule of a run of so many steps."""
+    @property
+    def last(self) -> int:
+        return self.rows.item(-1)
+
+    def is_valid(self, case: Case) -> bool:
+        """Whether this can be the schedule of a run of that case."""
         return len(_merged(self.frames, self.rows)) == len(self.rows) and all(
-            len(entries) > 1
+            len(entries) > 0
             and entries[0] == 0
-            and entries[-1] == steps
+            and entries[-1] == (min(self.last, case.steps) if case.time.stop_when else case.steps)
             and (np.diff(entries) > 0).all()
             for entries in (self.frames, self.rows)
         )
@@ -50,6 +54,10 @@ class Schedule:
         """The first step from `step` on that has a row, or infinity."""
         place = self.rows.searchsorted(step)
         return self.rows.item(place) if place < len(self.rows) else math.inf
+
+    def until(self, step: int) -> Schedule:
+        """That of a run which ends at this step, with a row and a frame."""
+        return Schedule(*(np.append(s[s < step], step) for s in (self.frames, self.rows)))
 
     def after(self, saved: Schedule) -> Schedule:
         """What is already saved, followed by the rest of this schedule."""

@@ -61,7 +61,8 @@ class Integrator(ClosedTogether):
         self.scheme = scheme_for(self.model)
         self.state, self.loop = self.scheme.state, Loop(self.scheme, comm)
         self.advance_to = self.loop.advance
-        self.row = Series(self.model, self.state).row
+        self.series = Series(self.model, self.state)
+        self.row = self.series.row
 
         snapshot = start(self.grid.block) if start else None
         if snapshot is None and case.initial.earlier:

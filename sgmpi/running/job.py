@@ -5,17 +5,19 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
 from sgmpi.case import Case
+from sgmpi.case.messages import show
 from sgmpi.errors import OutputError, SgmpiError
 from sgmpi.grid.blocks import Costs
 from sgmpi.machine.memory import peak_memory
 from sgmpi.machine.parallel import Comm, StuckError
 from sgmpi.machine.stopping import Stop
+from sgmpi.observers.observer import Observer
 from sgmpi.observers.progress import Progress
 from sgmpi.output.budget import Budget
 from sgmpi.output.checkpoint import checkpoint_seconds
@@ -32,9 +34,17 @@ _ADVICE = "--solver auto would run this case several times faster"
 
 
 def run_case(
-    case: Case, comm: Comm, target: Target | None, stop: Stop, checkpoint_every: float
+    case: Case,
+    comm: Comm,
+    target: Target | None,
+    stop: Stop,
+    checkpoint_every: float,
+    watch: Callable[[Integrator], Observer] | None = None,
 ) -> dict[str, Any]:
-    """Returns the summary that `run --json` prints, the same on every rank. Collective."""
+    """Returns the summary that `run --json` prints, the same on every rank. Collective.
+
+    `watch` makes a program's own observer, which may stop the job as a signal does.
+    """
     with ExitStack() as stack:
         storage = None
         if target:
@@ -45,11 +55,12 @@ def run_case(
         if storage and storage.is_complete:
             storage.check_inputs()
             storage.index(if_missing=True)
-            job.row, job.budget = storage.last_row(), storage.budget
+            job.recall(storage)
             job.say(f"{storage.path} is already complete")
         else:
             integrator = Integrator(case, comm, storage.restore if storage else None)
-            job.execute(stack.enter_context(integrator), checkpoint_every)
+            stack.enter_context(integrator)
+            job.execute(integrator, checkpoint_every, [watch(integrator)] if watch else [])
         return job.summary()
 
 
@@ -64,12 +75,21 @@ class _Job:
         self._stepping = self._output = 0.0
         self.budget = Budget()
         self.row: dict[str, Any] = {}
+        self._is_complete = True
+        self._stop_time: float | None = None
+
+    def recall(self, storage: Storage) -> None:
+        """Describe a run that is complete already."""
+        self._step, self.row, self._stop_time = storage.ending()
+        self.budget = storage.budget
 
     def say(self, message: str, level: int = logging.INFO) -> None:
         if self._comm.rank == 0:
             _log.log(level, message)
 
-    def execute(self, integrator: Integrator, checkpoint_every: float) -> None:
+    def execute(
+        self, integrator: Integrator, checkpoint_every: float, others: list[Observer]
+    ) -> None:
         storage = self._storage
         self._solver, self._first = integrator.scheme.solver, integrator.step
         if storage:
@@ -82,15 +102,20 @@ class _Job:
         before = integrator.grid.costs.copy()
         try:
             with self._closing_storage(recorder):
-                self._take_steps(integrator, recorder, checkpoint_every)
+                is_signalled = self._take_steps(integrator, recorder, checkpoint_every, others)
                 self._costs = integrator.grid.costs.since(before)
                 self.row = integrator.row()
         except OutputError as error:
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
         self._step, self.budget = integrator.step, recorder.budget
         self._stepping, self._output = integrator.loop.seconds, recorder.seconds
-        if self._step < self._case.steps:
+        self._is_complete, self._stop_time = recorder.is_ended, recorder.stop_time
+        if self._is_complete:
+            self._note_condition()
+        elif is_signalled:
             self._note_stop(integrator.time)
+        else:
+            self.say(f"stopped by the observer at t = {integrator.time:.10g}")
 
     def summary(self) -> dict[str, Any]:
         case, comm, row, costs = self._case, self._comm, self.row, self._costs
@@ -100,7 +125,7 @@ class _Job:
         norms = {"u_l2": "error_u", "v_l2": "error_v", "u_max": "error_u_max"}
         error = {key: float(row[name]) for key, name in norms.items() if name in row}
         return {
-            "status": "complete" if self._step == case.steps else "stopped",
+            "status": "complete" if self._is_complete else "stopped",
             "output": str(self._storage.path) if self._storage else None,
             "ranks": comm.size,
             "nodes": [case.x.nodes, case.y.nodes],
@@ -108,6 +133,12 @@ class _Job:
             "solver": self._solver,
             "steps": self._step,
             "time": case.time_at(self._step),
+            "stop_time": self._stop_time,
+            **(
+                {"measures": {name: float(row[name]) for name in case.measures}}
+                if case.measures
+                else {}
+            ),
             "energy": self.budget.summary(row["energy"]),
             **({"error": error} if error else {}),
             "iterations": {"outer": costs.outer / steps, "inner": costs.inner / steps},
@@ -120,14 +151,22 @@ class _Job:
             "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
         }
 
-    def _take_steps(self, integrator: Integrator, recorder: Recorder, every: float) -> None:
+    def _take_steps(
+        self, integrator: Integrator, recorder: Recorder, every: float, others: list[Observer]
+    ) -> bool:
+        """Returns whether a signal or the walltime ended them."""
         case, stop, is_root = self._case, self._stop, self._comm.rank == 0
         every = every if self._storage else math.inf
         checkpointing = Checkpointing(recorder.checkpoint, every, stop, checkpoint_seconds(case))
         advice = _ADVICE * integrator.scheme.is_slow
         with closing(Progress(integrator.step, case.steps, "step", is_root, advice)) as progress:
-            alarms = (recorder, checkpointing, Stopping(stop, checkpointing), progress)
-            integrator.advance_to(case.steps, [recorder], alarms)
+            stopping = Stopping(stop, checkpointing)
+            alarms = (recorder, checkpointing, stopping, progress)
+            # A row and a frame show what the other observers have done to the state at their step.
+            integrator.advance_to(case.steps, [*others, recorder], alarms)
+        if not recorder.is_ended:
+            checkpointing.ring(integrator.state)
+        return stopping.has_rung
 
     @contextmanager
     def _closing_storage(self, recorder: Recorder) -> Iterator[None]:
@@ -156,6 +195,17 @@ class _Job:
             self.say(warning, logging.WARNING)
         if integrator.step:
             self.say(f"resuming at t = {integrator.time:.10g}")
+
+    def _note_condition(self) -> None:
+        if (condition := self._case.time.stop_when) is None:
+            return
+        text = f"time.stop_when = {show(condition.given)}"
+        if self._stop_time is None:
+            self.say(f"{text} never held, so the run went on to time.end")
+        elif self._step:
+            self.say(f"{text} holds at t = {self._stop_time:.10g}, which ends the run")
+        else:
+            self.say(f"{text} holds from the start, so the run took no step", logging.WARNING)
 
     def _note_stop(self, now: float) -> None:
         signals = [name for name in self._comm.allgather(self._stop.reason()) if name]

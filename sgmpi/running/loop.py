@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from types import FrameType
 from typing import Any
@@ -38,10 +38,12 @@ class Loop:
         observers: Sequence[Observer] = (),
         alarms: Sequence[Alarm] = (),
         batch_seconds: float = BATCH_SECONDS,
+        after_step: Callable[[], None] | None = None,
     ) -> bool:
         """Step to `last`, and return whether an observer or an alarm ended the loop. Collective.
 
         Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
+        `after_step` is far cheaper than an observer of every step.
         """
         scheme, state = self._scheme, self._scheme.state
         with _HeldInterrupt() as interrupt:
@@ -49,7 +51,12 @@ class Loop:
             while state.step < last and not is_ended:
                 steps = int(min(self._batch, min(wanted, last) - state.step))
                 began = perf_counter()
-                scheme.advance(steps)
+                if after_step is None:
+                    scheme.advance(steps)
+                else:
+                    for _ in range(steps):
+                        scheme.advance(1)
+                        after_step()
                 seconds = perf_counter() - began
                 self.seconds += seconds
                 if state.step == wanted:

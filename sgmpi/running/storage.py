@@ -68,19 +68,23 @@ class Storage:
         self._needs_file = True
         if self._stored:
             self._saved = self._stored.saved
-            self._needs_file = self.case.steps > self._stored.case.steps
+            # A run that `time.stop_when` has ended stays so, however late its end.
+            self._needs_file = (
+                self.case.steps > self._stored.case.steps == self._stored.planned.last
+            )
             grown = self.schedule.after(self._saved)
             self.schedule = grown if self._needs_file else self._stored.planned
             if len(self._saved.rows):
                 self.budget.add(self._stored.series)
         self.is_complete = bool(self._stored and self._stored.complete and not self._needs_file)
+        self.last_saved_row = int(self._saved.rows.max(initial=0))
         if not self.is_complete:
             on_root(comm, self._check_disk)
 
-    def last_row(self) -> dict[str, float]:
-        """Of a run that `is_complete`."""
+    def ending(self) -> tuple[int, dict[str, float], float | None]:
+        """The last step, the last row and the stop time of a run that `is_complete`."""
         assert self._stored
-        return {name: values[-1] for name, values in self._stored.series.items()}
+        return self.schedule.last, self._stored.last_row(), self._stored.stop_time()
 
     def check_inputs(self, digests: dict[str, str] | None = None) -> None:
         """That the arrays are those of the stored run. They are read unless `digests` has them."""
@@ -111,6 +115,23 @@ class Storage:
             if stored
             else layout.Identity(self._comm.bcast(uuid.uuid4().hex), integrator.input_digests)
         )
+        self._corner = integrator.grid.corner
+        self._start_writing()
+
+    def shorten(self, step: int) -> None:
+        """Replace the file by one that ends at this step, which has a checkpoint.
+
+        So a complete run has no entry that does not count.
+        """
+        writer, self._is_writing = self.writer, False
+        writer.close()
+        with together(self._comm):
+            self._stored = StoredRun(self.path)
+        self._saved, self.schedule = self._stored.saved, self.schedule.until(step)
+        self._needs_file = True
+        self._start_writing()
+
+    def _start_writing(self) -> None:
         if self._needs_file:
             try:
                 self._make_file()
@@ -121,8 +142,8 @@ class Storage:
         else:
             on_root(self._comm, self._remove_index)
         self.release()
-        self._corner = integrator.grid.corner
         self.writer = ResultsWriter(self.path, self._comm, self.case, self._saved, self._corner)
+        self._is_writing = True
 
     def checkpoint(self, state: Snapshot) -> None:
         """Rows and frames go first: a run never resumes past one that is missing."""
@@ -132,7 +153,8 @@ class Storage:
 
     def close(self, flush: bool = True) -> None:
         """After `open`. Without `flush`, as after a failed write, what is held back is dropped."""
-        self.writer.close(flush)
+        if self._is_writing:
+            self.writer.close(flush)
         self.index()
 
     def index(self, if_missing: bool = False) -> None:
@@ -183,7 +205,7 @@ class Storage:
     def _check_not_ahead(self, step: int) -> None:
         plan, saved = self.schedule, self._saved
         missing = [*plan.frames[len(saved.frames) :][:1], *plan.rows[len(saved.rows) :][:1]]
-        if step > min(missing, default=self.case.steps):
+        if step > min(missing, default=plan.last):
             raise CaseError(
                 f"{self._checkpoint} is ahead of {self.path}, which must be an older copy. "
                 "Put the newer one back, or delete the checkpoint to step again from t = 0"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import graphlib
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -54,7 +54,7 @@ class Parameters:
         self.terms: dict[str, tuple[Term, ...]] = {}
         for name, given in table.items():
             with located(f"parameters.{shorten(name)}"):
-                _check_name(name)
+                check_name(name)
                 self.terms[name] = terms_of(given)
         self._waiting = {name: table[name] for name in self._in_order_of_use()}
         self._grid: tuple[Sequence[Axis], int] | None = None
@@ -72,14 +72,19 @@ class Parameters:
                 self._positions[name] = self._add(key, given, self.terms[name])
                 del self._waiting[name]
 
-    def compile(self, key: str, given: Any, of_u: bool = False) -> tuple[Program, frozenset[str]]:
+    def compile(
+        self, key: str, given: Any, of_u: bool = False, variables: Collection[str] = ()
+    ) -> tuple[Program, frozenset[str]]:
         """The program of a value, and all names that it uses, directly or through parameters.
 
-        With `of_u`, the name u stands for the program's x.
+        With `of_u`, the name u stands for the program's x. `variables` are further ones, besides
+        x, y and t, which give way to a parameter of their name.
         """
         terms = terms_of(given)
         named = (t._replace(name="x") if t.name == "u" else t for t in terms)
-        program = self._graph.program(self._add(key, given, tuple(named) if of_u else terms))
+        program = self._graph.program(
+            self._add(key, given, tuple(named) if of_u else terms, variables)
+        )
         names: set[str] = set()
         pending = list(_names(terms))
         while pending:
@@ -106,7 +111,9 @@ class Parameters:
                 f"{shorten(' -> '.join(cycle))}. Give one of these a value without the others."
             ) from None
 
-    def _add(self, key: str, given: Any, terms: tuple[Term, ...]) -> int:
+    def _add(
+        self, key: str, given: Any, terms: tuple[Term, ...], variables: Collection[str] = ()
+    ) -> int:
         graph = self._graph
         if callable(given):
             return graph.call(UserFunction(f"{self._origin}: {key}", given), self._point)
@@ -115,7 +122,7 @@ class Parameters:
             if term.op == "number":
                 positions.append(graph.number(term.number))
             elif term.op == "name":
-                positions.append(self._look_up(term.name))
+                positions.append(self._look_up(term.name, variables))
             else:
                 positions.append(self._apply(term.op, [positions[i] for i in term.arguments]))
         if not math.isfinite(number := graph.steps[positions[-1]].number):
@@ -148,7 +155,9 @@ class Parameters:
             )
         return self._grid
 
-    def _look_up(self, name: str) -> int:
+    def _look_up(self, name: str, variables: Collection[str]) -> int:
+        if name in variables and name not in self.terms:
+            return self._graph.variable(name)
         if name in self._waiting or (name in _SPACINGS and name not in self.terms):
             axes, _ = self._placed()
             if name not in self.terms:
@@ -160,7 +169,7 @@ class Parameters:
             return self._graph.number(_CONSTANTS[bare])
         if bare in FUNCTIONS or bare in COMPOSED or (bare in SPELLINGS and bare in _RESERVED):
             raise CaseError(f"{name} is a function. Write {name}(...), and {name}(x)^2 to square.")
-        known = [*VARIABLES, "pi", *self.terms]
+        known = [*VARIABLES, *variables, "pi", *self.terms]
         match = nearest(name, known)
         cure = f"Did you mean {match}?" if match else f"Formulas here know {listing(known)}."
         raise CaseError(f"unknown name {shorten(name)}. {cure} Declare others in [parameters].")
@@ -170,7 +179,7 @@ def _names(terms: tuple[Term, ...]) -> list[str]:
     return [term.name for term in terms if term.op == "name"]
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
     if name in _RESERVED:
         raise CaseError(f"{name} already has a meaning in formulas. Choose another name.")
     if not re.fullmatch(NAME, name):

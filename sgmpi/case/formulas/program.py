@@ -21,6 +21,10 @@ class Step(NamedTuple):
     number: float = 0.0
     function: UserFunction | None = None
 
+    @property
+    def is_number(self) -> bool:
+        return not (self.uses or self.arguments)
+
 
 Program = tuple[Step, ...]
 """The last step gives the value, and needs all the others."""
@@ -45,7 +49,7 @@ class Graph:
         return self._add(identity, Step("number", number=value))
 
     def variable(self, name: str) -> int:
-        return self._add(name, Step(name, uses=frozenset({name})))
+        return self._add(("variable", name), Step(name, uses=frozenset({name})))
 
     def call(self, function: UserFunction, arguments: Sequence[int]) -> int:
         step = Step("call", tuple(arguments), self._uses(arguments), function=function)
@@ -53,13 +57,13 @@ class Graph:
 
     def apply(self, op: str, arguments: Sequence[int]) -> int:
         operands = [self.steps[i] for i in arguments]
-        if all(step.op == "number" for step in operands):
+        if all(step.is_number for step in operands):
             return self.number(OPERATIONS[op].on_floats([step.number for step in operands]))
         if op == "^" and operands[1] == Step("number", number=2.0):
             return self.apply("*", (arguments[0], arguments[0]))
-        if op == "negate" and operands[0].op == "negate":
+        if op == "negate" and operands[0].op == "negate" and operands[0].arguments:
             return operands[0].arguments[0]
-        if op == "where" and operands[0].op == "number":
+        if op == "where" and operands[0].is_number:
             return arguments[1] if operands[0].number else arguments[2]
         identity = (op, *(sorted(arguments) if op in COMMUTATIVE else arguments))
         return self._add(identity, Step(op, tuple(arguments), self._uses(arguments)))
@@ -72,11 +76,11 @@ class Graph:
         positions: list[int] = []
         for step in program:
             arguments = [positions[i] for i in step.arguments]
-            if step.op == "number":
+            if step.is_number:
                 positions.append(self.number(step.number))
             elif step.op == "t" and t is not None:
                 positions.append(self.number(t))
-            elif step.op in VARIABLES:
+            elif not step.arguments:
                 positions.append(self.variable(step.op))
             elif step.function is not None:
                 positions.append(self.call(step.function, arguments))

@@ -1,0 +1,44 @@
+"""The names in a row of the series, and whether a condition holds for a row."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sgmpi.case.checked import Case
+from sgmpi.case.formulas.evaluation import on_floats
+from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.messages import show
+from sgmpi.errors import SolverError
+
+_ENERGY = ("energy", "kinetic", "gradient", "potential", "work", "dissipated")
+# Every stored run has these. A name that is added here makes the older ones count as damaged.
+_ALWAYS = ("time", *_ENERGY, "energy_scale", "mean_u", "mean_v")
+_ERRORS = ("error_u", "error_u_max", "error_v")
+_LOADS = ("load_heat", "load_energy")
+ALL_SERIES = (*_ALWAYS, *_ERRORS, *_LOADS)
+
+
+def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
+    """The case's series, with the shape of one row of each."""
+    errors = _ERRORS[: 2 + (case.exact.v is not None)] if case.exact else ()
+    names = (*_ALWAYS, *errors, *(_LOADS if case.loads else ()), *case.measures)
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, ())
+    if case.output.probes:
+        shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
+    return shapes
+
+
+def holds(condition: Formula | None, row: Mapping[str, Any]) -> bool:
+    if condition is None:
+        return False
+    values = {name: row["time" if name == "t" else name] for name in condition.uses}
+    for name in values.keys() & {"probe_u", "probe_v"}:
+        (values[name],) = values[name]
+    if not math.isfinite(value := on_floats(condition.program, values)):
+        raise SolverError(
+            f"{condition.key}: {show(condition.given)} is not finite ({value}) at "
+            f"t = {row['time']:.10g}. Write a comparison, such as mean_v > 0.5"
+        )
+    return value != 0

@@ -1,0 +1,179 @@
+"""Turning formulas of the field into the instructions of reckoning.py."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.case.formulas.evaluation import on_arrays
+from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.formulas.program import Graph, Program
+from sgmpi.case.measures import FIELDS
+from sgmpi.grid.layout import aligned_zeros, round_up
+from sgmpi.jit import LANES
+from sgmpi.jit.tasks import Task
+from sgmpi.model.equation import Model
+from sgmpi.model.state import State
+from sgmpi.observers import reckoning as codes
+from sgmpi.observers.energy import integrands
+from sgmpi.observers.reckoning import INSTRUCTION, STRETCH, Reckoning, reckon
+from sgmpi.observers.slopes import Slope
+
+_FETCHES = dict(
+    zip(FIELDS, (codes.U, codes.V, codes.SLOPE_X, codes.SLOPE_Y, codes.DENSITY), strict=True)
+)
+_COMPILED = {
+    "+": (codes.ADD, 1.0),
+    "-": (codes.ADD, -1.0),
+    "*": (codes.MULTIPLY, 0.0),
+    "/": (codes.DIVIDE, 0.0),
+    "abs": (codes.ABS, 0.0),
+    "sin": (codes.SINE, 0.0),
+    "cos": (codes.SINE, math.pi / 2),
+    ">": (codes.ABOVE, 0.0),
+    "where": (codes.CHOOSE, 0.0),
+}
+
+
+class Fields:
+    """What formulas may know of a state, on this rank's nodes. Not collective."""
+
+    def __init__(self, model: Model, state: State, phi: Array) -> None:
+        self.model, self.state = model, state
+        self._integrands = integrands(model, state, phi, np.zeros(0))
+        self.slopes = [Slope(model, state, axis) for axis in (0, 1)]
+        self._stored: dict[str, tuple[Task, Array]] = {}
+
+    def task(self, instructions: Sequence[tuple[Any, ...]], *arrays: Array) -> Task:
+        """`arrays` are the memory, the sums and the peaks."""
+        listed = np.array(list(instructions), INSTRUCTION)
+        registers = aligned_zeros(
+            (STRETCH + int(listed["to"][listed["code"] < codes.STORE].max(initial=0)),)
+        )
+        slopes = (self.slopes[0].difference, self.slopes[1].difference)
+        return Task(reckon, Reckoning(listed, self._integrands, slopes, registers, *arrays))
+
+    def evaluate(self, program: Program) -> Any:
+        """With NumPy, in the least shape that broadcasts."""
+        x, y = self.model.grid.points
+        known = {"x": x, "y": y, "t": self.model.case.time_at(self.state.step)}
+        return on_arrays(program, known | {n: self._field(n) for n in program[-1].uses - {*known}})
+
+    def _field(self, name: str) -> Array:
+        if name in self.state.nodes:
+            return self.state.nodes[name]
+        if name not in self._stored:
+            memory, rows = self.model.layout.field(), (0, self.model.layout.height, 0.0)
+            steps = [(_FETCHES[name], 0, 0, 0, 0, *rows), (codes.STORE, 0, 0, 0, 0, *rows)]
+            self._stored[name] = self.task(steps, memory, np.zeros(0), np.zeros(0)), memory
+        if name in ("u_x", "u_y"):
+            self.slopes[name == "u_y"].renew()
+        fill, memory = self._stored[name]
+        fill()
+        return memory[self.model.layout.owned]
+
+
+class Assembler:
+    """Collects instructions. Parts that formulas share are computed once.
+
+    What the compiled loop cannot do, and what does not depend on the field, is left to NumPy,
+    which puts its values into the loop's memory.
+    """
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._layout, self._graph = fields, fields.model.layout, Graph()
+        self._instructions: list[tuple[Any, ...]] = []
+        self._registers: dict[int, int] = {}
+        self._given: list[tuple[Program, int, tuple[int, int]]] = []
+        self._size = 0
+
+    def add(
+        self, code: int, to: int, *operands: int, number: float = 0.0, row: int | None = None
+    ) -> None:
+        rows = (0, self._layout.height) if row is None else (row, row + 1)
+        self._instructions.append((code, to, *(*operands, 0, 0, 0)[:3], *rows, number))
+
+    def register(self, formula: Formula) -> int:
+        """One that holds its values. Register 0 is never given out."""
+        result = self._graph.include(formula.program)
+        pending = [result]
+        while pending:
+            op, arguments = self._rewritten(pending[-1])
+            if missing := [i for i in arguments if i not in self._registers]:
+                pending += missing
+            elif (position := pending.pop()) not in self._registers:
+                self._assign(position, op, [self._registers[i] for i in arguments])
+        return self._registers[result]
+
+    def pick(self, name: str, j: int, i: int, weight: float, to: int) -> None:
+        """Add a field's value at one owned node, times a weight, to a result."""
+        row = j + self._layout.top
+        self.add(_FETCHES[name], 0, row=row)
+        self.add(codes.PICK, to, 0, i + self._layout.left, number=weight, row=row)
+
+    def finish(self, sums: Array, peaks: Array) -> None:
+        """Evaluates what never changes, which may raise on some ranks alone."""
+        memory, layout = aligned_zeros((1, self._size)), self._layout
+        self._task = self._fields.task(self._instructions, memory, sums, peaks)
+        used = {instruction[0] for instruction in self._instructions}
+        self._slopes = [
+            slope
+            for slope, code in zip(self._fields.slopes, (codes.SLOPE_X, codes.SLOPE_Y), strict=True)
+            if code in used and not slope.is_steady
+        ]
+        self._changing = []
+        for program, start, shape in self._given:
+            values = memory[0, start : start + math.prod(shape)].reshape(shape)
+            values = values[
+                tuple(
+                    own if n > 1 else slice(None)
+                    for own, n in zip(layout.owned, shape, strict=True)
+                )
+            ]
+            if program[-1].uses - {"x", "y"}:
+                self._changing.append((program, values))
+            else:
+                values[...] = self._fields.evaluate(program)
+
+    def run(self) -> None:
+        for slope in self._slopes:
+            slope.renew()
+        for program, values in self._changing:
+            values[...] = self._fields.evaluate(program)
+        self._task()
+
+    def _rewritten(self, position: int) -> tuple[str, tuple[int, ...]]:
+        """A step in terms of the compiled operations. It has no arguments if NumPy must do it."""
+        graph, step = self._graph, self._graph.steps[position]
+        if step.uses.isdisjoint(FIELDS):
+            return "", ()
+        if step.op == "negate":
+            return "*", (*step.arguments, graph.number(-1.0))
+        if step.op == "<":
+            return ">", step.arguments[::-1]
+        if (
+            step.op == "/"
+            and 1e-100 < abs((divisor := graph.steps[step.arguments[1]]).number) < 1e100
+        ):
+            return "*", (step.arguments[0], graph.number(1 / divisor.number))
+        return (step.op, step.arguments) if step.op in _COMPILED or step.op in FIELDS else ("", ())
+
+    def _assign(self, position: int, op: str, operands: list[int]) -> None:
+        layout = self._layout
+        to = self._registers[position] = STRETCH * (1 + len(self._registers))
+        if op in FIELDS:
+            self.add(_FETCHES[op], to)
+        elif op:
+            self.add(_COMPILED[op][0], to, *operands, number=_COMPILED[op][1])
+        else:
+            uses = self._graph.steps[position].uses
+            rows = layout.height if uses - {"x", "t"} else 1
+            columns = layout.pitch if uses - {"y", "t"} else 1
+            code = codes.ROW if columns > 1 else codes.NUMBER
+            self.add(code, to, self._size, columns * (rows > 1))
+            self._given.append((self._graph.program(position), self._size, (rows, columns)))
+            self._size += round_up(rows * columns, LANES)

@@ -1,0 +1,113 @@
+"""The values of a case's measures, or of any others, for the present state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from sgmpi.case.basics import Measure
+from sgmpi.case.formulas.evaluation import on_arrays, on_floats
+from sgmpi.case.measures import FIELDS
+from sgmpi.case.messages import show
+from sgmpi.errors import CaseError, SgmpiError, SolverError
+from sgmpi.machine.parallel import together
+from sgmpi.observers.formulas import Assembler, Fields
+from sgmpi.observers.probes import Probes
+from sgmpi.observers.reckoning import PEAK, SUM
+
+_SIGNS = {"max": 1.0, "min": -1.0}
+
+
+class Measures:
+    """Making one, and `values`, are collective."""
+
+    def __init__(self, measures: Mapping[str, Measure], fields: Fields) -> None:
+        self._measures, self._fields, model = measures, fields, fields.model
+        self._assembler = assembler = Assembler(fields)
+        self._slots = len(measures)
+        self._signs: dict[int, float] = {}
+        self._points: dict[int, tuple[Measure, dict[str, tuple[int, float]]]] = {}
+        for slot, measure in enumerate(measures.values()):
+            if measure.point:
+                self._points[slot] = measure, self._sampled(measure)
+            elif measure.kind in _SIGNS:
+                self._signs[slot] = _SIGNS[measure.kind]
+                assembler.add(
+                    PEAK, slot, assembler.register(measure.formula), number=self._signs[slot]
+                )
+            else:
+                scale = 1 / model.area if measure.kind == "mean" else 1.0
+                assembler.add(SUM, slot, assembler.register(measure.formula), number=scale)
+        self._sums, self._peaks = np.zeros((2, self._slots))
+        self._calls_python = any(measure.formula.calls_python for measure in measures.values())
+        with together(model.grid.comm):
+            assembler.finish(self._sums, self._peaks)
+
+    def values(self) -> list[float]:
+        """In the order of the measures, and the same on every rank."""
+        grid = self._fields.model.grid
+        if self._calls_python:
+            with together(grid.comm):
+                self._assembler.run()
+        else:
+            self._assembler.run()
+        values = grid.add_up(self._sums)
+        if self._signs:
+            if not grid.is_alone:
+                grid.comm.Allreduce(MPI.IN_PLACE, self._peaks, op=MPI.MAX)
+            for slot, sign in self._signs.items():
+                values[slot] += sign * self._peaks.item(slot)
+        for slot, (measure, sampled) in self._points.items():
+            known = {name: values[place] + jump for name, (place, jump) in sampled.items()}
+            values[slot] = self._at_point(measure, known)
+        del values[len(self._measures) :]
+        if not all(map(math.isfinite, values)):
+            raise self._not_finite(values)
+        return values
+
+    def _sampled(self, measure: Measure) -> dict[str, tuple[int, float]]:
+        """For each field that it uses, the result that has it at the point, and its jump."""
+        assert measure.point
+        model, sampled = self._fields.model, {}
+        key = measure.formula.key.removesuffix("value") + "at"
+        probe = Probes([measure.point], model.grid, model.outside, key)
+        (jump,) = model.grid.add_up(probe.jumps.copy())
+        for name in sorted(measure.formula.uses.intersection(FIELDS)):
+            for j, i, weight in probe.nodes():
+                self._assembler.pick(name, j, i, weight, self._slots)
+            sampled[name] = self._slots, jump * (name == "u")
+            self._slots += 1
+        return sampled
+
+    def _at_point(self, measure: Measure, known: dict[str, Any]) -> float:
+        assert measure.point
+        known["x"], known["y"] = measure.point
+        known["t"] = self._fields.model.case.time_at(self._fields.state.step)
+        if measure.formula.calls_python:
+            return float(on_arrays(measure.formula.program, known))
+        return on_floats(measure.formula.program, known)
+
+    def _not_finite(self, values: list[float]) -> SgmpiError:
+        """Collective: it looks for the first node that is to blame."""
+        fields, model, step = self._fields, self._fields.model, self._fields.state.step
+        pairs = zip(self._measures.values(), values, strict=True)
+        measure = next(measure for measure, value in pairs if not math.isfinite(value))
+        formula, points = measure.formula, [measure.point] if measure.point else []
+        if not points:
+            is_bad = ~np.isfinite(
+                np.broadcast_to(fields.evaluate(formula.program), model.grid.shape)
+            )
+            j, i = np.nonzero(is_bad if model.outside is None else is_bad & ~model.outside)
+            own = zip(model.grid.x.coordinates[i[:1]], model.grid.y.coordinates[j[:1]], strict=True)
+            points = sorted(model.grid.comm.allreduce(list(own)), key=lambda point: point[::-1])
+        named = zip("xy"[: model.case.dimensions], points[0] if points else (), strict=False)
+        place = "".join(f"{name} = {value:.6g}, " for name, value in named)
+        return (SolverError if step else CaseError)(
+            f"{formula.key}: {show(formula.given)} is not finite at {place}"
+            f"t = {model.case.time_at(step):.10g}. Give it a value there, "
+            "as in where(u > 0, log(u), 0)"
+        )

@@ -1,0 +1,151 @@
+"""A compiled loop that evaluates and reduces formulas of the field, in one pass over the block.
+
+It interprets a list of instructions, so a new formula needs no compiling. Each instruction works
+on a stretch of a row, held in registers that stay in the cache.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.jit import LANES
+from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.sine import sine_and_rough_cosine
+from sgmpi.jit.vectors import any_above, filled, lane, load, magnitude, store, total, where_above
+from sgmpi.model.coefficients import over, times, weighed
+from sgmpi.model.operator import gradient_squared
+from sgmpi.model.potential import height
+from sgmpi.observers.energy import Integrands
+from sgmpi.observers.slopes import Difference, slope
+
+STRETCH = 512
+"""The length of a register."""
+
+(
+    U, V, SLOPE_X, SLOPE_Y, DENSITY,  # Into the register `to`.
+    ROW, NUMBER,  # The same from memory[a + b j], with or without the column added.
+    ADD, MULTIPLY, DIVIDE, ABS, SINE,  # Of a and b. `number` scales b, or shifts the sine.
+    ABOVE, CHOOSE,  # a > b; and b where a is not 0, else c.
+    STORE,  # Register a into memory, as a field that starts at `to`.
+    SUM, PEAK, PICK,  # `number` times register a, into the result `to`. PICK takes column b.
+) = range(18)  # fmt: skip
+
+INSTRUCTION = np.dtype(
+    [(name, np.int64) for name in ("code", "to", "a", "b", "c", "first", "stop")]
+    + [("number", np.float64)]
+)
+"""It applies to the rows from `first` to `stop`. A register is given by its offset."""
+
+
+class Reckoning(NamedTuple):
+    instructions: Any
+    field: Integrands
+    slopes: tuple[Difference, Difference]
+    registers: Array
+    memory: Array
+    sums: Array
+    """For a peak, 0 unless a value is not finite."""
+    peaks: Array
+
+
+@kernel
+def reckon(a: Reckoning) -> None:
+    layout = a.field.layout
+    for k in range(a.sums.size):
+        a.sums[k], a.peaks[k] = 0.0, -math.inf
+    for j in range(layout.top, layout.top + layout.rows):
+        for i in range(layout.left, layout.left + layout.columns, STRETCH):
+            count = min(STRETCH, layout.left + layout.columns - i)
+            for step in a.instructions:
+                if not step.first <= j < step.stop:
+                    continue
+                if step.code < ADD:
+                    _fetch(a, step, j, i, count)
+                elif step.code < STORE:
+                    _compute(a.registers, step, count)
+                else:
+                    _keep(a, step, j, i, count)
+
+
+@inline
+def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
+    f, r, code, to = a.field, a.registers, step.code, step.to
+    at = j * f.layout.pitch + i
+    if code in (U, V, ROW):
+        source = f.u if code == U else f.v if code == V else a.memory
+        at = step.a + step.b * j + i if code == ROW else at
+        for k in range(0, count, LANES):
+            store(r, to + k, load(source, at + k))
+    elif code == NUMBER:
+        number = filled(a.memory[0, step.a + step.b * j])
+        for k in range(0, count, LANES):
+            store(r, to + k, number)
+    elif code == DENSITY:
+        for k in range(0, count, LANES):
+            u, v = load(f.u, at + k), load(f.v, at + k)
+            twice = times(v, f.mass, j, i + k) * v + gradient_squared(f.alpha, f.u, at + k, u)
+            potential = weighed(times(filled(1.0), f.phi, j, i + k), height(f.potential, u))
+            store(r, to + k, over(0.5 * twice + potential, f.share, j, i + k))
+    else:
+        difference = a.slopes[code - SLOPE_X]
+        for k in range(0, count, LANES):
+            store(r, to + k, slope(difference, f.u, at + k))
+
+
+@inline
+def _compute(r: Array, step: Any, count: int) -> None:
+    code, to, a, b, c, number = step.code, step.to, step.a, step.b, step.c, step.number
+    if code == ADD:
+        for k in range(0, count, LANES):
+            store(r, to + k, load(r, a + k) + number * load(r, b + k))
+    elif code == MULTIPLY:
+        for k in range(0, count, LANES):
+            store(r, to + k, load(r, a + k) * load(r, b + k))
+    elif code == DIVIDE:
+        for k in range(0, count, LANES):
+            store(r, to + k, load(r, a + k) / load(r, b + k))
+    elif code == ABS:
+        for k in range(0, count, LANES):
+            store(r, to + k, magnitude(load(r, a + k)))
+    elif code == SINE:
+        for k in range(0, count, LANES):
+            store(r, to + k, sine_and_rough_cosine(load(r, a + k), number)[0])
+    elif code == ABOVE:
+        for k in range(0, count, LANES):
+            store(r, to + k, where_above(load(r, a + k), load(r, b + k), 1.0, 0.0))
+    else:
+        for k in range(0, count, LANES):
+            chosen = where_above(magnitude(load(r, a + k)), 0.0, load(r, b + k), load(r, c + k))
+            store(r, to + k, chosen)
+
+
+@inline
+def _keep(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
+    f, r, code, to, source = a.field, a.registers, step.code, step.to, step.a
+    if code == STORE:
+        for k in range(0, count, LANES):
+            store(a.memory, to + j * f.layout.pitch + i + k, load(r, source + k))
+    elif code == PICK:
+        if i <= step.b < i + count:
+            a.sums[to] += step.number * r[source + step.b - i]
+    elif code == SUM:
+        part = filled(0.0)
+        for k in range(0, count, LANES):
+            w = times(load(f.weights.x, i + k), f.share, j, i + k)
+            part += where_above(w, 0.0, w * load(r, source + k), 0.0)
+        a.sums[to] += step.number * f.weights.y[j] * total(part)
+    else:
+        best, check, sign = filled(a.peaks[to]), filled(0.0), step.number
+        for k in range(0, count, LANES):
+            w = times(load(f.weights.x, i + k), f.share, j, i + k)
+            value = where_above(w, 0.0, sign * load(r, source + k), best)
+            best = where_above(value, best, value, best)
+            check += where_above(w, 0.0, 0.0 * value, 0.0)
+        a.sums[to] += total(check)
+        if any_above(best, a.peaks[to]):
+            for k in range(LANES):
+                a.peaks[to] = max(a.peaks[to], lane(best, k))
