@@ -8,13 +8,18 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.transforms import Bbox
 
 from sgmpi.case import Array
 from sgmpi.plots.options import OPEN, PLAIN, Options, closed
 
 _COLOUR_MAPS = {"energy": "inferno", "gradient": "magma"}
+_DIVERGING = matplotlib.colormaps["RdBu_r"]
+_ON_WHITE = LinearSegmentedColormap.from_list(
+    "blue-grey-red", ["#0a2f6b", "#1f6fc0", "#5aa9e0", "#c4c4c4", "#f09555", "#d63f2a", "#7a0a1c"]
+)
+"""For surfaces and contours, which would vanish into the page where they were white."""
 _ENDS = ("neither", "min", "max", "both")
 
 
@@ -42,18 +47,18 @@ def is_signed(name: str, low: float, high: float) -> bool:
 
 
 def colour_scale(
-    name: str, arrays: Iterable[Array], options: Options = PLAIN, signed: bool | None = None
+    name: str, arrays: Iterable[Array], options: Options = PLAIN, signed: bool = False
 ) -> Scale:
-    """One scale for all the arrays. A signed field's is white at 0; `signed` says if it is one."""
+    """One scale for all the arrays. A signed field's is centred on 0; `signed` makes it so."""
     low, high = found = value_range(arrays)
     if found == (-1, 1) and name in _COLOUR_MAPS:  # A field at rest.
         low = 0
-    if is_signed(name, low, high) if signed is None else signed:
+    if signed or is_signed(name, low, high):
         low, high = min(low, -high), max(high, -low)
     low, high = closed(options.clim, (low, high), "clim")
     colours: Any = options.cmap or _COLOUR_MAPS.get(name, "viridis")
     if not options.cmap and (signed or is_signed(name, low, high)):
-        colours = _diverging(low, high)
+        colours = _diverging(_ON_WHITE if name == "sine" else _DIVERGING, low, high)
     scale = Scale(Normalize(low, high), colours)
     slack = 1e-3 * (high - low)
     if options.clim != OPEN:
@@ -61,9 +66,8 @@ def colour_scale(
     return scale
 
 
-def _diverging(low: float, high: float) -> Colormap:
-    """The part of the map that keeps white at 0, whatever the range."""
-    whole = matplotlib.colormaps["RdBu_r"]
+def _diverging(whole: Colormap, low: float, high: float) -> Colormap:
+    """The part of the map that keeps its middle at 0, whatever the range."""
     if low == -high:
         return whole
     return ListedColormap(whole(0.5 + np.linspace(low, high, 256) / (2 * max(-low, high))))

@@ -58,7 +58,8 @@ def _draw_curves(axes: Any, points: Points, quantity: Quantity, options: Options
                 bars = options.xy(along.places[rows].repeat(3), ends.ravel())
                 axes.plot(*bars, color=look["color"], linewidth=0.8)
     if quantity.note:
-        axes.plot([], [], "|", color="0.2" if others else "C0", markersize=8, label=quantity.note)
+        look = {"color": "0.2" if others else "C0", "markersize": 8, "label": quantity.note}
+        axes.plot([], [], options.xy("|", "_")[0], **look)
     foot = axes.get_yaxis_transform() if options.swap_axes else axes.get_xaxis_transform()
     for number, (label, marked) in enumerate(quantity.marks.items()):
         if marked.any():

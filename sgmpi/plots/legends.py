@@ -16,8 +16,11 @@ _CLEARANCE = 4 / 72
 
 
 def place_legends(figure: Figure, lay_out: Callable[[Figure], None]) -> None:
-    """Give each panel that has labelled curves its legend."""
-    inside = [axes for axes in figure.axes if axes.get_legend_handles_labels()[0]]
+    """Give each panel that has labelled curves its legend, unless an earlier one has the same."""
+    first: dict[tuple[str, ...], Any] = {}
+    for axes in figure.axes:
+        first.setdefault(tuple(axes.get_legend_handles_labels()[1]), axes)
+    inside = [axes for labels, axes in first.items() if labels]
     while inside:
         lay_out(figure)
         crowded = [axes for axes in inside if not _place_inside(axes)]
@@ -53,11 +56,11 @@ def _drawn_paths(axes: Any) -> list[tuple[Path, bool]]:
 
 def _place_outside(axes: Any) -> None:
     count = len(axes.get_legend_handles_labels()[0])
+    # A power of ten may stand at the upper left corner.
+    room = axes.bbox.width - 1.1 * axes.yaxis.offsetText.get_window_extent().width
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
     for rows in range(1, _MOST_ROWS + 1):
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
         legend = axes.legend(ncols=-(-count // rows), **above)
-        # A power of ten may stand at the upper left corner.
-        room = axes.bbox.width - 2.2 * axes.yaxis.offsetText.get_window_extent().width
         if legend.get_window_extent().width <= room:
             return
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=-(-count // 14))

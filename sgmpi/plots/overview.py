@@ -13,7 +13,7 @@ from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
 from sgmpi.plots.colours import add_colour_bar, colour_scale, is_signed, value_range
 from sgmpi.plots.fields import Field
-from sgmpi.plots.frames import spread
+from sgmpi.plots.frames import skips_turns, spread
 from sgmpi.plots.maps import draw_map, draw_space_time
 from sgmpi.plots.options import AXES_OPTIONS, Options
 from sgmpi.plots.outlines import Outline
@@ -35,7 +35,8 @@ def overview_figure(
     frames = frames or spread(run.time.size, 4)
     if run.case.dimensions == 1:
         figure, above, below = _page(3.3, title, options)
-        _draw_1d(above, fields, frames, options)
+        has_history = run.time.size > 1 and not skips_turns(run)
+        _draw_1d(above, fields, frames, has_history, options)
     else:
         plane = plane_of(fields[0])
         rows, columns, height = _grid_2d(plane, len(fields), len(frames))
@@ -86,8 +87,9 @@ def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any
     return figure, above, below
 
 
-def _draw_1d(part: Any, fields: list[Field], frames: list[int], options: Options) -> None:
-    has_history = fields[0].time.size > 1
+def _draw_1d(
+    part: Any, fields: list[Field], frames: list[int], has_history: bool, options: Options
+) -> None:
     panels = iter(part.subplots(1, len(fields) + has_history, squeeze=False)[0])
     if has_history:
         draw_profiles(next(panels), fields[0], frames, options)
@@ -133,7 +135,10 @@ def _draw_2d(
             else:
                 cell = number * (rows * columns // len(fields)) + place
             axes = part.add_subplot(rows, columns, cell + 1)
-            scale = colour_scale(field.name, [values], options, signed or None)
+            low, high = value_range([values])
+            # Centred on 0, a frame that stays far from 0 would be one flat colour.
+            is_centred = signed and high - low > max(-low, high) / 2
+            scale = colour_scale(field.name, [values], options, is_centred)
             draw_map(axes, plane, values, scale, outline)
             axes.set_title(f"{field.label} at {at_time(field.time[frame])}")
             add_colour_bar(axes, scale, "")

@@ -67,7 +67,8 @@ def histogram_figure(points: Points | None, quantities: list[Quantity], options:
                 label=literal("; ".join(filter(None, [family, *notes]))),
             )
         label_axes(axes, quantity.label, "runs", options)
-        options.xy(axes.xaxis, axes.yaxis)[1].set_major_locator(MaxNLocator("auto", integer=True))
+        counts = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
+        options.xy(axes.xaxis, axes.yaxis)[1].set_major_locator(counts)
     return figure
 
 

@@ -12,7 +12,7 @@ from sgmpi.output.results import StoredRun
 from sgmpi.plots.encoders import write_movie
 from sgmpi.plots.fields import Field
 from sgmpi.plots.finishing import finish
-from sgmpi.plots.frames import frames_at, spread
+from sgmpi.plots.frames import frames_at, skips_turns, spread
 from sgmpi.plots.maps import draw_space_time, maps_figure
 from sgmpi.plots.movies import Movie
 from sgmpi.plots.options import PLAIN, Options, Times
@@ -83,6 +83,11 @@ def _figure(
             field, chosen, title, options
         )
     is_history = frames is None and run.time.size > 1
+    if is_history and kind != "u" and skips_turns(run):
+        logging.getLogger("sgmpi").warning(
+            "the phase gains over half a turn between frames, so stripes in time are not real. "
+            "Run with a smaller output.every, or draw profiles with --times"
+        )
     if is_history and kind == "surface":
         return space_time_surface(field, title, options)
     figure = new_figure(5.5, 3.8, title, options)

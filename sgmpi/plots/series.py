@@ -84,10 +84,9 @@ def _panels_of(run: Results, name: str) -> dict[str, Panel]:
     points = np.array(run.case.output.probes)[:, : run.case.dimensions]
     places = [f"({', '.join(f'{value:.8g}' for value in point)})" for point in points]
     curves = list(zip(places, values.T, strict=True))
-    return {name: Panel(label, dict(curves))} | {
-        f"{name}:{number}": Panel(f"${name[-1]}$ at {place}", {"": curve})
-        for number, (place, curve) in enumerate(curves)
-    }
+    single = [Panel(f"${name[-1]}$ at {place}", {"": curve}) for place, curve in curves]
+    panels = {f"{name}:{number}": panel for number, panel in enumerate(single)}
+    return panels | {name: single[0] if len(single) == 1 else Panel(label, dict(curves))}
 
 
 def _energy(run: Results) -> Panel:

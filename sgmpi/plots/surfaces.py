@@ -130,7 +130,7 @@ def _lit_colours(values: Array, scale: ScalarMappable) -> Array:
     slope_x = np.diff(height[1:] + height[:-1], axis=1) * height.shape[1] / 2
     slope_y = np.diff(height[:, 1:] + height[:, :-1], axis=0) * height.shape[0] / 2
     facing = (0.7 * slope_x + 0.1 * slope_y + 0.7) / np.sqrt(1 + slope_x**2 + slope_y**2)
-    light = 0.75 + 0.4 * facing
+    light = 0.7 + 0.35 * facing  # Below 1 where it is flat, so that white shows on the page.
     return np.clip(scale.to_rgba(middles)[..., :3] * light[..., None], 0, 1)
 
 
