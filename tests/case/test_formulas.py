@@ -36,6 +36,7 @@ Y = np.linspace(0, 2, 5)[:, None]
         ("hypot(1, 2, y)", 3),
         ("atan2(1, 0)", math.pi / 2),
         ("np.arctan(1) + numpy.pi + math.e", 1.25 * math.pi + math.e),
+        ("1.5d-1 + 2D0*x", 6.15),
         ("−2×π", -2 * math.pi),
         ("x² + y⁻¹", 9.5),
         ("Sin(PI/2)", 1),
@@ -157,7 +158,16 @@ def test_intermediate_arrays_are_freed(formula):
         ("x(1 + y)", r"write x\*\("),
         ("0,1", "decimals with a point"),
         ("sin x", r"sin\(\.\.\.\)"),
-        ("sin^2(x)", "operator is missing"),
+        ("sin^2(x)", r"Write sin\(x\)\^2\."),
+        ("1 - cos**2(2*(x + 1))", r"Write cos\(2\*\(x\+1\)\)\^2\."),
+        ("sech²(x)", r"Write sech\(x\)\^2\."),
+        ("sin^(3) x", r"Write sin\(x\)\^\(3\)\."),
+        ("tan^-1(x)", r"Write atan\(\.\.\.\) for the inverse"),
+        ("tan⁻¹(x)", r"Write atan\(\.\.\.\) for the inverse"),
+        ("cot(x)", r"Write 1/tan\(z\)\."),
+        ("log2(x)", r"Write log\(z\)/log\(2\)\."),
+        ("erfi(x)", "erf. That is only a similar name"),
+        ("2d", r"write 2\*d"),
         ("sin + 1", "is a function"),
         ("sinn(x)", "Did you mean sin"),
         ("gama", "Did you mean gamma"),
@@ -184,6 +194,11 @@ def test_intermediate_arrays_are_freed(formula):
 def test_a_bad_formula_is_explained(formula, text, message):
     with pytest.raises(CaseError, match=rf"^case: equation\.forcing: .*{message}"):
         formula(text, gamma=1)
+
+
+@pytest.mark.parametrize("text", ["erf^2", "erf^abs(2)", "erf^-(-2)", "erf^2*(1)", "erf^--2"])
+def test_a_parameter_with_a_functions_name_takes_a_power(formula, text):
+    assert formula(text, erf=3).constant == 9
 
 
 def test_formulas_at_the_limits_work(formula):

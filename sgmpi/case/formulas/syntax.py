@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
 from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS, OPERATIONS, SPELLINGS, VARIADIC
 from sgmpi.case.formulas.tokens import Token, syntax_error, tokenize
-from sgmpi.case.messages import shorten, suggest
+from sgmpi.case.messages import nearest, shorten
 from sgmpi.errors import CaseError
 
 MAX_LENGTH = 10_000
@@ -17,6 +18,27 @@ _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(8)
 _PRECEDENCE = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _PRECEDENCE |= {"^": _POWER} | dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
 _SPLIT_IT = "Move parts of it into [parameters]"
+_POWER_THEN_VALUE = re.compile(r"((?:[-+] )?-?[0-9.]+|[a-z]|\([^()]*\)) (?!(?:and|or)\b)(?=[(\w])")
+"""In tokens that are joined by spaces."""
+_WRITTEN_AS = {
+    **dict.fromkeys(("cot", "ctg", "cotan"), "1/tan(z)"),
+    **dict.fromkeys(("csc", "cosec"), "1/sin(z)"),
+    **dict.fromkeys(("acot", "arccot"), "atan2(1, z)"),
+    **dict.fromkeys(("acoth", "arccoth"), "atanh(1/z)"),
+    **dict.fromkeys(("asech", "arcsech"), "acosh(1/z)"),
+    **dict.fromkeys(("sqr", "square"), "z^2, or sqrt(z) for the root"),
+    "sec": "1/cos(z)",
+    "cosech": "csch(z)",
+    "sgn": "sign(z)",
+    "log2": "log(z)/log(2)",
+    "log1p": "log(1 + z)",
+    "exp2": "2^z",
+    "expm1": "exp(z) - 1",
+    "cbrt": "sign(z)*abs(z)^(1/3)",
+    "round": "floor(z + 0.5)",
+    "clip": "min(max(z, low), high)",
+}
+"""Functions that people know from elsewhere, and what to write for them here."""
 
 
 class Term(NamedTuple):
@@ -96,10 +118,11 @@ class _Parser:
     def operand(self, lowest: int, depth: int) -> int:
         token = self.take()
         if token.kind == "number":
-            return self.emit(Term("number", number=float(token.text)))
+            return self.emit(Term("number", number=float(token.text.lower().replace("d", "e"))))
         if token.kind == "name":
             if self.accept("("):
                 return self.call(token, depth)
+            self.refuse_raised_function(token)
             return self.emit(Term("name", name=token.text))
         if token.text == "(":
             inner = self.expression(_OR, depth + 1)
@@ -136,9 +159,29 @@ class _Parser:
             )
         if name in FUNCTIONS or name in COMPOSED or name in SPELLINGS:
             return SPELLINGS.get(name, name)
-        word = shorten(token.text)
-        cure = f"{suggest(name, [*FUNCTIONS, *COMPOSED])} For a product, write {word}*(...)"
+        word, known = shorten(token.text), [*FUNCTIONS, *COMPOSED]
+        if name in _WRITTEN_AS:
+            raise self.error(token, f"unknown function {word}", f"Write {_WRITTEN_AS[name]}")
+        if similar := nearest(name, known):
+            hint = f"Did you mean {similar}? That is only a similar name, not the same function"
+        else:
+            hint = f"The functions are {', '.join(known)}"
+        cure = f"{hint}. For a product, write {word}*(...)"
         raise self.error(token, f"unknown function {word}", cure)
+
+    def refuse_raised_function(self, token: Token) -> None:
+        """Explains sin^2(x), where the power stands between a function and its argument."""
+        name = token.text.rpartition(".")[2].lower()
+        if self.next.text != "^" or not (name in FUNCTIONS or name in SPELLINGS):
+            return
+        rest = " ".join(later.text for later in self.tokens[self.position + 1 :][:50])
+        if not (match := _POWER_THEN_VALUE.match(rest)):
+            return
+        power = match[1].replace(" ", "")
+        cure = f"Write {token.text}({_argument(rest[match.end() :])})^{power}"
+        if power.strip("()") == "-1" and f"a{name}" in FUNCTIONS:
+            cure = f"Write a{name}(...) for the inverse, or 1/{name}(...)"
+        raise self.error(token, f"a power stands between {token.text} and its argument", cure)
 
     def close(self) -> None:
         if not self.accept(")"):
@@ -162,3 +205,9 @@ class _Parser:
         else:
             cure = f"For a product, write {shorten(before.text)}*{shorten(token.text)}"
         return self.error(token, "an operator is missing", cure)
+
+
+def _argument(rest: str) -> str:
+    """What the brackets at the start of these joined tokens hold, or else the first token."""
+    match = re.match(r"\(((?:[^()]|\([^()]*\))*)\)|([^\s(]+)", rest)
+    return shorten((match[1] or match[2] or "").replace(" ", "")) if match else "..."

@@ -12,7 +12,7 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
     r"(?P<space>[\s\u200b\ufeff]+)"
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)"
     rf"|(?P<name>(?:(?:np|numpy|math)\.)?{NAME})"
     rf"|(?P<raised>⁻?[{_RAISED}]+)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),≤≥≠])"
