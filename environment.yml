@@ -12,7 +12,7 @@ dependencies:
   - numpy>=1.24
   - numba>=0.59
   - matplotlib-base>=3.6
-  - pillow
+  - pillow>=9.4
   - scipy>=1.10
   - tomli-w>=1.0
   - tqdm>=4.64

@@ -21,6 +21,9 @@ SideName = Literal["left", "right", "bottom", "top"]
 SAMPLES = (np.arange(16) + 0.5) / 16 - 0.5
 """Where a cell or a face is sampled, in spacings from its middle."""
 
+HDF5_SUFFIXES = (".h5", ".hdf5")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz")
+
 
 class Expression(Protocol):
     """A value of x, y and t: a number, a formula or a Python callable."""
@@ -61,6 +64,15 @@ class ArrayFile:
     dataset: str | None = None
     resample: bool = False
     held: HeldArray | None = None
+    coordinates: bool | None = None
+    header: bool | None = None
+    index: bool | None = None
+    """Whether coordinates count, and whether a table's first row and first column of numbers are
+    labels. None leaves each to the reader."""
+
+    @property
+    def is_table(self) -> bool:
+        return self.path.suffix.lower() in TEXT_SUFFIXES
 
 
 Field = Expression | ArrayFile

@@ -135,6 +135,8 @@ def _describe(value: Any) -> str:
         return f"{{average = {_describe(value.formula)}}}"
     if isinstance(value, Formula):
         return _given(value.given)
+    if isinstance(value, ArrayFile) and value.held:
+        return "an array in memory"
     if isinstance(value, ArrayFile):
         return f"dataset {value.dataset} of a file" if value.dataset else "an array file"
     if isinstance(value, Path):

@@ -13,7 +13,8 @@ from sgmpi.case.checked import Case
 from sgmpi.case.document import parse_document
 from sgmpi.case.formulas.callables import LostFunction
 from sgmpi.case.messages import located, nearest, show
-from sgmpi.case.overrides import apply_overrides, plain_with_arrays
+from sgmpi.case.overrides import apply_overrides
+from sgmpi.case.schema import plain
 from sgmpi.case.textfile import read_text
 from sgmpi.case.write import callables
 from sgmpi.errors import CaseError
@@ -29,7 +30,7 @@ def load_case(
     """
     name, origin, given, folder = _find(case)
     with located(origin):
-        tables = plain_with_arrays(given, folder)
+        tables = plain(given, folder)
         apply_overrides(tables, {} if overrides is None else overrides)
         for key, function in callables(tables):
             if isinstance(function, LostFunction):
@@ -40,7 +41,7 @@ def load_case(
 def case_from_toml(text: str, name: str) -> Case:
     """Reads back the text of `case_to_toml`. Python functions in it fail only when evaluated."""
     with located(name):
-        return build_case(plain_with_arrays(parse_document(text), Path()), name, name)
+        return build_case(plain(parse_document(text), Path()), name, name)
 
 
 def _find(case: Any) -> tuple[str, str, Mapping[str, Any], Path]:

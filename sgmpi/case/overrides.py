@@ -7,11 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sgmpi.case.arrays.files import HDF5_SUFFIXES
-from sgmpi.case.arrays.memory import held
+from sgmpi.case.arrays.files import NAMED_SUFFIXES
+from sgmpi.case.basics import TEXT_SUFFIXES
 from sgmpi.case.messages import shorten, show, suggest
 from sgmpi.case.schema import (
-    ARRAY_KEYS,
     AXIS_SIDES,
     LOADS,
     SECTIONS,
@@ -63,25 +62,7 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
         if value is None:
             _remove(tables, keys)
         else:
-            _set(tables, keys, plain_with_arrays(value, Path(), keys))
-
-
-def plain_with_arrays(given: Any, folder: Path, keys: Keys = ()) -> Any:
-    """As `plain`, but a NumPy array may stand for a file, or for the table that names one."""
-    dotted = ".".join(keys)
-    if dotted.removesuffix(".file") in ARRAY_KEYS and (array := held(given, dotted)):
-        return array if keys[-1] == "file" else {"file": array}
-    is_table = isinstance(given, Mapping) and (len(keys) < 2 or dotted in ARRAY_KEYS)
-    if not is_table or keys == ("parameters",) or list(given) == ["python"]:
-        return plain(given, folder, keys)
-    table: Tables = {}
-    for spelling, value in given.items():
-        key = plain_key(keys, spelling)
-        if key in table:
-            raise CaseError(f"{'.'.join((*keys, key))}: given twice, in two spellings. Keep one.")
-        if value is not None:
-            table[key] = plain_with_arrays(value, folder, (*keys, key))
-    return table
+            _set(tables, keys, plain(value, Path(), keys))
 
 
 def _changes(
@@ -137,6 +118,15 @@ def _set(tables: Tables, keys: Keys, value: Any) -> None:
         kept = {key: kept[key] for key in kept if key in LOADS and is_loadable}
     if (keys[2] == "average") != ("average" in kept):
         kept = {}
-    if keys[2] == "file" and Path(str(value)).suffix.lower() not in HDF5_SUFFIXES:
-        kept.pop("dataset", None)
+    if keys[2] == "file":
+        kept = _for_another_file(kept, value)
     section[keys[1]] = {**kept, keys[2]: value}
+
+
+def _for_another_file(options: Tables, file: Any) -> Tables:
+    """Without the options that the new file's format has no use for."""
+    old, new = (Path(str(name)).suffix.lower() for name in (options.get("file", file), file))
+    dropped = [] if new in TEXT_SUFFIXES else ["header", "index"]
+    if new not in NAMED_SUFFIXES and not {old, new} <= set(TEXT_SUFFIXES):
+        dropped.append("dataset")
+    return {key: value for key, value in options.items() if key not in dropped}

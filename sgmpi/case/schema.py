@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.case.arrays.memory import held
 from sgmpi.case.basics import SideName
 from sgmpi.case.formulas.callables import PLACEHOLDER_KEY, LostFunction
 from sgmpi.case.keys import keys_of
@@ -36,7 +37,7 @@ SECTIONS: dict[str, Keys] = {
 ARRAY_KEYS = tuple(
     f"{section}.{key.name}" for section, keys in _KEYS.items() for key in keys if key.takes_arrays
 )
-ARRAY_OPTIONS = ("file", "dataset", "resample", "average")
+ARRAY_OPTIONS = ("file", "dataset", "resample", "coordinates", "header", "index", "average")
 MAX_LIST = 100_000
 
 
@@ -84,6 +85,10 @@ def _unknown_key(parent: Keys, key: str) -> str:
 
 def plain(given: Any, folder: Path, keys: Keys = ()) -> Any:
     """A copy of the value at `keys` in TOML's types, with paths resolved against `folder`."""
+    if ".".join(keys).removesuffix(".file") in ARRAY_KEYS and (
+        array := held(given, ".".join(keys))
+    ):
+        return array if keys[-1] == "file" else {"file": array}
     if keys == ("initial", "from") or keys[2:] == ("file",):
         return _absolute(given, folder, ".".join(keys))
     if isinstance(given, Mapping):
@@ -114,8 +119,6 @@ def _plain_value(given: Any, key: str, depth: int) -> Any:
         return np.dtype(given).name
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
-    if isinstance(given, np.ndarray) and key in ARRAY_KEYS:
-        raise CaseError(f'{key}: save the array with numpy.save, and give {{"file": "a.npy"}}.')
     if isinstance(given, list | tuple | range | np.ndarray):
         if depth == 2 or len(given) > MAX_LIST:
             raise CaseError(f"{key}: the list is too long or too deeply nested. Shorten it.")

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sgmpi.case.arrays.files import HDF5_SUFFIXES, SUFFIXES
+from sgmpi.case.arrays.files import NAMED_SUFFIXES, SUFFIXES
 from sgmpi.case.arrays.memory import NO_FILE, HeldArray
-from sgmpi.case.basics import ArrayFile, Axis, Field, Material, constant
+from sgmpi.case.basics import TEXT_SUFFIXES, ArrayFile, Axis, Field, Material, constant
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
@@ -221,9 +221,17 @@ def _array_file(key: str, table: Mapping[str, Any]) -> ArrayFile:
     path, dataset = NO_FILE if held else Path(table["file"]), table.get("dataset")
     if not held and path.suffix.lower() not in SUFFIXES:
         raise CaseError(f"{key}.file: the format of {path} is not known. Use {listing(SUFFIXES)}.")
-    if dataset is not None and path.suffix.lower() not in HDF5_SUFFIXES:
-        raise CaseError(f"{key}.dataset: only an HDF5 file has datasets. Remove this key.")
+    suffix = path.suffix.lower()
+    if dataset is not None and suffix not in (*NAMED_SUFFIXES, *TEXT_SUFFIXES):
+        raise CaseError(f"{key}.dataset: {path} holds no named arrays. Remove this key.")
     if dataset is not None and not (isinstance(dataset, str) and dataset):
         raise CaseError(f"{key}.dataset: {show(dataset)} is not a name. Give one in quotes.")
-    resample = word(f"{key}.resample", table.get("resample", False), ("true", "false"))
-    return ArrayFile(key, path, dataset, resample == "true", held)
+    flags = {
+        name: word(f"{key}.{name}", table[name], ("true", "false")) == "true"
+        for name in ("resample", "coordinates", "header", "index")
+        if name in table
+    }
+    for name in ("header", "index") if suffix not in TEXT_SUFFIXES else ():
+        if name in flags:
+            raise CaseError(f"{key}.{name}: only a text table has one. Remove this key.")
+    return ArrayFile(key, path, dataset, held=held, **flags)

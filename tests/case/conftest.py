@@ -1,6 +1,6 @@
 import pytest
 
-from sgmpi.case import load_case
+from sgmpi.case import ArrayFile, load_case, read_block
 
 
 @pytest.fixture
@@ -22,3 +22,13 @@ def formula(tables):
         return case.equation.forcing
 
     return make
+
+
+@pytest.fixture
+def read_on():
+    """Reads a file on a grid, as equation.phi unless `key` says otherwise."""
+
+    def read(path, x, y, gaps=False, key="equation.phi", **options):
+        return read_block(ArrayFile(key, path, **options), x, y, slice(None), slice(None), gaps)
+
+    return read

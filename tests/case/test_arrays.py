@@ -76,10 +76,10 @@ def test_a_wrong_array_is_explained(saved, values, message):
         read_block(saved(values), X, Y, ALL, ALL)
 
 
-def test_a_repeated_periodic_node_and_a_column_of_coordinates_are_pointed_out(saved):
+def test_a_repeated_periodic_node_and_a_second_column_are_pointed_out(saved):
     with pytest.raises(CaseError, match="repeated end node"):
         read_block(saved(plane(X, Y)), replace(X, periodic=True), Y, ALL, ALL)
-    with pytest.raises(CaseError, match="without coordinates"):
+    with pytest.raises(CaseError, match="one row or one column"):
         read_block(saved(np.ones((7, 2)), resample=True), X, ROW, ALL, ALL)
 
 

@@ -1,13 +1,16 @@
 """Seeded random input gives a value or a CaseError, and nothing else."""
 
+import math
 import random
 import re
 from collections import Counter
 
 import numpy as np
 import pytest
+import scipy.io
 
 from sgmpi.case import (
+    Axis,
     case_from_toml,
     case_to_toml,
     differences,
@@ -16,8 +19,7 @@ from sgmpi.case import (
     has_callables,
     load_case,
 )
-from sgmpi.case.arrays.tables import read_table
-from sgmpi.case.formulas.operations import FUNCTIONS
+from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS
 from sgmpi.case.schema import known_keys
 from sgmpi.errors import CaseError
 
@@ -25,6 +27,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 X, Y = np.linspace(-1, 1, 3)[None, :], np.linspace(0, 1, 2)[:, None]
 PIECES = [*"xyte()(),+-*/^<>=. 0129π²⁻−_'\"[\\\n#", "**", "1e308", "and", "not", "np.", "٣", "½"]
+PIECES += ["d", "D-", "^2", "^-1", "hx", "cot("]
+ARITIES = {name: function.arity for name, function in FUNCTIONS.items()} | COMPOSED
 VALUES = [0, -1, 1, 2.5, 1e-320, 1e308, 10**30, np.nan, True, "", "x", "t", "1/0", "periodic", "u"]
 VALUES += ["a.npy", "٣", [], [0], [0, 1], [[0, 0]], [[[0]]], [{}], {}, {"u": 0}, {"file": "a.npy"}]
 VALUES += [{"python": "f"}, {1: 2}, None, 1j, b"a", max, np.zeros(2), np.zeros((2, 2, 2)), "\0"]
@@ -48,13 +52,13 @@ def mutated(rng, text, pieces):
 
 def random_formula(rng, depth):
     if depth == 0:
-        return rng.choice(["x", "y", "t", "0", "1", "2", "0.5", "1000", "pi"])
+        return rng.choice(["x", "y", "t", "0", "1", "2", "0.5", "1000", "pi", "hx", "1.5d-1"])
     parts = [random_formula(rng, rng.randrange(depth)) for _ in range(3)]
     if rng.random() < 0.6:
         operator = rng.choice([*"+-*/^<", "==", " and ", " or ", "*-"])
         return f"({parts[0]}{operator}{parts[1]})"
-    name = rng.choice(list(FUNCTIONS))
-    return f"{name}({', '.join(parts[: FUNCTIONS[name].arity])})"
+    name = rng.choice(list(ARITIES))
+    return f"{name}({', '.join(parts[: ARITIES[name]])})"
 
 
 def test_formulas(formula):
@@ -74,7 +78,8 @@ def test_folding_changes_no_value(formula):
     rng = random.Random(2)
     compared = 0
     for _ in range(400):
-        text = re.sub(r"\bx\b", "y", random_formula(rng, 3))
+        # A random field depends on x without naming it.
+        text = re.sub(r"\bx\b", "y", re.sub("normal|uniform", "cos", random_formula(rng, 3)))
         try:
             split = formula(text).bind(X, Y)(0.5)
         except CaseError:
@@ -115,16 +120,55 @@ def test_every_key_with_every_kind_of_value(tables):
     assert min(counts["read"], counts["refused"]) > 300
 
 
-def test_tables(tmp_path):
-    def read(any_shape, flat):
-        table = read_table(path, any_shape, flat)
-        assert table.ndim == 2 and table.size > 0 and np.isfinite(table).all()
+TABLES = [
+    *("a,b\n1.5,2\n3,4e1\n", "1,5;2\n3;4\n", "1 2\n3 4\n", "0,5\n0,25\n1\n", '"1"\t2\n'),
+    *("x,u\n0,1\n1,2\n", "0 1.5\n1 2\n", ",0\n0,1.5\n1,2\n", "x,0,1\nu,3,4\n"),
+    "x,y,u\n0,0,1\n1,0,2\n0,1,3\n1,1,4\n",
+    "% x y T (K)\n0 0 1\n1 0 2\n0 1 3\n1 1 4\n.3 .6 nan\n",
+    "0 0 1 i\n1 0 2 i\n\n0 1 3 i\n1 1 4 i\n0.5 0.2 1 i\n",
+    ",x,y,u,v\n0,0,0,1,1\n1,1,0,2,1\n2,0,1,3,1\n3,1,1,4,1\n",
+    *(",0,1\n0,1.5,2\n1,3,4\n", "y\\x;0;1\n1;1,5;2\n0;3;4\n", ",a,b\nr,1,2\ns,3,4\n"),
+    *("0 1\n0 1.5 2\n1 3 4\n", "3 0 .5 1\n0 1 2 3\n.5 2 3 4\n1 3 4 5\n"),
+]
 
+
+def read_somehow(rng, read_on, path, keys):
+    """On a grid of 2 by 2 nodes, or of 2, with some of these keys set."""
+    x = rng.choice([Axis(0, 1, 1, False), Axis(0, 1, 2, True)])
+    y = rng.choice([Axis(0, 1, 1, False), Axis(0, 1, 1, False), Axis(0, 1, 1, True)])
+    options = {key: rng.random() < 0.5 for key in keys if rng.random() < 0.15}
+    gaps = rng.random() < 0.2
+    values = read_on(path, x, y, gaps, resample=rng.random() < 0.7, **options)
+    assert values.shape == (y.nodes, 2) and np.isfinite(values[~(gaps & np.isnan(values))]).all()
+
+
+@pytest.mark.timeout(120)
+def test_tables(tmp_path, read_on):
     rng = random.Random(4)
-    path = tmp_path / "table.csv"
-    samples = ["a,b\n1.5,2\n3,4e1\n", "1,5;2\n3;4\n", "1 2\n3 4\n", "0,5\n0,25\n1\n", '"1"\t2\n']
+    path, keys = tmp_path / "table.csv", ("coordinates", "header", "index")
+    pieces = [*PIECES, *";\t|d%,\n", "nan", "-1e308", "1e-320", "y", ""]
     counts = Counter()
-    for _ in range(1500):
-        path.write_text(mutated(rng, rng.choice(samples), [*PIECES, *";\t|d%"]), encoding="utf-8")
-        counts[outcome(read, rng.random() < 0.5, rng.random() < 0.5)] += 1
-    assert min(counts["read"], counts["refused"]) > 300
+    for _ in range(4000):
+        path.write_text(mutated(rng, rng.choice(TABLES), pieces), encoding="utf-8")
+        counts[outcome(read_somehow, rng, read_on, path, keys)] += 1
+    assert min(counts["read"], counts["refused"]) > 800
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("save", [np.savez, scipy.io.savemat])
+def test_named_arrays_of_any_shape(tmp_path, read_on, save):
+    rng = random.Random(5)
+    path = tmp_path / ("a.npz" if save is np.savez else "a.mat")
+    shapes = [(), (0,), (1,), (2,), (2,), (4,), (1, 2), (2, 2), (2, 2), (4, 3), (2, 2, 2), (2, 0)]
+    numbers = [0, 1] * 20 + [0.5, 2, np.nan, np.inf, 1e308, -1e308]
+
+    def array():
+        shape = rng.choice(shapes)
+        return np.reshape(rng.choices(numbers, k=math.prod(shape)), shape)
+
+    counts = Counter()
+    for _ in range(600):
+        arrays = {name: array() for name in "uxyt" if name == "u" or rng.random() < 0.5}
+        save(path, **arrays) if save is np.savez else save(path, arrays)
+        counts[outcome(read_somehow, rng, read_on, path, ["coordinates"])] += 1
+    assert min(counts["read"], counts["refused"]) > 50

@@ -1,14 +1,18 @@
 import pytest
 
-from sgmpi.case.arrays.tables import read_table
+from sgmpi.case import ArrayFile, Axis
+from sgmpi.case.arrays.data import Request
+from sgmpi.case.arrays.layouts import read_table
 from sgmpi.errors import CaseError
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, encoding="utf-8", **options):
+    def read(text, encoding="utf-8", flat=False):
         (tmp_path / "table.csv").write_bytes(text.encode(encoding))
-        return read_table(tmp_path / "table.csv", **options).tolist()
+        array = ArrayFile("equation.phi", tmp_path / "table.csv", resample=True)
+        request = Request(array, Axis(0, 2, 9, False), Axis(0, 1, 1 if flat else 9, flat))
+        return read_table(request).values[:, :].tolist()
 
     return read
 
@@ -35,13 +39,13 @@ def read(tmp_path):
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_ordinary_tables(read, text, encoding):
-    assert read(text, encoding, any_shape=True) == [[1.5, -2, 3], [4, 5, 0.25]]
+    assert read(text, encoding) == [[1.5, -2, 3], [4, 5, 0.25]]
 
 
 def test_a_column_with_decimal_commas_is_not_mistaken_for_pairs(read):
-    assert read("phi\n0,5\n0,75\n1,25\n", flat=True) == [[0.5], [0.75], [1.25]]
-    assert read("0,5\n1\n2,5\n", flat=True) == [[0.5], [1], [2.5]]
-    assert read("x,phi\n0,5\n1,7\n2,2\n", flat=True) == [[0, 5], [1, 7], [2, 2]]
+    assert read("phi\n0,5\n0,75\n1,25\n", flat=True) == [[0.5, 0.75, 1.25]]
+    assert read("0,5\n1\n2,5\n", flat=True) == [[0.5, 1, 2.5]]
+    assert read("x,phi\n0,5\n1,7\n2,2\n", flat=True) == [[5, 7, 2]]
 
 
 @pytest.mark.parametrize(
@@ -72,4 +76,28 @@ def test_a_column_with_decimal_commas_is_not_mistaken_for_pairs(read):
 )
 def test_a_bad_or_doubtful_table_is_explained(read, text, message):
     with pytest.raises(CaseError, match=message):
-        read(text, any_shape=True)
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("phi\n1\n\n2\n3\n", "line 3 is empty"),
+        (",1\n,2\n,\n,3\n", "line 3 is empty"),
+        ("0,5;\n;\n0,25;\n1;\n", "line 2 is empty"),
+        ("1,2\n1,\n1,3\n", "line 2 has 1 values"),
+        ("x,phi\n0,5\n1\n2,2\n", "line 3 has 1 values"),
+        ("x,phi\n0,5\n1,7\n2,\n", "line 4 has 1 values"),
+        ("x,phi\n0,\n1,\n2,\n", "line 2, column 2: the cell is empty"),
+        ("0,5\n1,5\n3,5\n", "coordinates = true"),
+        ("2,5\n0,5\n1,5\n", "coordinates = true"),
+    ],
+)
+def test_a_column_is_not_stretched_over_an_empty_cell_or_guessed_at(read, text, message):
+    with pytest.raises(CaseError, match=message):
+        read(text, flat=True)
+
+
+@pytest.mark.parametrize("text", ["1\n\n2\n\n3\n", "\n1\n# note\n2\n3\n\n"])
+def test_a_column_may_be_double_spaced_or_have_comments(read, text):
+    assert read(text, flat=True) == [[1, 2, 3]]

@@ -44,9 +44,14 @@ class Line(NamedTuple):
         return cells
 
 
+def plain_text(text: str) -> str:
+    """With the plain digits, signs and spaces for their look-alikes."""
+    return text.translate(_PLAIN)
+
+
 def content_lines(text: str) -> Iterator[Line]:
     """The lines that hold more than comments and separators."""
-    for number, line in enumerate(text.translate(_PLAIN).split("\n"), start=1):
+    for number, line in enumerate(plain_text(text).split("\n"), start=1):
         if any(mark in line for mark in "#%!/"):
             line = _COMMENT.sub("", line)
         # A lone "" is how CSV writers tell an empty cell of one column from an empty line.

@@ -53,7 +53,10 @@ def resample_block(
         return np.empty((j.size, i.size))
     if (source_x, source_y) == (x, y):
         return _window(source, slice(*rows.indices(y.nodes)), slice(*cols.indices(x.nodes)), gaps)
-    along_y, along_x = _stencil(source_y, y, j), _stencil(source_x, x, i)
+    return interpolated(source, _stencil(source_x, x, i), _stencil(source_y, y, j), gaps)
+
+
+def interpolated(source: Any, along_x: _Stencil, along_y: _Stencil, gaps: bool) -> Array:
     window = np.block(
         [[_window(source, r, c, gaps) for c in along_x.windows] for r in along_y.windows]
     )
@@ -83,9 +86,10 @@ def _window(source: Any, rows: slice, cols: slice, gaps: bool) -> Array:
     finite = ~np.isinf(values) if gaps else np.isfinite(values)
     if not finite.all():
         j, i = np.argwhere(~finite)[0]
+        kind = "NaN or a fill value" if np.isnan(values[j, i]) else values[j, i]
         raise CaseError(
             f"the value at [y, x] = [{rows.start + j}, {cols.start + i}], counted from 0, "
-            f"is not finite ({values[j, i]}). Give a number at every node."
+            f"is not finite ({kind}). Give a number at every node."
         )
     return values
 
@@ -95,14 +99,21 @@ def _stencil(source: Axis, target: Axis, index: NDArray[Any]) -> _Stencil:
     position = (target.start - source.start) / source.h + index * (target.h / source.h)
     node = np.rint(position)
     position = np.where(abs(position - node) <= _ROUND_OFF, node, position).clip(0, source.cells)
+    return stencil_at(position, source.nodes, source.jump)
+
+
+def stencil_at(position: Array, nodes: int, jump: float) -> _Stencil:
+    """For fractional indices. Those down to -1 and up to `nodes` lie across a periodic seam."""
     low, high = np.floor(position).astype(np.int64), np.ceil(position).astype(np.int64)
     weight = position - low
     first, last = int(low.min()), int(high.max())
-    windows = [slice(first, min(last + 1, source.nodes))] if first < source.nodes else []
-    if last == source.nodes:
+    windows = [slice(nodes - 1, nodes)] if first < 0 else []
+    if first < nodes and last >= 0:
+        windows.append(slice(max(first, 0), min(last + 1, nodes)))
+    if last == nodes:
         windows.append(slice(0, 1))
-    jump = source.jump * (position - (source.nodes - 1)).clip(0, 1)
-    return _Stencil(windows, low - first, high - first, weight, jump)
+    crossed = (position - (nodes - 1)).clip(0, 1) + position.clip(-1, 0)
+    return _Stencil(windows, low - first, high - first, weight, jump * crossed)
 
 
 def _interpolate(values: Array, stencil: _Stencil) -> Array:

@@ -1,10 +1,12 @@
-"""Text tables of numbers, as scripts, instruments and spreadsheets write them."""
+"""The rows of a text table, and the numbers in them."""
 
 from __future__ import annotations
 
+import array
 import math
 import re
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from sgmpi.case.arrays.cells import (
     separator_of,
     typical_row,
 )
+from sgmpi.case.arrays.coordinates import is_monotonic, spans
+from sgmpi.case.arrays.data import Request
+from sgmpi.case.arrays.headings import column_names, headings_above, is_corner
 from sgmpi.case.basics import Array
 from sgmpi.case.messages import show
 from sgmpi.case.textfile import read_text
@@ -29,47 +34,142 @@ _FAILED_NUMBER = re.compile(
     re.IGNORECASE,
 )
 _NUMBER_WITH_WORD = re.compile(r"\s*\S+\s+[-+]?[0-9]+[.,][0-9]+\s*")
+_NAN = frozenset({"nan", "-nan", "+nan"})
+_GNUPLOT_FLAG = re.compile(r"\s[io]\s*$")
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
-def read_table(path: Path, any_shape: bool = False, flat: bool = False) -> Array:
-    """The whole table, with its first row of numbers as row 0.
+class Table(NamedTuple):
+    lines: list[Line]
+    """From the first row of numbers on."""
+    separator: str
+    margin: int
+    """The number of wholly empty columns at the left."""
+    above: Line | None
+    """The last line before `lines` that is not a comment."""
+    headings: list[str]
+    """The text above `lines`, comments included, from the nearest line up."""
+    has_row_names: bool
+    """Whether each row starts with a word."""
+    first_gap: int | None
+    """The number of the first empty line among `lines`."""
 
-    With `any_shape` no check of the shape follows, so a doubtful first row is refused.
-    With `flat` one row or one column is expected.
-    """
-    text = read_text(path, MAX_MEGABYTES, "Every rank reads all of it, so save it as .npy or HDF5.")
+    @property
+    def width(self) -> int:
+        """Of the longer of the first and the last row, so that the other is found to be short."""
+        return max(len(self.cells(line)) for line in (self.lines[0], self.lines[-1]))
+
+    def cells(self, line: Line) -> list[str]:
+        return line.cells(self.separator)[self.margin :]
+
+    def numbers(self, first_row: int = 0, first_column: int = 0) -> Array:
+        lines, skipped = self.lines[first_row:], self.margin + first_column
+        if not lines or len(self.cells(lines[0])) <= first_column:
+            raise CaseError("the table holds only labels. Give values next to them.")
+        found, width = array.array("d"), len(lines[0].cells(self.separator))
+        for line in lines:
+            cells = line.cells(self.separator)
+            found.extend(_number(cells[k], line, k + 1) for k in range(skipped, len(cells)))
+            if len(cells) != width:
+                raise CaseError(
+                    f"line {line.number} has {len(cells) - self.margin} values, but line "
+                    f"{lines[0].number} has {width - self.margin}. "
+                    "Give every row the same number, with no empty cell."
+                )
+        if self.separator != "," or any('"' in line.text for line in lines):
+            _check_commas(lines, self.separator)
+        return np.array(found).reshape(len(lines), -1)
+
+    def refuse_nan(self, is_nan: Any, first_row: int = 0, first_column: int = 0) -> None:
+        """`is_nan` is indexed like the result of `numbers`."""
+        if is_nan.any():
+            j, i = np.argwhere(is_nan)[0] + (first_row, first_column)
+            line = self.lines[j]
+            raise bad_cell(self.cells(line)[i], line, self.margin + i + 1)
+
+
+def split_table(request: Request) -> Table:
+    cure = "Every rank reads all of it, so save it as .npy or HDF5."
+    text = read_text(request.array.path, MAX_MEGABYTES, cure)
     lines = list(content_lines(text))
     if not lines:
         raise CaseError("the file holds no numbers. Give one row of values for each y.")
+    if all(_GNUPLOT_FLAG.search(line.text[-9:]) for line in lines):
+        lines = [Line(line.number, line.text.rstrip()[:-1]) for line in lines]
     typical = typical_row(lines)
-    separator = ";" if flat and _is_decimal_comma_column(lines) else separator_of(typical)
-    lines = _without_headings(lines, separator, len(typical.cells(separator)))
-    if any_shape:
-        _refuse_numbered_columns(lines, separator)
-    table = _rows(lines, separator)
-    if separator != "," or '"' in text:
-        _check_commas(lines, separator)
-    return table
+    is_column = request.flat and _is_decimal_comma_column(lines, text, request)
+    separator = ";" if is_column else separator_of(typical)
+    start = _first_named_row(lines, separator, request)
+    if start is None and separator == " " and not typical.is_numeric():
+        # The spaces may be those of labels such as "row 1".
+        start = _first_named_row(lines, ",", request)
+        separator = separator if start is None else ","
+    has_row_names = start is not None
+    if start is None:
+        start = _first_row(lines, separator, len(typical.cells(separator)))
+    above, rows = lines[start - 1] if start else None, lines[start:]
+    headings = headings_above(text, rows[0].number)
+    margin, gap = _margin(rows, separator), _first_gap(text, rows)
+    return Table(rows, separator, margin, above, headings, has_row_names, gap)
 
 
-def _is_decimal_comma_column(lines: list[Line]) -> bool:
-    """Rows like 0,5 are one column, unless what precedes the commas could be a column of x."""
-    rows = [line.text.strip() for line in lines if line.is_numeric()]
-    if len(rows) < 3 or not all(NUMBER.fullmatch(row) and "." not in row for row in rows):
+def as_float(cell: str) -> float:
+    """For text that matches NUMBER."""
+    return float(cell.translate(_AS_PYTHON))
+
+
+def _is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell)) or cell.lower() in _NAN
+
+
+def _is_decimal_comma_column(lines: list[Line], text: str, request: Request) -> bool:
+    """Whether rows like 0,5 are one number each, and not x and a value."""
+    numeric = [line for line in lines if line.is_numeric()]
+    rows, said = [line.text.strip() for line in numeric], request.array.coordinates
+    if not rows or not all(NUMBER.fullmatch(row) and "." not in row for row in rows):
         return False
-    steps = np.diff([float(row.partition(",")[0].translate(_AS_PYTHON) or 0) for row in rows])
-    return not (all("," in row for row in rows) and (all(steps > 0) or all(steps < 0)))
+    if said or any(row.endswith(",") for row in rows):
+        return False
+    headings = headings_above(text, numeric[0].number)
+    if column_names(headings, ",", 2, flat=True) or rows[0] == ",0" or request.array.index:
+        return False
+    if said is False or not all("," in row for row in rows):
+        return True
+    if headings and is_corner(headings[0].partition(",")[0]) and "," in headings[0]:
+        return False
+    x = np.array([as_float(row.partition(",")[0].rstrip("+-") or "0") for row in rows])
+    is_spanning = np.unique(x).size == x.size and spans(x, request.x)
+    if len(rows) > 1 and is_monotonic(x) != is_spanning:
+        raise CaseError(
+            f"line {numeric[0].number}: {show(rows[0])} may be x and a value, or one number. "
+            "Add coordinates = true for the first, or coordinates = false for the second."
+        )
+    return len(rows) > 1 and not is_spanning
 
 
-def _without_headings(lines: list[Line], separator: str, width: int) -> list[Line]:
+def _first_named_row(lines: Sequence[Line], separator: str, request: Request) -> int | None:
+    """Where rows that each start with a word begin, if a header shows that they are labels."""
+    start = len(lines)
+    while start:
+        name, *cells = lines[start - 1].cells(separator) or [""]
+        if _is_value(name) or is_corner(name) or not cells or not all(map(_is_value, cells)):
+            break
+        start -= 1
+    if start == len(lines) or request.array.index is False:
+        return None
+    header = lines[start - 1].cells(separator) if start else []
+    has_header = len(header) == len(lines[-1].cells(separator)) and is_corner(header[0])
+    return start if has_header or request.array.index else None
+
+
+def _first_row(lines: list[Line], separator: str, width: int) -> int:
     for index, line in enumerate(lines):
         is_rule_or_units = index > 0 and not re.search(r"[^-\s,;|]", line.text)
         if not is_rule_or_units and _is_data(line, separator, width):
-            return lines[index:]
+            return index
     raise CaseError(
         f"no line is a row of numbers; line {lines[-1].number} is {show(lines[-1].text)}. "
-        "Give values only, without labels, separated by commas, semicolons, tabs or spaces."
+        "Give numbers, separated by commas, semicolons, tabs or spaces."
     )
 
 
@@ -86,32 +186,13 @@ def _is_data(line: Line, separator: str, width: int) -> bool:
     return len(cells) == width and (2 * numbers > len(filled) or attempts == len(filled))
 
 
-def _refuse_numbered_columns(lines: list[Line], separator: str) -> None:
-    first = lines[0].cells(separator)
-    counts = [[str(i + start) for i in range(len(first))] for start in (0, 1)]
-    if len(first) > 2 and first in counts and any("." in line.text for line in lines[1:]):
-        raise CaseError(
-            f"line {lines[0].number}: {show(lines[0].text)} may be a header or values. "
-            f"Start a header with #; write values as {first[0]}.0 and so on."
-        )
-
-
-def _rows(lines: list[Line], separator: str) -> Array:
-    margin = _margin(lines, separator)
-    rows: list[Array] = []
-    for line in lines:
-        cells = enumerate(line.cells(separator)[margin:], start=margin + 1)
-        rows.append(np.array([_number(cell, line, column) for column, cell in cells]))
-        if len(rows[-1]) != len(rows[0]):
-            raise CaseError(
-                f"line {line.number} has {len(rows[-1])} values, but line {lines[0].number} has "
-                f"{len(rows[0])}. Give every row the same number, with no empty cell."
-            )
-    return np.array(rows)
+def _first_gap(text: str, rows: list[Line]) -> int | None:
+    first, last = rows[0].number, rows[-1].number
+    among = text.split("\n")[first:last] if last - first >= len(rows) else []
+    return next((n for n, line in enumerate(among, first + 1) if not line.strip(' \t,;|"')), None)
 
 
 def _margin(lines: list[Line], separator: str) -> int:
-    """The number of wholly empty columns at the left."""
     margins = set()
     for line in lines:
         margins.add(next((i for i, cell in enumerate(line.cells(separator)) if cell), 0))
@@ -121,10 +202,14 @@ def _margin(lines: list[Line], separator: str) -> int:
 
 
 def _number(cell: str, line: Line, column: int) -> float:
-    if NUMBER.fullmatch(cell) and math.isfinite(value := float(cell.translate(_AS_PYTHON))):
+    if _is_value(cell) and not math.isinf(value := as_float(cell)):
         return value
+    raise bad_cell(cell, line, column)
+
+
+def bad_cell(cell: str, line: Line, column: int) -> CaseError:
     cause = f"{show(cell)} is not a finite number" if cell else "the cell is empty"
-    raise CaseError(
+    return CaseError(
         f"line {line.number}, column {column}: {cause}. Give a plain number in every cell, "
         "with no label, unit or thousands mark, and start other lines with #."
     )
