@@ -20,6 +20,7 @@ from pathlib import Path
 
 from benchmarks import pulson
 from benchmarks.devices import devices
+from benchmarks.growth import growth
 from benchmarks.junctions import junctions
 from benchmarks.launch import (
     JUNCTION,
@@ -201,7 +202,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
-    sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices)
+    sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, growth)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

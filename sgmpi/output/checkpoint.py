@@ -62,7 +62,7 @@ def write_checkpoint(
         comm.allgather(state.budget[: 2 + bool(case.loads)]),
     )
 
-    def create() -> None:
+    def create() -> Path:
         header = Header(
             identity.run_id, identity.input_digests, case_to_toml(case), step, budgets, digests
         )
@@ -75,10 +75,11 @@ def write_checkpoint(
             for name in fields:
                 allocate(file, name, (case.y.nodes, case.x.nodes), "float64")
         reserve(aside(path))
+        return aside(path)
 
     try:
-        on_root(comm, failing_as(OutputError, path)(create))
-        with SharedFile(aside(path), comm, path) as shared:
+        draft = on_root(comm, failing_as(OutputError, path)(create))
+        with SharedFile(draft, comm, path) as shared:
             for name, values in fields.items():
                 shared.write_block(name, corner, values)
             shared.sync()

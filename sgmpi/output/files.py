@@ -13,6 +13,8 @@ from pathlib import Path
 
 from sgmpi.errors import CaseError, OutputError, SgmpiError
 
+_aside: dict[Path, Path] = {}
+
 
 def checkpoint_path(output: Path) -> Path:
     """Beside the file itself, if `output` is a link."""
@@ -22,21 +24,28 @@ def checkpoint_path(output: Path) -> Path:
 
 
 def aside(path: Path) -> Path:
-    """Where a file is written before it takes its name."""
-    return path.with_name(f"{path.name}.partial")
+    """Where this process writes a file before it takes its name. Tell other ranks the answer.
+
+    It is new after each `publish` or `discard`. An NFS client remembers names, and under an old
+    one another host would open the file that has been published since.
+    """
+    return _aside.setdefault(path, path.with_name(f"{path.name}.{os.urandom(4).hex()}.partial"))
 
 
-def publish(path: Path) -> None:
-    """Give the finished `aside(path)` its name, durably."""
+def publish(path: Path, name: Path | None = None) -> None:
+    """Give the finished `aside(path)` its name, or this other one, durably."""
     _sync(aside(path))
-    os.replace(aside(path), path)
+    os.replace(_aside.pop(path), name or path)
     _sync(path.parent)
 
 
 def discard(path: Path) -> None:
-    """Remove an unfinished `aside(path)`, as far as a failing disk allows."""
+    """Remove an unfinished `aside(path)`, also a killed job's, as far as a failing disk allows."""
+    _aside.pop(path, None)
+    unfinished = re.compile(rf"{re.escape(path.name)}(\.[0-9a-f]{{8}})?\.partial")
     with suppress(OSError):
-        aside(path).unlink()
+        for name in filter(unfinished.fullmatch, os.listdir(path.parent)):
+            path.with_name(name).unlink()
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:

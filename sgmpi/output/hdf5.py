@@ -90,4 +90,9 @@ def write_text(group: h5py.Group, name: str, text: str) -> None:
 
 
 def read_text(group: h5py.Group, name: str) -> str:
-    return bytes(group[name][()]).decode("utf-8")
+    dataset = group[name]
+    data = bytes(dataset[()])
+    # NumPy drops the zeros at the end, and what is left of a case may pass for another.
+    if b"\0" in data or len(data) < dataset.dtype.itemsize:
+        raise CaseError(f"a part of its {name} is missing")
+    return data.decode("utf-8")

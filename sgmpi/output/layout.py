@@ -33,11 +33,18 @@ def frame_shape(case: Case) -> tuple[int, int]:
     return -(-case.y.nodes // case.output.stride), -(-case.x.nodes // case.output.stride)
 
 
+def frame_bytes(case: Case) -> int:
+    output = case.output
+    return math.prod(frame_shape(case)) * len(output.fields) * np.dtype(output.dtype).itemsize
+
+
+def row_bytes(case: Case) -> int:
+    return 8 * sum(math.prod(shape) for shape in series_shapes(case).values())
+
+
 def results_size(case: Case, schedule: Schedule) -> int:
     """In bytes, with an allowance for the file's structure."""
-    output = case.output
-    frame = math.prod(frame_shape(case)) * len(output.fields) * np.dtype(output.dtype).itemsize
-    row = 8 * sum(math.prod(shape) for shape in series_shapes(case).values())
+    frame, row = frame_bytes(case), row_bytes(case)
     frames, rows = len(schedule.frames), len(schedule.rows)
     return frames * (frame + 16) + rows * (row + 8) + 8 * sum(frame_shape(case)) + 20_000
 
@@ -52,7 +59,9 @@ def create(
         file.attrs.update(name=_printable(case.name), run_id=identity.run_id)
         file.attrs["input_digests"] = json.dumps(identity.input_digests)
         write_text(file, "case", case_to_toml(case))
-        file["schedule/frames"], file["schedule/rows"] = schedule.frames, schedule.rows
+        steps = file.create_group("schedule")
+        _scale(steps, "frames", schedule.frames)
+        _scale(steps, "rows", schedule.rows)
 
         time = _scale(file, "time", np.full(len(schedule.frames), np.nan))
         y = _scale(file, "y", case.y.coordinates()[::stride])

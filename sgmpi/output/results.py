@@ -41,6 +41,8 @@ class Frames:
         first, *rest = index if isinstance(index, tuple) and index else (index,)
         if first is Ellipsis:
             first, rest = (rest[0], rest[1:]) if len(rest) == 3 else (slice(None), [..., *rest])
+        if type(first) is int and -len(self) <= first < len(self):
+            return self._frame(first % len(self), rest)  # At a cost that does not grow with them.
         chosen = np.arange(len(self))[first]
         if chosen.ndim == 0:
             return self._frame(int(chosen), rest)
@@ -89,12 +91,19 @@ class Results:
             self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]))
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
+            self._check_coordinates()
             self.time = layout.committed(file["time"])
             self.complete = len(self.time) == len(file["time"])
             fields = {name: Frames(file[name], len(self.time)) for name in self.case.output.fields}
             self.u, self.v = fields.get("u"), fields.get("v")
             names = list(series_shapes(self.case))
             self.series: Mapping[str, Array] = _Series(file["series"], names)
+
+    def _check_coordinates(self) -> None:
+        for name, stored, axis in (("x", self.x, self.case.x), ("y", self.y, self.case.y)):
+            exact = axis.coordinates()[:: self.case.output.stride]
+            if stored.shape != exact.shape or not np.allclose(stored, exact, 1e-12, axis.h / 1e3):
+                raise CaseError(f"its {name} does not fit its case")
 
     @contextmanager
     def _damage_reported(self, path: Path) -> Iterator[None]:

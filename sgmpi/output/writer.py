@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from sgmpi.case import Array, Case
-from sgmpi.errors import OutputError
-from sgmpi.machine.parallel import Comm, band, together
+from sgmpi.errors import OutputError, SgmpiError
 from sgmpi.machine.throttle import Throttle
-from sgmpi.output.files import aside, failing_as
-from sgmpi.output.layout import frame_shape
+from sgmpi.output.layout import frame_shape, row_bytes
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
+from sgmpi.output.watch import OVERWRITTEN, LostError, Watch
 
 _ROWS_HELD = 2000
+_ROW_BYTES_HELD = 1 << 23
+"""Fewer rows are held if each has many probes."""
 _BYTES_HELD = 1 << 21
 """Of frames, on each rank."""
 _AT_ONCE = 25
@@ -34,9 +35,10 @@ class ResultsWriter:
     """
 
     def __init__(
-        self, path: Path, comm: Comm, case: Case, saved: Schedule, corner: tuple[int, int]
+        self, file: SharedFile, case: Case, run_id: str, saved: Schedule, corner: tuple[int, int]
     ) -> None:
-        self._file = SharedFile(path, comm)
+        self._file, self._watch = file, Watch(file, run_id)
+        self._fate: str | None = None
         self._case = case
         self._frames, self._rows = len(saved.frames), len(saved.rows)
         self._last_frame, self._last_row = (s.max(initial=-1) for s in (saved.frames, saved.rows))
@@ -44,16 +46,21 @@ class ResultsWriter:
         self._held_steps: list[int] = []
         self._held: dict[str, list[Array]] = {name: [] for name in case.output.fields}
         frame_bytes = 8 * len(self._held) * math.prod(frame_shape(case))
-        self._room = min(_ROWS_HELD, _BYTES_HELD * comm.size // frame_bytes)
+        self._room = min(_ROWS_HELD, _BYTES_HELD * file.comm.size // frame_bytes)
+        self._row_room = min(_ROWS_HELD, _ROW_BYTES_HELD // row_bytes(case))
         self._throttle = Throttle(_AT_ONCE)
         stride = case.output.stride
         self._start = tuple(-(-first // stride) for first in corner)
         self._kept = tuple(slice(-first % stride, None, stride) for first in corner)
 
+    @property
+    def is_lost(self) -> bool:
+        return self._fate is not None
+
     def add_row(self, step: int, row: Mapping[str, Any]) -> None:
         if step > self._last_row:
             self._held_rows.append(row)
-            if len(self._held_rows) >= _ROWS_HELD:
+            if len(self._held_rows) >= self._row_room:
                 self.commit()
 
     def add_frame(self, step: int, fields: Mapping[str, Array]) -> None:
@@ -69,11 +76,22 @@ class ResultsWriter:
             self.commit()
 
     def is_due(self) -> bool:
-        """Whether this rank finds that frames have waited long enough."""
-        return bool(self._held_steps) and self._throttle.is_open()
+        """Whether this rank finds that frames have waited long enough, or that the file is gone."""
+        is_waiting = bool(self._held_steps) and self._throttle.is_open()
+        return is_waiting or self._watch.is_alarmed(self._rows)
 
     def commit(self) -> None:
-        """Make all that is held back count."""
+        """Make all that is held back count. Raises LostError if the file is not at its path."""
+        self._fate = self._watch.fate(self._rows)
+        if self._fate is None:
+            return self._write_held()
+        if self._fate != OVERWRITTEN:
+            with suppress(OutputError):  # One that was only moved can be put back and resumed.
+                self._write_held()
+                self._file.sync()
+        raise LostError(f"{self._file.name} was {self._fate} during the run")
+
+    def _write_held(self) -> None:
         rows, steps, held = self._held_rows, self._held_steps, self._held
         self._held_rows, self._held_steps, self._held = [], [], {name: [] for name in held}
         names = rows[0] if rows else ()
@@ -97,28 +115,10 @@ class ResultsWriter:
         self._file.sync()
 
     def close(self, flush: bool = True) -> None:
-        with self._file:
+        try:
             if flush:
                 self.flush()
-
-
-def copy_saved(source: Mapping[str, Any], saved: Schedule, path: Path, comm: Comm) -> None:
-    """Copy the saved entries of the named datasets into the larger `aside(path)`. Collective."""
-
-    def read(dataset: Any, index: object) -> Any:
-        with together(comm), failing_as(OutputError, path, "read"):
-            values = dataset[index]
-        return values
-
-    with SharedFile(aside(path), comm, path) as file:
-        for name, dataset in source.items():
-            count = len(saved.rows if name.startswith("series/") else saved.frames)
-            if dataset.ndim < 3:
-                file.write_rows(0, {name: read(dataset, slice(count))})
-                continue
-            rows, columns = band(dataset.shape[1:], comm)
-            batch = max(1, _BYTES_HELD * comm.size // (8 * math.prod(dataset.shape[1:])))
-            for first in range(0, count, batch):
-                blocks = read(dataset, (slice(first, min(first + batch, count)), rows, columns))
-                file.write_frames(name, (first, rows.start, columns.start), blocks)
-        file.sync()
+        except SgmpiError:  # Any other may be this rank's alone, and closing would then hang.
+            self._file.close(self._fate == OVERWRITTEN)
+            raise
+        self._file.close(self._fate == OVERWRITTEN)

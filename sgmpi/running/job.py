@@ -6,7 +6,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -22,6 +22,7 @@ from sgmpi.observers.progress import Progress
 from sgmpi.output.budget import Budget
 from sgmpi.output.checkpoint import checkpoint_seconds
 from sgmpi.output.claim import Target, claim
+from sgmpi.output.watch import LostError
 from sgmpi.running.alarms import Checkpointing, Stopping
 from sgmpi.running.footprint import likely_method
 from sgmpi.running.integrator import Integrator
@@ -95,8 +96,8 @@ class _Job:
         if storage:
             storage.check_inputs(integrator.input_digests)
         integrator.row()  # It may yet show that the case is bad, and nothing is written so far.
-        if storage:
-            storage.open(integrator)
+        if storage and not storage.open(integrator, self._stop):
+            return self._stop_in_copying(integrator, storage)
         self._announce(integrator)
         recorder = Recorder(self._case, storage, integrator.row)
         before = integrator.grid.costs.copy()
@@ -105,6 +106,8 @@ class _Job:
                 is_signalled = self._take_steps(integrator, recorder, checkpoint_every, others)
                 self._costs = integrator.grid.costs.since(before)
                 self.row = integrator.row()
+        except LostError as error:
+            raise self._rescued(error, integrator) from None
         except OutputError as error:
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
         self._step, self.budget = integrator.step, recorder.budget
@@ -164,9 +167,28 @@ class _Job:
             alarms = (recorder, checkpointing, stopping, progress)
             # A row and a frame show what the other observers have done to the state at their step.
             integrator.advance_to(case.steps, [*others, recorder], alarms)
-        if not recorder.is_ended:
+        if not (recorder.is_ended or recorder.is_cut_short):
             checkpointing.ring(integrator.state)
-        return stopping.has_rung
+        return stopping.has_rung or recorder.is_cut_short
+
+    def _stop_in_copying(self, integrator: Integrator, storage: Storage) -> None:
+        self._step, self.row, self.budget = integrator.step, integrator.row(), storage.budget
+        self.budget.add(self.row)
+        self._is_complete = False
+        self.say(f"{storage.path} is not yet copied into a longer file, and stands as it was")
+        self._note_stop(integrator.time)
+
+    def _rescued(self, error: LostError, integrator: Integrator) -> OutputError:
+        """Save the state, and return the error that says so."""
+        assert self._storage
+        try:
+            path = self._storage.rescue(integrator.state.snapshot())
+        except OutputError as failure:
+            return type(failure)(f"{error}, and the state could not be saved: {failure}")
+        return OutputError(
+            f"{error}. The state at t = {integrator.time:.10g} is in {path}: put the file back "
+            "and --resume, or start a new run from that checkpoint with initial.from"
+        )
 
     @contextmanager
     def _closing_storage(self, recorder: Recorder) -> Iterator[None]:
@@ -175,7 +197,8 @@ class _Job:
             yield
         except SgmpiError as error:
             if self._storage and not isinstance(error, StuckError):
-                self._storage.close(flush=not isinstance(error, OutputError))
+                with suppress(LostError):  # A step that failed leaves no state to rescue.
+                    self._storage.close(flush=not isinstance(error, OutputError))
             raise
         if self._storage:
             with recorder.timed():

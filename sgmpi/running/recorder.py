@@ -29,6 +29,8 @@ class Recorder:
         self.seconds = 0.0
         """Spent on output so far."""
         self.is_ended = False
+        self.is_cut_short = False
+        """Whether the job had to stop while it ended the run, which the next one will finish."""
         self.stop_time: float | None = None
         """When `time.stop_when` held."""
         self._last, self._is_shortened = self._schedule.last, self._schedule.last < case.steps
@@ -48,12 +50,12 @@ class Recorder:
             # The last checkpoint goes before the last frame, so that a complete run always has it.
             if self.is_ended:
                 storage.checkpoint(state.snapshot())
-                if step < self._last:
-                    storage.shorten(step)
-            if self.is_ended or self._schedule.has_frame(step):
+                if step < self._last and not storage.shorten(step):
+                    self.is_ended, self.stop_time, self.is_cut_short = False, None, True
+            if self.is_ended or (self._schedule.has_frame(step) and not self.is_cut_short):
                 storage.writer.add_frame(step, state.snapshot().fields)
         self.seconds += perf_counter() - began
-        return self.is_ended
+        return self.is_ended or self.is_cut_short
 
     def _stops(self, step: int, row: Mapping[str, Any]) -> bool:
         """What an earlier job found stands, though other ranks may round otherwise."""
@@ -62,7 +64,8 @@ class Recorder:
         return (self._is_shortened and step == self._last) or holds(self._stop_when, row)
 
     def is_due(self, state: State, seconds: float) -> bool:
-        return self._storage is not None and self._storage.writer.is_due()
+        storage = self._storage
+        return storage is not None and not self.is_cut_short and storage.writer.is_due()
 
     def ring(self, state: State) -> None:
         assert self._storage

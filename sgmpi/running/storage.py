@@ -6,7 +6,7 @@ import logging
 import shlex
 import sys
 import uuid
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from sgmpi.case import Case, differences, has_callables, load_case
@@ -16,18 +16,21 @@ from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.inputs.earlier import checkpoint_of
 from sgmpi.machine.libraries import versions
 from sgmpi.machine.parallel import Comm, band, on_root, together
+from sgmpi.machine.stopping import Stop
 from sgmpi.model.state import Snapshot
 from sgmpi.output import layout
 from sgmpi.output.budget import Budget
-from sgmpi.output.checkpoint import checkpoint_size, write_checkpoint
+from sgmpi.output.checkpoint import Checkpoint, checkpoint_size, write_checkpoint
 from sgmpi.output.claim import Target
+from sgmpi.output.copying import copy_saved, take_up, unfinished_path
 from sgmpi.output.digest import combine
 from sgmpi.output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
 from sgmpi.output.hdf5 import require_parallel
 from sgmpi.output.paraview import index_path, write_index
 from sgmpi.output.results import StoredRun
 from sgmpi.output.schedule import Schedule
-from sgmpi.output.writer import ResultsWriter, copy_saved
+from sgmpi.output.shared import SharedFile
+from sgmpi.output.writer import ResultsWriter
 from sgmpi.running.integrator import Integrator
 
 _log = logging.getLogger("sgmpi")
@@ -45,6 +48,7 @@ class Storage:
         self.path, self._comm = path, comm
         self._checkpoint = checkpoint_path(path)
         self._stored: StoredRun | None = None
+        self._is_writing = False
         self.case = case
         self.budget = Budget()
         with together(comm):
@@ -78,8 +82,7 @@ class Storage:
                 self.budget.add(self._stored.series)
         self.is_complete = bool(self._stored and self._stored.complete and not self._needs_file)
         self.last_saved_row = int(self._saved.rows.max(initial=0))
-        if not self.is_complete:
-            on_root(comm, self._check_disk)
+        on_root(comm, self._make_room)
 
     def ending(self) -> tuple[int, dict[str, float], float | None]:
         """The last step, the last row and the stop time of a run that `is_complete`."""
@@ -108,18 +111,19 @@ class Storage:
             self._check_not_ahead(checkpoint.header.step)
             return checkpoint.state(block, self._comm)
 
-    def open(self, integrator: Integrator) -> None:
+    def open(self, integrator: Integrator, stop: Stop) -> bool:
+        """False if the job had to stop while it copied the stored run into a longer file."""
         stored = self._stored
         self._identity = (
             stored.identity
             if stored
             else layout.Identity(self._comm.bcast(uuid.uuid4().hex), integrator.input_digests)
         )
-        self._corner = integrator.grid.corner
-        self._start_writing()
+        self._corner, self._stop = integrator.grid.corner, stop
+        return self._start_writing()
 
-    def shorten(self, step: int) -> None:
-        """Replace the file by one that ends at this step, which has a checkpoint.
+    def shorten(self, step: int) -> bool:
+        """Replace the file by one that ends at this step, which has a checkpoint. False if stopped.
 
         So a complete run has no entry that does not count.
         """
@@ -129,33 +133,57 @@ class Storage:
             self._stored = StoredRun(self.path)
         self._saved, self.schedule = self._stored.saved, self.schedule.until(step)
         self._needs_file = True
-        self._start_writing()
+        return self._start_writing()
 
-    def _start_writing(self) -> None:
+    def _start_writing(self) -> bool:
         if self._needs_file:
             try:
-                self._make_file()
+                file = self._make_file()
             except SgmpiError:
                 if self._comm.rank == 0:
                     discard(self.path)
                 raise
         else:
             on_root(self._comm, self._remove_index)
+            self.release()
+            file = SharedFile(self.path, self._comm)
         self.release()
-        self.writer = ResultsWriter(self.path, self._comm, self.case, self._saved, self._corner)
-        self._is_writing = True
+        if file:
+            run_id = self._identity.run_id
+            self.writer = ResultsWriter(file, self.case, run_id, self._saved, self._corner)
+            self._is_writing = True
+        return self._is_writing
 
     def checkpoint(self, state: Snapshot) -> None:
         """Rows and frames go first: a run never resumes past one that is missing."""
-        self.writer.flush()
-        place = (self._checkpoint, self._comm, self.case, self._identity)
-        write_checkpoint(*place, state, self._corner)
+        if self._is_writing:
+            self.writer.flush()
+        self._write_checkpoint(self._checkpoint, state)
+
+    def rescue(self, state: Snapshot) -> Path:
+        """Save a checkpoint though the results file is lost, and return where it went."""
+
+        def place() -> Path:
+            run_id = self._identity.run_id
+            with suppress(CaseError), closing(Checkpoint(self._checkpoint)) as found:
+                if found.header.run_id != run_id:  # It came with the file that replaced ours.
+                    return checkpoint_path(self.path.with_stem(f"{self.path.stem}-{run_id[:8]}"))
+            return self._checkpoint
+
+        path = on_root(self._comm, place)
+        self._write_checkpoint(path, state)
+        return path
+
+    def _write_checkpoint(self, path: Path, state: Snapshot) -> None:
+        write_checkpoint(path, self._comm, self.case, self._identity, state, self._corner)
 
     def close(self, flush: bool = True) -> None:
         """After `open`. Without `flush`, as after a failed write, what is held back is dropped."""
-        if self._is_writing:
+        is_writing, self._is_writing = self._is_writing, False
+        if is_writing:
             self.writer.close(flush)
-        self.index()
+        if not self.writer.is_lost:
+            self.index()
 
     def index(self, if_missing: bool = False) -> None:
         """Write the index with which ParaView opens the results. They are good without it."""
@@ -188,18 +216,23 @@ class Storage:
         if target.resume and self._checkpoint.exists() and not self.path.exists():
             raise CaseError(
                 f"{self._checkpoint} is there, but its results file {self.path} is not. "
-                "Put that back, or delete the checkpoint to start anew"
+                "Put that back, start a new run from the checkpoint with initial.from, or delete it"
             )
         return target.resume and self.path.exists()
 
-    def _check_disk(self) -> None:
+    def _make_room(self) -> None:
+        """Clear away what killed jobs have left, and check that the rest fits."""
+        for path in (self.path, self._checkpoint):
+            discard(path)
+        if self.is_complete:
+            return
         with failing_as(CaseError, self.path):
-            for path in (self.path, self._checkpoint):
-                aside(path).unlink(missing_ok=True)
             # A new checkpoint stands beside the old one until it is whole.
             needed = checkpoint_size(self.case) * (2 - self._checkpoint.exists())
             if self._needs_file:
+                begun = unfinished_path(self.path)
                 needed += layout.results_size(self.case, self.schedule)
+                needed -= 512 * begun.stat().st_blocks if begun.exists() else 0
             check_disk(self.path, needed)
 
     def _check_not_ahead(self, step: int) -> None:
@@ -211,29 +244,41 @@ class Storage:
                 "Put the newer one back, or delete the checkpoint to step again from t = 0"
             )
 
-    def _make_file(self) -> None:
-        """Aside, so that the file it replaces stays as it is until the new one is whole."""
-        comm, stored = self._comm, self._stored
-        command = shlex.join(sys.orig_argv).encode("utf-8", "backslashreplace").decode()
-        about = {f"{name}_version": version for name, version in versions().items()}
+    def _make_file(self) -> SharedFile | None:
+        """Aside, so that the file it replaces stays as it is until the new one is whole.
 
-        @failing_as(CaseError, self.path)
-        def create() -> None:
-            attributes = {**about, "ranks": comm.size, "command": command}
-            layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
+        The ranks keep it open as it takes its name, under which other hosts may still see the old
+        file. None if the job had to stop first.
+        """
+        comm, path, stored = self._comm, self.path, self._stored
 
-        @failing_as(OutputError, self.path)
+        @failing_as(OutputError, path)
         def replace() -> None:
             self._remove_index()
             if stored is None:
                 self._checkpoint.unlink(missing_ok=True)
-            publish(self.path)
+            publish(path)
 
-        on_root(comm, create)
-        if stored:
-            names = ["time", *self.case.output.fields, *(f"series/{n}" for n in stored.series)]
-            copy_saved({name: stored.dataset(name) for name in names}, self._saved, self.path, comm)
-        on_root(comm, replace)
+        draft, done = on_root(comm, failing_as(CaseError, path)(self._begin_file))
+        with ExitStack() as stack:
+            file = stack.enter_context(SharedFile(draft, comm, path))
+            if stored is None or copy_saved(stored, file, done, self._stop):
+                on_root(comm, replace)
+                stack.pop_all()
+                return file
+        on_root(comm, failing_as(OutputError, path)(lambda: publish(path, unfinished_path(path))))
+        return None
+
+    def _begin_file(self) -> tuple[Path, tuple[int, int]]:
+        """Where the new file is, and how many rows and frames it has already."""
+        done = take_up(self.path, self._stored, self.case, self.schedule) if self._stored else None
+        if done is None:
+            unfinished_path(self.path).unlink(missing_ok=True)
+            command = shlex.join(sys.orig_argv).encode("utf-8", "backslashreplace").decode()
+            about = {f"{name}_version": version for name, version in versions().items()}
+            attributes = {**about, "ranks": self._comm.size, "command": command}
+            layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
+        return aside(self.path), done or (0, 0)
 
 
 def _continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:

@@ -64,3 +64,16 @@ def test_a_failed_step_keeps_the_held_frames_and_resumes(tmp_path, held):
     for name in ("a.h5", "unbroken.h5"):
         sgmpi.run(small(FILM), tmp_path / name, resume=True)
     assert_same(tmp_path / "a.h5", tmp_path / "unbroken.h5")
+
+
+def test_rows_of_many_probes_are_not_held_by_the_thousand(tmp_path, monkeypatch):
+    held, write = [], SharedFile.write_rows
+
+    def measuring(self, start, columns):
+        held.append(sum(values.nbytes for values in columns.values()))
+        write(self, start, columns)
+
+    monkeypatch.setattr(SharedFile, "write_rows", measuring)
+    output = {"times": [], "series_every": 0.125, "probes": [[k / 400, 1] for k in range(2000)]}
+    sgmpi.run(small({"time.end": 100}, output=output), tmp_path / "a.h5")
+    assert sum(held) > 25e6 and max(held) < 9e6

@@ -1,11 +1,14 @@
 """Damaged files are refused, never used."""
 
+import json
+import shutil
 from contextlib import closing
 
 import h5py
 import numpy as np
 import pytest
 from output.runs import assert_same, small, snapshot, stopping_at
+from support import ROOT, run_python
 
 import sgmpi
 from sgmpi.output.checkpoint import FIELDS, Checkpoint
@@ -90,8 +93,7 @@ def test_truncated_results_are_refused(results, kept):
 
 def test_a_flipped_bit_in_the_structure_of_results_gives_no_other_error(results):
     data, refused = results.read_bytes(), 0
-    heap = data.index(b"GCOL")  # It holds the text attributes, and has no checksum.
-    for place in [*range(0, heap, 37), *range(heap + 4096, len(data), 37)]:
+    for place in range(0, len(data), 37):
         results.write_bytes(flipped(data, place))
         try:
             with StoredRun(results) as run:
@@ -99,3 +101,22 @@ def test_a_flipped_bit_in_the_structure_of_results_gives_no_other_error(results)
         except sgmpi.CaseError:
             refused += 1
     assert refused > 50
+
+
+@pytest.mark.parametrize("age", ["release", "new"])
+def test_a_zeroed_block_anywhere_gets_an_answer(tmp_path, age):
+    for path in (ROOT / "tests/fixtures").glob("version1.*"):
+        shutil.copy(path, tmp_path)
+    case = tmp_path / "version1.toml"
+    if age == "new":
+        # The probes fill a block of /case, and the nodes one of /x.
+        probes = [[k / 16, 1] for k in range(80)]
+        text = case.read_text().replace("[[3, 1]]", str(probes))
+        case.write_text(text.replace("h = 0.5", "cells = [130, 2]").replace("0.25", "0.5"))
+        with stopping_at(1):
+            sgmpi.run(case, tmp_path / "version1.h5", overwrite=True)
+    result = run_python(ROOT / "tests/output/zeroing.py", case, "version1.h5", cwd=tmp_path)
+    assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
+    blocks = [json.loads(line) for line in result.stdout.splitlines()]
+    assert {code for _, _, codes, _ in blocks for code in codes.values()} == {0, 2}
+    assert [block for block in blocks if not block[-1]] == []

@@ -1,4 +1,4 @@
-"""Locks and allocation, on mocks of the file systems that clusters have."""
+"""Locks, names and allocation, on mocks of the file systems that clusters have."""
 
 import errno
 import fcntl
@@ -7,11 +7,12 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
-from output.runs import small, snapshot
+from output.runs import assert_same, small, snapshot
 from support import run_python
 
 import sgmpi
 from sgmpi.output import claim, files, lock
+from sgmpi.output.shared import SharedFile
 
 
 def failing(code):
@@ -100,6 +101,36 @@ def test_a_checkpoint_without_its_results_is_replaced_only_on_request(tmp_path):
             sgmpi.run(small(), path, **options)
     assert snapshot(tmp_path) == before
     assert sgmpi.run(small(), path, overwrite=True)["status"] == "complete"
+
+
+@pytest.mark.mpi
+def test_a_host_that_remembers_names_writes_to_the_right_files(shared_path, comm, monkeypatch):
+    """Like an NFS client, every rank gets the file that a name led to when it first opened it."""
+    start, remembered = SharedFile.__init__, {}
+
+    def remembering(self, path, comm, name=None):
+        if path not in remembered:
+            remembered[path] = shared_path / f"remembered-{len(remembered)}"
+            if comm.rank == 0:
+                os.link(path, remembered[path])
+            comm.barrier()
+        start(self, remembered[path], comm, name or path)
+
+    path, longer = shared_path / "a.h5", small({"time.end": 0.5})
+    sgmpi.run(longer, shared_path / "unbroken.h5")
+    monkeypatch.setattr(SharedFile, "__init__", remembering)
+    sgmpi.run(small({"time.end": 0.25}), path, checkpoint_every=1e-9)
+    sgmpi.run(longer, path, resume=True)
+    assert_same(path, shared_path / "unbroken.h5")
+
+
+def test_what_killed_jobs_left_aside_is_cleared_and_nothing_else(tmp_path):
+    left = ["a.h5.partial", "a.h5.0123abcd.partial", "a.checkpoint.h5.89abcdef.partial"]
+    kept = {"a.h5.mine.partial", "aXh5.partial", "b.h5.0123abcd.partial"}
+    for name in (*left, *kept, "a.xdmf.0123abcd.partial"):
+        (tmp_path / name).touch()
+    sgmpi.run(small(), tmp_path / "a.h5")
+    assert {path.name for path in tmp_path.glob("*.partial")} == kept
 
 
 @pytest.fixture

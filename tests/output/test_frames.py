@@ -92,3 +92,17 @@ def test_a_path_that_mpi_io_could_misread(comm, shared_path, monkeypatch):
     assert len(contents(shared_path / "ufs:é b.h5")["time"]) == 2
     names = {path.name for path in shared_path.glob("*.h5")}
     assert names == {"ufs:é b.h5", "ufs:é b.checkpoint.h5"}
+
+
+def test_xarray_opens_all_groups_at_once(tmp_path):
+    if not hasattr(xarray, "open_groups"):
+        pytest.skip("this xarray is too old")
+    sgmpi.run(small(), tmp_path / "a.h5")
+    groups = xarray.open_groups(tmp_path / "a.h5", engine="h5netcdf")
+    assert {name: dict(group.sizes) for name, group in groups.items()} == {
+        "/": {"time": 5, "y": 4, "x": 12},
+        "/schedule": {"frames": 5, "rows": 9},
+        "/series": {"time": 9, "probe": 1},
+    }
+    for group in groups.values():
+        group.close()
