@@ -51,7 +51,8 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
                     contact.length * admittance(load, contact, case.dt) / case.dt
                 )
         waves = waves + springs
-    curvature = _curvature(case.equation.potential, inputs) if case.equation.potential else 1.0
+    potential = case.equation.potential
+    curvature, size = _curvature(potential, inputs) if potential else (1.0, 0.0)
     return Bounds(
         minus_beta=-least,
         beta=greatest(beta),
@@ -62,6 +63,8 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
         waves=greatest(waves),
         phi=greatest(abs(phi)),
         mass=float(np.max(mass)),
+        per_mass=greatest(1.0),
+        u=size,
     )
 
 
@@ -90,13 +93,13 @@ def _neighbours(edges: Conductances, medium: Medium) -> Any:
     return medium.cut(total * root)
 
 
-def _curvature(potential: Expression, inputs: Inputs) -> Any:
-    """|V''| at the initial u, where V must be finite."""
+def _curvature(potential: Expression, inputs: Inputs) -> tuple[float, float]:
+    """The greatest |V''| at the initial u, where V must be finite; and the greatest |u|."""
     u, zero = np.atleast_2d(inputs.initial("u")), np.zeros(1)
     if inputs.share is not None:
         is_inside = cut(inputs.share, inputs.depth) > 0
         if not is_inside.any():
-            return 0.0
+            return 0.0, 0.0
         u = np.where(is_inside, u, np.broadcast_to(u, is_inside.shape)[is_inside][0])
     try:
         here = potential.bind(u, zero)(0.0)
@@ -106,7 +109,8 @@ def _curvature(potential: Expression, inputs: Inputs) -> Any:
             f"equation.potential is not finite at u = {place}, which the initial data reach. "
             "Give it a value there, or start elsewhere"
         ) from None
+    size = float(np.abs(u).max())
     with suppress(CaseError):  # It may end just beside.
         below, above = (potential.bind(u + step, zero)(0.0) for step in (-_PROBE, _PROBE))
-        return float(np.max(np.abs(below + above - 2 * here))) / _PROBE**2
-    return 1.0
+        return float(np.max(np.abs(below + above - 2 * here))) / _PROBE**2, size
+    return 1.0, size

@@ -12,6 +12,8 @@ from sgmpi.jit.vectors import any_above, negated_if_odd, where_above
 _PI = (3.1415926218032837, 3.178650954705639e-08)
 # Adding this rounds to a whole number, and leaves that number's parity in the last bit.
 _ROUND = 1.5 * 2.0**52
+LARGEST_ANGLE = 2.0**52
+"""Beyond it the reduction fails, and the value is not even bounded."""
 # A Chebyshev fit in x² to (sin(x)/x - 1)/x², for |x| ≤ π/2.
 _SIN = (
     -0.16666666666666666,

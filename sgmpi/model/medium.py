@@ -47,6 +47,10 @@ class Bounds(NamedTuple):
     phi: float = 0.0
     mass: float = 1.0
     """ρ m itself, which is 0 only if no node is inside."""
+    per_mass: float = 1.0
+    """One over the least ρ m inside."""
+    u: float = 0.0
+    """The initial |u| itself, if the potential is a formula."""
 
     @classmethod
     def of_all(cls, parts: Iterable[Bounds]) -> Bounds:

@@ -26,6 +26,7 @@ from sgmpi.model.operator import Edges, Stencil
 from sgmpi.model.stencil import edge_weights, top_eigenvalue
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import DEEPEST_HALO, StepMatrix
+from sgmpi.schemes.implicit.stiffness import is_stiff
 from sgmpi.schemes.implicit.wavefront import PASS, Sweeps, relax, workspace
 
 # Rounding in the sweeps leaves a residual of about this many ε times the condition number.
@@ -51,7 +52,8 @@ def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: 
     """Collective."""
     grid = model.grid
     kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
-    dtype = np.float32 if _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 else np.float64
+    is_mild = _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 and not is_stiff(model, matrix)
+    dtype = np.float32 if is_mild else np.float64
     best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
     rho = (kappa - 1) / (kappa + 1)
     decay = math.acosh(1 / max(rho, 1e-30))

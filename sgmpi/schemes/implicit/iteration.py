@@ -18,13 +18,15 @@ from sgmpi.jit.tasks import KernelError, Task, run
 from sgmpi.model.equation import Model
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
-_ROUND_OFF = 2 * float(np.finfo(float).eps)
+ROUND_OFF = 2 * float(np.finfo(float).eps)
 # Below this, the squares in a norm lose their digits.
 _UNDERFLOW = 1e-140
 # A small dt makes the first guess look converged, though its error repeats in every step.
-_LEAST_GAIN = 1e-4
+LEAST_GAIN = 1e-4
+# How far u may outgrow its first size, before the noise of a formula costs a further correction.
+_ROOM = 100
 
-NOT_FINITE, NOT_CONVERGED = 1, 2
+NOT_FINITE, NOT_CONVERGED, TOO_STIFF = 1, 2, 3
 COUNTS = ("outer", "inner", "exchanges", "reductions")
 
 _SUMS = ("rr", "dd", "dr", "djd", "bb")
@@ -54,6 +56,30 @@ class Correction(NamedTuple):
     """To be run whenever A's diagonal has changed, if β changes in time."""
 
 
+class Noise(NamedTuple):
+    """The part of ‖r‖ that no d can remove, besides the rounding of A d."""
+
+    per_b: float
+    """For each unit of ‖b‖."""
+    least: float
+    most: float
+    """What passes too, once a correction has gained nothing."""
+
+
+def noise_of(model: Model, matrix: StepMatrix) -> Noise:
+    """A formula rounds u + d, so its Q moves in steps of ε |u V''|; or of ε, where terms of size 1
+    cancel in it. The sine's does not.
+    """
+    if model.potential is None:
+        return Noise(ROUND_OFF, _UNDERFLOW, 0.0)
+    bounds = matrix.bounds
+    unit = 4 * ROUND_OFF * math.sqrt(model.area * bounds.mass)
+    # V'' may be 0 at the start, but no step converges where it is much above A.
+    force = max(bounds.force, min(bounds.phi, matrix.least_eigenvalue))
+    most = unit * force * max(1.0, bounds.u) * (matrix.contraction < 1)
+    return Noise(8 * ROUND_OFF, _UNDERFLOW + unit * force * min(1.0, _ROOM * bounds.u), most)
+
+
 class _Iteration(NamedTuple):
     residual: Task
     add_up: Task
@@ -62,28 +88,30 @@ class _Iteration(NamedTuple):
     tolerance: float
     """Of ‖r‖, relative to ‖d‖."""
     norm_of_a: float
-    noise: float
-    """The part of ‖r‖ that no d can remove."""
+    noise: Noise
     contraction: float
     best_reduction: float
     max_iterations: int
+
+
+def adding_up(model: Model, status: Any) -> Task:
+    """The residual's sums, over the ranks."""
+    return model.grid.adding_up(status.view(np.float64)[: len(_SUMS)])
 
 
 def iteration(
     model: Model, matrix: StepMatrix, status: Any, residual: Task, by: Correction
 ) -> Task:
     """Solves for d, from the guess that it holds. Collective."""
-    solver, bounds = model.case.solver, matrix.bounds
-    # A formula rounds u + d, so its Q moves in steps. The sine's does not.
-    size = max(bounds.force, bounds.phi) * math.sqrt(model.area) * (model.potential is not None)
+    solver = model.case.solver
     arguments = _Iteration(
         residual=residual,
-        add_up=model.grid.adding_up(status.view(np.float64)[: len(_SUMS)]),
+        add_up=adding_up(model, status),
         correct=by.task,
         status=status,
         tolerance=solver.tolerance * matrix.least_eigenvalue,
-        norm_of_a=matrix.greatest_eigenvalue + bounds.force,
-        noise=_UNDERFLOW + 4 * _ROUND_OFF * size * math.sqrt(bounds.mass),
+        norm_of_a=matrix.greatest_eigenvalue + matrix.bounds.force,
+        noise=noise_of(model, matrix),
         contraction=matrix.contraction,
         best_reduction=by.best_reduction,
         max_iterations=solver.max_iterations,
@@ -94,7 +122,7 @@ def iteration(
 @kernel
 def _iterate(a: _Iteration) -> None:
     status = a.status[0]
-    first = norm_b = 0.0
+    first, norm_b, before = 0.0, 0.0, math.inf
     for count in range(a.max_iterations + 1):
         status.count = count
         run(a.residual)
@@ -106,12 +134,13 @@ def _iterate(a: _Iteration) -> None:
         norm, norm_d = math.sqrt(status.rr), math.sqrt(status.dd)
         if count == 0:
             first, norm_b = norm, math.sqrt(status.bb)
-        floor = _ROUND_OFF * (norm_b + a.norm_of_a * norm_d) + a.noise
-        target = max(floor, min(a.tolerance * norm_d, _LEAST_GAIN * first))
-        if norm <= target:
+        floor = a.noise.per_b * norm_b + ROUND_OFF * a.norm_of_a * norm_d + a.noise.least
+        target = max(floor, min(a.tolerance * norm_d, LEAST_GAIN * first))
+        if norm <= target or before <= norm <= a.noise.most:
             # d·r is the energy that the step would gain through its residual. This makes it 0.
             status.stretch = status.dr / status.djd if abs(status.dr) < 0.5 * status.djd else 0.0
             return
+        before = norm
         if count < a.max_iterations:
             if a.best_reduction > 0:
                 status.norm = norm

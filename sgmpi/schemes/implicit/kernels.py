@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from numba import types
+
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
-from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.compiling import by_type, inline, kernel
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
 from sgmpi.model.coefficients import fetch, over, part, row_start, times
 from sgmpi.model.operator import (
@@ -57,6 +59,8 @@ class Terms(NamedTuple):
     budget: Array
     clock: Indices
     status: Any
+    is_stiff: int | None = None
+    """Not None: A d is formed from the edges' differences, so that a uniform d has no rounding."""
 
 
 @kernel
@@ -136,6 +140,13 @@ def _known_row(a: Terms, j: int) -> float:
     return total(bb)
 
 
+@by_type
+def _coupled(is_stiff: Any, stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+    if is_stiff == types.none:
+        return lambda is_stiff, stencil, f, at, centre: laplacian(stencil, f, at, centre)
+    return lambda is_stiff, stencil, f, at, centre: exact_laplacian(stencil, f, at, centre)
+
+
 @inline
 def _residual_row(a: Terms, j: int, r: int) -> Any:
     """Returns the row's shares of ‖r‖², ‖d‖², d·r and d·A d."""
@@ -145,7 +156,7 @@ def _residual_row(a: Terms, j: int, r: int) -> Any:
         at = j * layout.pitch + i
         d, w = load(a.d, at), load(a.weights.x, i)
         diagonal = load(a.shift, shift + i) - part(-a.shift_per_mass, a.mass, j, i)
-        ad = diagonal * d - laplacian(a.coupling, a.d, at, d)
+        ad = diagonal * d - _coupled(a.is_stiff, a.coupling, a.d, at, d)
         value = is_free * load(a.weights.free_x, i) * ((load(a.b, at) - ad) - load(a.scratch, i))
         store(a.r, r + i, value)
         wd = w * d

@@ -7,7 +7,7 @@ The paper has m = 1, σ = 0, a constant α and V = 1 - cos u. β and F are those
 the mean of its two ends.
 
 Without v⁺ that is A d = b + φ q(u, d). kernels.py has these terms, matrix.py has A, and
-iteration.py solves for d. Time order 4 is five such steps, of which the third goes backward. Each
+iteration.py solves for d, or stiffness.py if A is extreme. Time order 4 is five such steps, of which the third goes backward. Each
 keeps the energy, and so the whole does.
 """
 
@@ -21,6 +21,7 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.errors import SolverError
+from sgmpi.jit.sine import LARGEST_ANGLE
 from sgmpi.jit.tasks import KernelError, Task, repeated
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
@@ -32,10 +33,23 @@ from sgmpi.model.timetable import refilling
 from sgmpi.schemes.implicit import kernels
 from sgmpi.schemes.implicit.cg_amg import conjugate_gradients
 from sgmpi.schemes.implicit.chebyshev import chebyshev
-from sgmpi.schemes.implicit.iteration import COUNTS, NOT_FINITE, STATUS, Correction, iteration
+from sgmpi.schemes.implicit.iteration import (
+    COUNTS,
+    NOT_FINITE,
+    STATUS,
+    TOO_STIFF,
+    Correction,
+    iteration,
+)
 from sgmpi.schemes.implicit.loads import add_to_diagonal, load_tasks
 from sgmpi.schemes.implicit.matrix import SUBSTEPS, StepMatrix
 from sgmpi.schemes.implicit.moving_walls import WallTasks, wall_tasks
+from sgmpi.schemes.implicit.stiffness import (
+    is_stiff,
+    require_solvable,
+    stiff_iteration,
+    stiffness_of,
+)
 from sgmpi.schemes.implicit.tridiagonal import tridiagonal
 
 
@@ -108,6 +122,7 @@ class Implicit:
         """For the substeps of this length."""
         model, layout = self._model, self._model.layout
         matrix = StepMatrix.of(model.case, model.grid.comm.size, model.bounds, length)
+        require_solvable(model, matrix, self.solver)
         beta = 0 * model.beta if model.medium.beta.at else model.beta
         values = layout.nodes_of(matrix.shift(beta, 1.0 if model.mass is None else model.mass))
         shift = layout.coefficient(values, whole=bool(model.loads))
@@ -174,7 +189,7 @@ class Implicit:
             adding_noise(model, bath, source.values) if bath else None,
             *(task for before, _ in loads for task in before),
             walls.lift,
-            iteration(model, matrix, self._status, Task(kernels.residual, terms), correction),
+            self._iteration(system, terms),
             *(after for _, after in loads),
             walls.work,
             *surface_loss,
@@ -184,6 +199,12 @@ class Implicit:
             half_of_its_work,
             self._ghosts_of_u,
         ]
+
+    def _iteration(self, system: _System, terms: kernels.Terms) -> Task:
+        model, matrix, correction = self._model, system.matrix, system.correction
+        if is_stiff(model, matrix):
+            return stiff_iteration(model, matrix, terms, system.shift, correction)
+        return iteration(model, matrix, self._status, Task(kernels.residual, terms), correction)
 
     def _changing_beta(self, system: _System, time: float) -> list[Task | None]:
         model, term, clock = self._model, self._model.medium.beta, self.state.clock
@@ -211,12 +232,24 @@ class Implicit:
         return refilling(model.phi, means, state.clock), work
 
     def _failure(self) -> SolverError:
+        """Collective."""
         case = self._model.case
+        which = f"the step from t = {case.time_at(self.state.step):.10g}"
+        if self._status["failure"][0] == TOO_STIFF:
+            return SolverError(
+                f"{which} is too stiff to solve in double precision: {stiffness_of(self.matrix)}"
+            )
+        size = self._model.grid.extremes(np.abs(self.state.nodes["u"]))[1]
+        if size > LARGEST_ANGLE and not case.equation.potential:
+            return SolverError(
+                f"{which} failed, since u reaches {size:.3g}, where double precision has no sine. "
+                "Scale u down, or take a multiple of 2*pi off it"
+            )
         what = f"did not converge in {case.solver.max_iterations} iterations"
         if self._status["failure"][0] == NOT_FINITE:
             what = "gave a value that is not finite"
         return SolverError(
-            f"the step from t = {self.state.step * case.dt:.10g} {what}. "
+            f"{which} {what}. "
             f"Try time.dt = {min(case.dt, self.matrix.safe_dt(case.dt)) / 2:.2g} or less"
             + ", unless the potential has no lower bound and u runs away"
             * bool(case.equation.potential)
