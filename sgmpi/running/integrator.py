@@ -19,6 +19,7 @@ from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import ClosedTogether, Comm, together
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
+from sgmpi.observers.cautions import Cautions
 from sgmpi.observers.series import Series
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes
@@ -59,7 +60,9 @@ class Integrator(ClosedTogether):
             medium = medium_of(inputs)
         self.model = Model(case, self.grid, margin, medium)
         self.scheme = scheme_for(self.model)
-        self.state, self.loop = self.scheme.state, Loop(self.scheme, comm)
+        self.state = self.scheme.state
+        self._cautions = Cautions(self.model, self.state)
+        self.loop = Loop(self.scheme, comm, [self._cautions])
         self.advance_to = self.loop.advance
         self.series = Series(self.model, self.state)
         self.row = self.series.row
@@ -76,7 +79,7 @@ class Integrator(ClosedTogether):
             else:
                 inputs.note_arrays()
         self.input_digests = combine(comm.allgather(inputs.digests))
-        mismatch = self.scheme.start(snapshot)
+        mismatch = self.start(snapshot)
 
         self.warnings = [*case.notes, *self.scheme.warnings]
         if mismatch > 1e-3:
@@ -84,6 +87,20 @@ class Integrator(ClosedTogether):
                 f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
                 "the sides take the Dirichlet data from the start"
             )
+
+    def start(self, snapshot: Snapshot) -> float:
+        """Begin anew from this state. Returns the largest change that Dirichlet data made to u."""
+        mismatch = self.scheme.start(snapshot)
+        self._cautions.start()
+        return mismatch
+
+    def cautions(self, has_rows: bool = True) -> list[str]:
+        """What the run does not resolve, each with its cure: those found since the start, and not
+        yet returned. Ask after stepping; before it, the initial state and the drives are judged.
+
+        `has_rows` is False where no series is kept, as in a sweep, so that no probe can alias.
+        """
+        return self._cautions.take(has_rows)
 
     @property
     def step(self) -> int:

@@ -26,8 +26,9 @@ _GROWTH = 32
 
 
 class Loop:
-    def __init__(self, scheme: Scheme, comm: Comm) -> None:
-        self._scheme, self._comm = scheme, comm
+    def __init__(self, scheme: Scheme, comm: Comm, always: Sequence[Observer] = ()) -> None:
+        """`always` are observers of every `advance`."""
+        self._scheme, self._comm, self._always = scheme, comm, always
         self._batch = 1
         self.seconds = 0.0
         """Spent on steps so far."""
@@ -45,7 +46,7 @@ class Loop:
         Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
         `after_step` is far cheaper than an observer of every step.
         """
-        scheme, state = self._scheme, self._scheme.state
+        scheme, state, observers = self._scheme, self._scheme.state, (*self._always, *observers)
         with _HeldInterrupt() as interrupt:
             is_ended, wanted = self._observe(observers)
             while state.step < last and not is_ended:

@@ -7,8 +7,8 @@ The paper has m = 1, σ = 0, a constant α and V = 1 - cos u. β and F are those
 the mean of its two ends.
 
 Without v⁺ that is A d = b + φ q(u, d). kernels.py has these terms, matrix.py has A, and
-iteration.py solves for d, or stiffness.py if A is extreme. Time order 4 is five such steps, of which the third goes backward. Each
-keeps the energy, and so the whole does.
+iteration.py solves for d, or stiffness.py if A is extreme. Time order 4 is five such steps, of
+which the third goes backward. Each keeps the energy, and so the whole does.
 """
 
 from __future__ import annotations
