@@ -37,7 +37,7 @@ class Cautions:
         self._first = self._looked = self._searched = state.step
         self._said: set[str] = set()
         self._looks, self._bursts = (
-            _Gaps(state.step, model.case.steps / n) for n in (_LOOKS, _BURSTS)
+            _Gaps(state.step, model.case.steps, n) for n in (_LOOKS, _BURSTS)
         )
         if self._aliasing:
             self._aliasing.forget()
@@ -90,16 +90,19 @@ class Cautions:
 
 
 class _Gaps:
-    """Steps from `first` on, whose gaps grow to about `usual`, and go on growing past the end."""
+    """Steps from `first` on, whose gaps grow until `count` of them span a run of so many `steps`,
+    or all that has gone by.
+    """
 
-    def __init__(self, first: int, usual: float) -> None:
-        self._first, self._next, self._usual, self._count = first, first, usual, 0
+    def __init__(self, first: int, steps: int, count: int) -> None:
+        self._first, self._steps, self._count = first, steps, count
+        self._next, self._taken = first, 0
 
     def first_from(self, step: int) -> int:
         """`step` must not go back past one that was returned."""
         while self._next < step:
-            self._count += 1
+            self._taken += 1
             gone = self._next - self._first
-            gap = max(_LEAST_GAP, min(_GROWTH * gone, max(self._usual, gone / _BURSTS)))
-            self._next += round(gap * (0.75 + self._count * _GOLDEN % 1 / 2))
+            gap = max(_LEAST_GAP, min(_GROWTH * gone, max(self._steps, gone) / self._count))
+            self._next += round(gap * (0.75 + self._taken * _GOLDEN % 1 / 2))
         return self._next

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from solving import box, whole
 
 import sgmpi
 from sgmpi.case.catalog import example_names
-from sgmpi.machine.parallel import world
 from sgmpi.observers.pulses import short_pulse
 from sgmpi.running.integrator import Integrator
 
@@ -22,15 +22,15 @@ def line(cells=10, dt=0.1, end=10, boundary=WALLS, length=1, **tables):
     return box((cells,), dt, end, boundary, (length,), **tables)
 
 
-def watched(case, overrides=None, has_rows=True):
+def watched(case, overrides=None, has_rows=True, comm=MPI.COMM_SELF):
     case = sgmpi.load_case(case, {"solver.method": "auto", **(overrides or {})})
-    with Integrator(case, world()) as integrator:
+    with Integrator(case, comm) as integrator:
         integrator.advance_to(case.steps // 2)
         half = integrator.row()["mean_u"]
         integrator.advance_to(case.steps)
         said, row = integrator.cautions(has_rows), integrator.row()
         assert integrator.cautions(has_rows) == []
-        assert world().allgather(said) == [said] * world().size
+        assert comm.allgather(said) == [said] * comm.size
         voltage = (row["mean_u"] - half) / (case.end / 2)
         return SimpleNamespace(said=said, row=row, voltage=voltage, u=whole(integrator, "u"))
 
@@ -104,7 +104,6 @@ def test_a_switch_or_a_slow_drive_is_no_pulse(drive):
     assert short_pulse(sgmpi.load_case(line(equation={"forcing": drive})), 0, 100) is None
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("key", ["equation.forcing", "boundary.right.du_dn"])
 def test_the_dt_for_a_pulse_gives_its_impulse(key):
     case = line(end=2, equation={"phi": 0})
@@ -149,7 +148,6 @@ def test_a_phase_that_turns_too_fast():
     assert (fine.said, fine.voltage) == ([], pytest.approx(2.705, abs=0.02))
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("kind", ["implicit", "explicit"])
 def test_only_a_phase_can_turn_too_fast(kind):
     case = line(8, end=5, length=8, initial={"v": -12}, scheme={"kind": kind})
@@ -173,7 +171,6 @@ def test_an_oscillation_that_is_too_fast(fast):
     assert watched(case, fast | {"equation.beta": 100}).said == []
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(("axis", "turns"), [("x", 1), ("x", -2), ("y", 1)])
 def test_a_kink_on_a_plain_periodic_axis(axis, turns):
     kink = f"{turns}*4*atan(exp({axis} - 10))"
@@ -191,7 +188,6 @@ def test_a_ramp_on_a_periodic_axis():
     assert "periodic_jump = 3}" in caution
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     "field",
     [
@@ -216,7 +212,6 @@ def test_an_array_of_separate_junctions_needs_no_grid():
     assert watched(line(initial={"u": "3*sin(25*x)"}, equation={"alpha": 0})).said == []
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     "motion",
     [
@@ -226,10 +221,8 @@ def test_an_array_of_separate_junctions_needs_no_grid():
     ],
     ids=["swinging", "dying", "running"],
 )
-def test_probes_that_alias(motion, comm):
-    """On several ranks, fewer steps have the same interval."""
+def test_probes_that_alias(motion):
     case = line(4, end=5000, output={"probes": [[0.5]]})
-    motion = motion | ({"time.end": 40, "output.series_every": 5} if comm.size > 1 else {})
     said = watched(case, motion).said
     assert "the probe at [0.5]" in said[0]
     cured = cure(said, "output.series_every")
@@ -270,6 +263,22 @@ def test_a_phase_of_any_size_is_right_or_says_why_not(solver):
 )
 def test_a_motion_that_rounding_drowns(field, words):
     assert words in watched(line(), field).said[0]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("trouble", "count"),
+    [
+        ({"initial.u": "4*atan(exp(2*y - 4))"}, 1),
+        ({"initial.u": "4*atan(exp(4*x - 14))", "boundary.x": {"du_dn": 0}}, 1),
+        ({"initial.u": "2*pi*1e9", "initial.v": 30, "equation.forcing": "x*(t < 0.01)"}, 3),
+        ({"initial.u": 0.1, "output.probes": [[3.1, 2.2]], "output.series_every": 5}, 1),
+    ],
+)
+def test_they_are_the_same_on_any_ranks(trouble, count, comm):
+    case = box((8, 8), 0.05, 0.2, size=(4, 4), equation={"inertia": "1 + sin(pi*x/4)^2"})
+    said = watched(case, trouble, comm=comm).said
+    assert (said, len(said)) == (watched(case, trouble).said, count)
 
 
 def test_a_new_start_forgets_the_last(comm):

@@ -12,6 +12,7 @@ from solving import box, random_case
 import sgmpi
 from sgmpi.observers.observer import AtSteps
 from sgmpi.running.integrator import Integrator
+from sgmpi.running.loop import Loop
 
 
 def bits(integrator):
@@ -54,7 +55,7 @@ def test_steps_between_observations_are_one_call(comm, monkeypatch):
         calls, seen, advance = [], [], integrator.scheme.advance
         monkeypatch.setattr(integrator.scheme, "advance", lambda n: (calls.append(n), advance(n)))
         observer = AtSteps([0, 1, 30, 500], lambda state: seen.append(state.step))
-        assert not integrator.advance_to(700, [observer], batch_seconds=math.inf)
+        assert not Loop(integrator.scheme, comm).advance(700, [observer], batch_seconds=math.inf)
     assert (calls, seen) == ([1, 29, 470, 200], [0, 1, 30, 500])
 
 
