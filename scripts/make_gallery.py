@@ -32,8 +32,10 @@ class Entry:
 
     def commands(self) -> list[str]:
         if self.sweep:
-            return [f"sgmpi sweep {self.name} {self.sweep}", f"sgmpi plot {self.name}.csv"]
-        return [f"sgmpi run {self.name}", f"sgmpi plot {self.name}.h5 {self.plot}".strip()]
+            first, file = f"sgmpi sweep {self.name} {self.sweep}", f"{self.name}.csv"
+        else:
+            first, file = f"sgmpi run {self.name}", f"{self.name}.h5"
+        return [first, f"sgmpi plot {file} {self.plot}".strip()]
 
 
 INTRODUCTION = """\
@@ -41,8 +43,9 @@ INTRODUCTION = """\
 
 Every shipped example. `sgmpi examples NAME` prints its case file.
 
-Only the errors of `standing-wave` are published figures (Tables 1 and 2 of the paper). All other
-values here are closed forms, or come from a separate serial solver of the same scheme.
+Only the errors of `standing-wave` are published figures (Tables 1 and 2 of the paper). The voltage
+of `niobium` is sgmpi's own. All other values here are closed forms, or come from a separate serial
+solver of the same scheme.
 `python scripts/make_gallery.py` writes this page and its pictures.
 """
 
@@ -105,13 +108,13 @@ SECTIONS = {
             "pulson",
             "A smooth pulse breathes and radiates. `explicit-8-4` ends within 1e-5 of a Fourier "
             "solution, in 94 steps.",
-            "--kind u --times 0,4,10,20",
+            "--kind u --times 0,4,10,20 --xlim -10,10 --ylim -10,10",
         ),
         Entry(
             "breather",
             "An exact bound kink and antikink in 1D, of energy 9.6. "
             "The l² error at t = 50 is 0.00535.",
-            "--kind surface",
+            "--kind surface --xlim -8,8 --ylim 0,25",
             pixels=760,
         ),
     ],
@@ -171,14 +174,19 @@ SECTIONS = {
         Entry(
             "flux-flow-oscillator",
             "Fluxons run down a taper into an RC load. The voltage is 2.78.",
-            "--kind series",
-            pixels=900,
+            pixels=1100,
+        ),
+        Entry(
+            "niobium",
+            "A flux-flow oscillator in [laboratory units](units.md): 1.5 mA in 0.5 mT give "
+            "0.66 mV.",
+            pixels=1100,
         ),
         Entry(
             "phi-junction",
             "A bias of 0.5 pushes u out of its well at -π/3, and the other catches it at 1.3260.",
-            "--kind series",
-            pixels=900,
+            "--of mean_u --xlim 0,30",
+            pixels=520,
         ),
         Entry(
             "absorbed-kink",
@@ -191,20 +199,20 @@ SECTIONS = {
         Entry(
             "phi4-collision",
             "Two φ⁴ kinks of speed 0.2 part after two bounces. The energy is 1.9244.",
-            "--kind u",
+            "--kind u --xlim -20,20",
             pixels=520,
         ),
         Entry(
             "radial-oscillon",
             "The pulson as a line of width 2πx, with the same energy of 84.636.",
-            "--kind u --times 0,2,4,200",
+            "--kind u --times 0,2,4,200 --xlim 0,15",
             pixels=520,
         ),
         Entry(
             "quench",
             "A double well is switched on over random data, with a work of 1/4 per unit area. "
             "Domains form and coarsen.",
-            "--kind u --times=-5,11.25,30.75,60",
+            "--kind u --times -5,11.25,30.75,60",
             pixels=900,
         ),
     ],
@@ -218,9 +226,9 @@ def page() -> str:
         parts.append(f"## {heading}\n")
         for entry in entries:
             parts += [
-                f"### `{entry.name}`\n\n{entry.text}\n",
+                f"### `{entry.name}`\n",
+                f"{entry.text}\\\n`{' && '.join(entry.commands())}`\n",
                 f"![{entry.name}](images/{entry.name}.png)\n",
-                "\n".join(["```text", *entry.commands(), "```\n"]),
             ]
     return "\n".join(parts)
 

@@ -36,9 +36,13 @@ def frames_at(saved: Array, times: Times, dt: float) -> list[int]:
     return list(dict.fromkeys(frames))
 
 
+def mean_u_at_frames(run: Results) -> Array:
+    return np.interp(run.time, run.series["time"], run.series["mean_u"])
+
+
 def skips_turns(run: Results) -> bool:
     """Whether the phase gains over half a turn between most frames, which then hide its motion."""
-    gains = np.diff(np.interp(run.time, run.series["time"], run.series["mean_u"]))
+    gains = np.diff(mean_u_at_frames(run))
     return bool(gains.size and np.median(np.abs(gains)) > np.pi)
 
 

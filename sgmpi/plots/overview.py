@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
 from sgmpi.plots.colours import add_colour_bar, colour_scale, is_signed, value_range
 from sgmpi.plots.fields import Field
-from sgmpi.plots.frames import skips_turns, spread
+from sgmpi.plots.frames import mean_u_at_frames, skips_turns, spread
 from sgmpi.plots.maps import draw_map, draw_space_time
 from sgmpi.plots.options import AXES_OPTIONS, Options
 from sgmpi.plots.outlines import Outline
@@ -23,6 +25,7 @@ from sgmpi.plots.series import draw_panel, series_panels
 from sgmpi.plots.style import at_time, new_figure
 
 _WIDTH, _SERIES_HEIGHT = 12.5, 2.6
+_MOST_TURNS = 12
 _JUNCTION_WORDS = {"gradient": "field", "v": "voltage"}
 
 
@@ -32,12 +35,11 @@ def overview_figure(
     picture = "the overview, whose panels show different quantities"
     options.refuse([*AXES_OPTIONS, "clim"], picture, "Pick one with --kind or --of")
     fields = _fields(run, path)
-    frames = frames or spread(run.time.size, 4)
     if run.case.dimensions == 1:
         figure, above, below = _page(3.3, title, options)
-        has_history = run.time.size > 1 and not skips_turns(run)
-        _draw_1d(above, fields, frames, has_history, options)
+        _draw_1d(above, run, fields, frames, options)
     else:
+        frames = frames or spread(run.time.size, 4)
         plane = plane_of(fields[0])
         rows, columns, height = _grid_2d(plane, len(fields), len(frames))
         figure, above, below = _page(rows * height, title, options)
@@ -88,17 +90,27 @@ def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any
 
 
 def _draw_1d(
-    part: Any, fields: list[Field], frames: list[int], has_history: bool, options: Options
+    part: Any, run: StoredRun, fields: list[Field], frames: list[int] | None, options: Options
 ) -> None:
+    """Profiles, and space-time maps if the frames follow the motion."""
+    count, is_running = run.time.size, _is_running(run)
+    frames = frames or ([count - 1] if is_running else spread(count, 4))
+    has_history = count > 1 and not skips_turns(run)
     panels = iter(part.subplots(1, len(fields) + has_history, squeeze=False)[0])
-    if has_history:
-        draw_profiles(next(panels), fields[0], frames, options)
-    for axes, field in zip(panels, fields, strict=True):
-        if has_history:
-            draw_space_time(axes, field, "", options)
-            axes.set_title(field.label)
-        else:
-            draw_profiles(axes, field, frames, options)
+    for field in fields[:1] if has_history else fields:
+        draw_profiles(next(panels), field, frames, options)
+    if is_running:
+        options = replace(options, ylim=(_start_of_last_turns(run), None))
+    for axes, field in zip(panels, fields, strict=False):
+        draw_space_time(axes, field, "", options)
+        axes.set_title(field.label)
+
+
+def _start_of_last_turns(run: StoredRun) -> float:
+    """Over more turns of the phase than `_MOST_TURNS`, a small map would blur the fluxons."""
+    mean = mean_u_at_frames(run)
+    earlier = np.flatnonzero(np.abs(mean - mean[-1]) > 2 * math.pi * _MOST_TURNS)
+    return float(run.time[earlier.max(initial=0)])
 
 
 def _is_strip(plane: Plane) -> bool:

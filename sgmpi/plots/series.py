@@ -46,7 +46,7 @@ def series_figure(run: Results, title: str, options: Options) -> Figure:
 def series_panels(run: Results, is_running: bool = False) -> list[Panel]:
     """Those that apply, the most telling first. For a running junction that is its voltage."""
     series, has_probes = run.series, bool(run.case.output.probes)
-    measures = [_named(run, name) for name in _measures(run)]
+    measures = [_named(run, name) for name in run.case.measures]
     probes_u, probes_v = (
         [_named(run, name)] if has_probes else [] for name in ("probe_u", "probe_v")
     )
@@ -60,16 +60,12 @@ def series_panels(run: Results, is_running: bool = False) -> list[Panel]:
     return [energy, budget, *measures, *probes_u, *errors, *rest]
 
 
-def _measures(run: Results) -> list[str]:
-    return []
-
-
 def _named(run: Results, name: str) -> Panel:
     """A series by its name in the file, or one probe's, such as probe_v:0."""
     panels: dict[str, Panel] = {}
-    for stored in run.series.keys() - {"time"}:
-        if stored == name.partition(":")[0] or name not in run.series:
-            panels |= _panels_of(run, stored)
+    is_whole = name in run.series and name != "time"
+    for stored in [name] if is_whole else run.series.keys() - {"time"}:
+        panels |= _panels_of(run, stored)
     if name not in panels:
         fields = f"For the field, use --kind {name}." if name in ("u", "v") else ""
         cure = fields or suggest(name, sorted(panels))

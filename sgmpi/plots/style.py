@@ -65,6 +65,11 @@ class StyledFigure(Figure):
         with matplotlib.rc_context(_SETTINGS | own):
             super().savefig(fname, **options)
 
+    def get_default_bbox_extra_artists(self) -> list[Any]:
+        """matplotlib would crop a file through the label of a surface's vertical axis."""
+        labels = [axes.zaxis.label for axes in self.axes if hasattr(axes, "zaxis")]
+        return [*super().get_default_bbox_extra_artists(), *labels]
+
     def _repr_png_(self) -> bytes:
         """How a notebook shows the figure, also if pyplot was never imported."""
         picture = io.BytesIO()

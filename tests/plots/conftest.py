@@ -64,3 +64,14 @@ def refused(cli, tmp_path):
         assert {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()} == before
 
     return plot
+
+
+@pytest.fixture
+def chart(figure):
+    """The figure of a table with this text."""
+
+    def plot(text, *options):
+        Path("t.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return figure("t.csv", *options)
+
+    return plot

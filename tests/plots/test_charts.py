@@ -20,15 +20,6 @@ LOOP = """point,gamma,direction,status,mean_v,energy
 """
 
 
-@pytest.fixture
-def chart(figure):
-    def plot(text, *options):
-        Path("t.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return figure("t.csv", *options)
-
-    return plot
-
-
 def curves(axes):
     return {line.get_label(): line.get_xydata() for line in axes.lines}
 

@@ -1,35 +1,14 @@
 """Figures of a results file."""
 
-import io
-from xml.etree import ElementTree
-
 import matplotlib.image
 import numpy as np
 import pytest
 from mpl_toolkits.mplot3d import Axes3D
+from plots.looking import LINE, rendered, texts_of, titles, value_shown
 
 import sgmpi
 
-LINE = {"domain": {"x": [1, 4], "h": 0.5}, "initial": {"u": "x", "v": 10}}
 FIELD_KINDS = ("surface", "u", "v", "energy", "gradient")
-
-
-def rendered(figure, dpi=50):
-    figure.set_dpi(dpi)
-    figure.canvas.draw()
-    return np.array(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
-
-
-def value_shown(pixels, axes, point):
-    """What a reader finds by looking up the colour at this point in the colour bar."""
-    column, row = axes.transData.transform(point).astype(int)
-    image = axes.images[0]
-    values = np.linspace(*image.get_clim(), 256)
-    return values[np.abs(image.to_rgba(values)[:, :3] - pixels[row, column]).sum(1).argmin()]
-
-
-def titles(figure):
-    return [axes.get_title() for axes in figure.axes if axes.get_title()]
 
 
 def curves(axes):
@@ -186,7 +165,4 @@ def test_only_the_energy_density_needs_phi(results, figure, refused, tmp_path, f
 
 @pytest.mark.parametrize("title", [r"$\frac{1$ costs $5 <b> & \$", r"\alpha_1^2 $"])
 def test_a_title_is_drawn_letter_for_letter(results, figure, title):
-    drawn, svg = figure(results(title=title), "--kind", "u", "--times", "0"), io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none"}):
-        drawn.savefig(svg, format="svg")
-    assert title in [element.text for element in ElementTree.fromstring(svg.getvalue()).iter()]
+    assert title in texts_of(figure(results(title=title), "--kind", "u", "--times", "0"))
