@@ -17,6 +17,7 @@ from sgmpi.case import Array, Axis, Case
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.grid.partition import block_sizes, partition_of
 from sgmpi.jit import LANES
+from sgmpi.jit.processor import instruction_set
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import Comm
 
@@ -101,6 +102,9 @@ class Grid:
         self.corner = (self.y.start, self.x.start)
         self.points = (self.x.coordinates[None, :], self.y.coordinates[:, None])
         self.is_alone = comm.size == 1
+        self.rounds_alike = self.is_alone or len({*self.extremes(np.array(instruction_set()))}) == 1
+        """Whether a rank can compute a ghost as its owner does. Not so between hosts with and
+        without fused multiply-add."""
         self._open = ExitStack()
 
         kind = PETSc.DM.BoundaryType

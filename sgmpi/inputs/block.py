@@ -14,12 +14,13 @@ import numpy as np
 from sgmpi.case import Array, ArrayFile, Case, Material, read_block, resample_block
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Block, Indices
-from sgmpi.inputs.earlier import LastFrame, open_last_state
+from sgmpi.inputs.earlier import FRAME, LastFrame, open_last_state
 from sgmpi.model.medium import cut
 from sgmpi.model.state import Snapshot
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.output.digest import partial_digest
 from sgmpi.output.files import checkpoint_path, failing_as
+from sgmpi.output.results import StoredRun
 
 _FILL_DEPTH = 3
 """A node whose cell a region cuts may lie outside it, but within so many nodes of a value."""
@@ -38,6 +39,8 @@ class Inputs:
         self.x = case.x.coordinates(case.x.node_at(self.columns))
         self.y = case.y.coordinates(case.y.node_at(self.rows))
         self.share: Array | None = None
+        self.prefers_frame = False
+        """Whether `initial.from` gives its last frame, although it has a checkpoint."""
         self.digests: dict[str, int] = {}
         """This block's share of the checksum of each array that was read."""
 
@@ -65,16 +68,25 @@ class Inputs:
         case = self.case
         if case.initial.earlier is None:
             return cut(self.first(getattr(case.initial, name, 0.0)), self.depth)
-        with closing(open_last_state(case.initial.earlier, name)) as state:
-            if name not in ("u", "v", *state.case.charges):
-                return 0.0
-            source = state.fields[name] if isinstance(state, Checkpoint) else LastFrame(state, name)
-            x, y = (state.case.x, state.case.y)
-            if name != "u":
-                x, y = replace(x, jump=0.0), replace(y, jump=0.0)
-            read = partial(resample_block, source, x, y, case.x, case.y, gaps=True)
-            with failing_as(CaseError, case.initial.earlier, "read"):
-                return cut(self._read(f"initial.from ({name})", read), self.depth)
+        path = case.initial.earlier
+        # The checkpoint is read in any case, so that its digest is the same for every reader.
+        with closing(open_last_state(path, name)) as state:
+            values = self._earlier(state, path, name, "initial.from")
+        if self.prefers_frame:
+            with StoredRun(path) as results:
+                values = self._earlier(results, path, name, FRAME)
+        return values
+
+    def _earlier(self, state: Checkpoint | StoredRun, path: Path, name: str, key: str) -> Any:
+        if name not in ("u", "v", *state.case.charges):
+            return 0.0
+        source = state.fields[name] if isinstance(state, Checkpoint) else LastFrame(state, name)
+        x, y = (state.case.x, state.case.y)
+        if name != "u":
+            x, y = replace(x, jump=0.0), replace(y, jump=0.0)
+        read = partial(resample_block, source, x, y, self.case.x, self.case.y, gaps=True)
+        with failing_as(CaseError, path, "read"):
+            return cut(self._read(f"{key} ({name})", read), self.depth)
 
     def require_carried(self, state: Snapshot) -> None:
         """That a state from an earlier point of a sweep covers the region."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import closing
 from pathlib import Path
 
-from sgmpi.case import Array
+from sgmpi.case import Array, Case
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
 from sgmpi.output import checkpoint, layout
@@ -14,6 +14,14 @@ from sgmpi.output.claim import is_claimed
 from sgmpi.output.files import checkpoint_path
 from sgmpi.output.hdf5 import open_to_read
 from sgmpi.output.results import StoredRun
+
+FRAME = "initial.from, last frame"
+"""What the digests call one that is read in place of an older checkpoint."""
+
+
+def has_whole_frames(case: Case) -> bool:
+    output = case.output
+    return output.stride == 1 and output.dtype == "float64" and len(output.fields) == 2
 
 
 def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
@@ -35,8 +43,7 @@ def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
     if checkpoint_path(path).exists():
         with results:
             return checkpoint_of(results, path)
-    output = results.case.output
-    if output.stride > 1 or output.dtype != "float64" or len(output.fields) < 2:
+    if not has_whole_frames(results.case):
         problem = "its frames were reduced (output.fields, stride or dtype)"
     elif field in results.case.charges:
         problem = "its frames do not hold the charges of its capacitors"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from pathlib import Path
 
 from sgmpi.version import __version__
@@ -31,6 +32,17 @@ def has_hypre() -> bool:
     return PETSc.Sys.hasExternalPackage("hypre")
 
 
+def hypre_needs_a_gpu() -> bool:
+    """Whether it was built for one, under a PETSc that cannot hand it the host's memory.
+
+    PETSc must have been started.
+    """
+    from petsc4py import PETSc
+
+    is_for_gpus = "#define PETSC_HAVE_HYPRE_DEVICE" in _petsc_header("petscconf.h")
+    return is_for_gpus and PETSc.Sys.getVersion() < (3, 24)
+
+
 def index_limit() -> int:
     """PETSc's largest index, found without starting it. 64 bits are assumed if that fails."""
     configuration = _petsc_header("petscconf.h")
@@ -42,6 +54,7 @@ def _hypre_version() -> str:
     return ".".join(re.findall(pattern, _petsc_header("petscpkg_version.h"))) or "present"
 
 
+@cache
 def _petsc_header(name: str) -> str:
     try:
         import petsc4py

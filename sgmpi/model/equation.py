@@ -33,8 +33,9 @@ class Model:
     A coefficient that changes in time starts at its first values, and the scheme renews it.
     """
 
-    def __init__(self, case: Case, grid: Grid, margin: int, medium: Medium) -> None:
-        self.case, self.grid, self.medium = case, grid, medium
+    def __init__(self, case: Case, grid: Grid, margin: int, medium: Medium, drawn: int = 0) -> None:
+        """`drawn` is the number of steps of the seed's noise that earlier runs have used."""
+        self.case, self.grid, self.medium, self.drawn = case, grid, medium, drawn
         self.halo = Halo(grid, margin)
         self.layout = self.halo.layout
         self.operator = Operator(grid, self.layout, case.scheme.space_order, medium)

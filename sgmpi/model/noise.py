@@ -31,6 +31,8 @@ class Bath(NamedTuple):
     """A node's global number is the sum of its column's and its row's."""
     seed: int
     clock: Indices
+    drawn: int
+    """The steps of the runs that this one starts from, whose noise it must not repeat."""
 
 
 def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, Task | None]:
@@ -40,7 +42,7 @@ def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, T
     columns[layout.window(1)[1]] = grid.x.indices(1)
     rows[layout.window(1)[0]] = grid.y.indices(min(1, layout.top)) * grid.x.axis.nodes
     values, seed = model.coefficient(term), model.case.equation.seed
-    bath = Bath(values, layout, model.operator.weights, (columns, rows), seed, clock)
+    bath = Bath(values, layout, model.operator.weights, (columns, rows), seed, clock, model.drawn)
     if term.at is None:
         return bath, None
     return bath, refilling(
@@ -108,7 +110,9 @@ def _normal(radius: np.uint64, angle: np.uint64, turn: float) -> float:
 @inline
 def _words(bath: Bath, j: int, i: int, stream: int) -> tuple[np.uint64, ...]:
     return philox(
-        bath.seed, bath.numbers[1][j] + bath.numbers[0][i], bath.clock[0] + (stream << 60)
+        bath.seed,
+        bath.numbers[1][j] + bath.numbers[0][i],
+        bath.drawn + bath.clock[0] + (stream << 60),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,9 +14,10 @@ from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, largest_block
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.earlier import verify_last_state
+from sgmpi.inputs.inheritance import Inheritance, inheritance_from
 from sgmpi.inputs.materials import has_conductances, medium_of
 from sgmpi.machine.memory import first_host
-from sgmpi.machine.parallel import ClosedTogether, Comm, together
+from sgmpi.machine.parallel import ClosedTogether, Comm, on_root, together
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
 from sgmpi.observers.cautions import Cautions
@@ -38,17 +39,24 @@ class Integrator(ClosedTogether):
     Making one, and every method, is collective. `warnings` are the same on every rank.
     """
 
-    def __init__(self, case: Case, comm: Comm, start: Start | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        comm: Comm,
+        start: Start | None = None,
+        stored: Mapping[str, str] | None = None,
+    ) -> None:
+        """`stored` are the input digests of the run that this one resumes, if it does."""
         _check_size(case, comm)
         self.case, self.comm = case, comm
         self.grid = Grid(case, comm)
         try:
-            self._set_up(start)
+            self._set_up(start, stored)
         except SgmpiError:
             self.close()
             raise
 
-    def _set_up(self, start: Start | None) -> None:
+    def _set_up(self, start: Start | None, stored: Mapping[str, str] | None) -> None:
         case, comm = self.case, self.comm
         margin = margin_of(case, self.grid)
         # The sweeps of `matrix-free` need the edges of their own, deeper halo.
@@ -56,9 +64,14 @@ class Integrator(ClosedTogether):
         inputs = Inputs(
             case, self.grid.block, DEEPEST_HALO[case.dimensions] if is_swept else margin
         )
+        inherited = Inheritance()
+        if earlier := case.initial.earlier:
+            inherited = on_root(comm, lambda: inheritance_from(earlier, stored))
+        inputs.prefers_frame = inherited.is_frame
         with together(comm):
             medium = medium_of(inputs)
-        self.model = Model(case, self.grid, margin, medium)
+        drawn = inherited.drawn_from(case.equation.seed)
+        self.model = Model(case, self.grid, margin, medium, drawn)
         self.scheme = scheme_for(self.model)
         self.state = self.scheme.state
         self._cautions = Cautions(self.model, self.state)
@@ -68,8 +81,10 @@ class Integrator(ClosedTogether):
         self.row = self.series.row
 
         snapshot = start(self.grid.block) if start else None
-        if snapshot is None and case.initial.earlier:
-            verify_last_state(case.initial.earlier, comm)
+        self.warnings = [*case.notes, *self.scheme.warnings]
+        if snapshot is None and earlier:
+            verify_last_state(earlier, comm)
+            self.warnings += inherited.notes
         with together(comm):
             if snapshot is None:
                 names = ["u", "v", *(case.charges if case.initial.earlier else ())]
@@ -78,10 +93,8 @@ class Integrator(ClosedTogether):
                 inputs.require_carried(snapshot)
             else:
                 inputs.note_arrays()
-        self.input_digests = combine(comm.allgather(inputs.digests))
+        self.input_digests = combine(comm.allgather(inputs.digests)) | inherited.record
         mismatch = self.start(snapshot)
-
-        self.warnings = [*case.notes, *self.scheme.warnings]
         if mismatch > 1e-3:
             self.warnings.append(
                 f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "

@@ -23,7 +23,7 @@ from sgmpi.observers.progress import Progress
 from sgmpi.output.schedule import Schedule
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.injection import NO_BLOCK, Injection
-from sgmpi.studies.refinement import refined
+from sgmpi.studies.refinement import refined, stale_parameters
 from sgmpi.studies.table import Row
 from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
 
@@ -79,6 +79,10 @@ def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:
                 level.advance_to(step * level.case.steps // coarsest.steps)
                 rows.append(_row(level.case, coarsest.time_at(step), measure()))
             progress.update(step)
+        # The other levels are meant to be coarse.
+        cautions = levels[-1].run(lambda integrator: integrator.cautions(has_rows=False))
+        for caution in cautions if comm.rank == 0 else ():
+            _log.warning(f"even on the finest level, {caution}")
     for before, after in pairwise(table):
         for coarse, fine in zip(before, after, strict=True):
             _add_orders(coarse, fine)
@@ -120,6 +124,7 @@ def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
         yield "there is no [exact], so each error is the difference from the level before"
     elif same_h != same_dt:
         yield f"each error includes that of the fixed {'h' if same_h else 'dt'}: orders level off"
+    yield from stale_parameters(coarsest, finest)
     if not same_h and input_paths(coarsest):
         yield "data from files are interpolated linearly, which may lower the orders"
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import mmap
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from solving import box, petsc_options, solve, whole
 import sgmpi
 from sgmpi.inputs.bounds import plain_bounds
 from sgmpi.jit.tasks import Task
+from sgmpi.machine import libraries
 from sgmpi.machine.memory import peak_memory
 from sgmpi.running.integrator import Integrator
 from sgmpi.schemes.implicit import cg_amg as amg
@@ -160,6 +162,18 @@ def test_gamg_serves_where_there_is_no_hypre(monkeypatch):
     monkeypatch.setattr(amg, "has_hypre", lambda: False)
     assert amg.default_options(matrix_of("ring"))["pc_type"] == "gamg"
     assert np.abs(solve("ring", "cg-amg", STIFF).u - solve("ring", "auto", STIFF).u).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("build", "version", "expected"),
+    [("_DEVICE", (3, 23, 7), "gamg"), ("_DEVICE", (3, 24, 0), "hypre"), ("", (3, 18, 5), "hypre")],
+)
+def test_gamg_serves_where_hypre_needs_a_gpu(build, version, expected, monkeypatch):
+    header = f"#define PETSC_HAVE_HYPRE 1\n#define PETSC_HAVE_HYPRE{build} 1\n"
+    monkeypatch.setattr(amg, "has_hypre", lambda: True)
+    monkeypatch.setattr(libraries, "_petsc_header", lambda name: header)
+    monkeypatch.setattr(PETSc, "Sys", SimpleNamespace(getVersion=lambda: version))
+    assert amg.default_options(matrix_of("ring"))["pc_type"] == expected
 
 
 @pytest.mark.mpi

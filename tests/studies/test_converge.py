@@ -113,3 +113,30 @@ def test_bad_input_writes_nothing(cli, smooth, tmp_path, options, words):
 def test_a_failed_level_is_named(cli, smooth):
     result = cli("converge", smooth, "--set", "solver.max_iterations=1")
     assert_one_error(result, 1, "dt = 0.04", "did not converge")
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ('h = "dx"\n[equation]\nphi = "1 + delta(x - 0.5, dx)"', (), ("dx", "equation.phi", "hx")),
+        ('h = "dx"\n[equation]\nbeta = "spot"', (), ("dx", "equation.beta", "hx")),
+        ('cells = "N"\n[equation]\nphi = "1 + N*(x == 0.5)"', (), ("N", "hx")),
+        ('h = "dx"\n[equation]\nphi = "1 + delta(x - 0.5, hx)"', (), ()),
+        ('h = "L/N"\n[equation]\nphi = "1 + x/L"', (), ()),
+        ('h = "dx"\n[equation]\nbeta = "spot"', ("--refine", "time"), ()),
+    ],
+)
+def test_a_parameter_for_the_spacing_is_not_refined(change, options, words, cli, tmp_path):
+    parameters = '[parameters]\nL = 1\nN = 16\ndx = 0.0625\nspot = "x < dx"\n'
+    (tmp_path / "dx.toml").write_text(parameters + SMOOTH.replace("cells = 16", change))
+    result = cli("converge", "dx.toml", "--levels", 2, "--no-output", *options)
+    assert result.returncode == 0
+    said = [line for line in result.stderr.splitlines() if "on all levels" in line]
+    assert len(said) == bool(words)
+    assert all(word in said[0] for word in words)
+
+
+def test_what_even_the_finest_level_does_not_resolve_is_said(cli, smooth):
+    pulse = "equation.forcing=abs(t - 0.2) < 0.001"
+    result = cli("converge", smooth, "--levels", 2, "--no-output", "--set", pulse)
+    assert result.stderr.count("even on the finest level, equation.forcing has a pulse") == 1

@@ -40,7 +40,8 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
     terms = [*(side.value for side in case.sides.values()), *neumann_data(case)]
     is_eventful = any("t" in uses(term) for term in (*terms, equation.beta, equation.phi))
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    if is_eventful or uses(equation.forcing) > {"t"} or has_open_jump or case.is_noisy:
+    is_eventful |= uses(equation.forcing) > {"t"} or case.is_noisy
+    if is_eventful or has_open_jump or not grid.rounds_alike:
         return 1
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 

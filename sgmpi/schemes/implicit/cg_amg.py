@@ -16,7 +16,7 @@ from sgmpi.errors import CaseError, SolverError
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
-from sgmpi.machine.libraries import has_hypre
+from sgmpi.machine.libraries import has_hypre, hypre_needs_a_gpu
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.assembly import assemble
@@ -33,7 +33,7 @@ def default_options(matrix: StepMatrix) -> dict[str, object]:
         "ksp_norm_type": "unpreconditioned",
         "ksp_max_it": 500,
     }
-    if not has_hypre():
+    if not has_hypre() or hypre_needs_a_gpu():
         return options | {"pc_type": "gamg", "pc_gamg_reuse_interpolation": "false"}
     boomeramg: dict[str, object] = {
         "coarsen_type": "HMIS",

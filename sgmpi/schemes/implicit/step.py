@@ -113,9 +113,11 @@ class Implicit:
             self._status.view(np.int64)[-len(COUNTS) - 1 :] = 0
             costs.outer += outer
             costs.inner += inner
-            costs.exchanges += (
-                exchanges + (state.step - first) * len(self._substeps) * self._model.has_jump
-            )
+            substeps = (state.step - first) * len(self._substeps)
+            if self._model.grid.rounds_alike:
+                costs.exchanges += exchanges + substeps * self._model.has_jump
+            else:
+                costs.exchanges += exchanges + outer + 2 * substeps
             costs.reductions += reductions
 
     def _system(self, length: float) -> _System:
@@ -130,6 +132,9 @@ class Implicit:
         make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
         make = tridiagonal if self.solver == "matrix-free" and matrix.is_line else make
         correction = make(model, matrix, shift, self.state.fields["d"], self._status)
+        if not model.grid.rounds_alike:
+            fetch = model.halo.exchange("change", self.state.fields["d"])
+            correction = correction._replace(task=Task.of_all([correction.task, fetch]))
         return _System(matrix, shift, shift.copy() if model.medium.beta.at else None, correction)
 
     def _step(self, system: _System, times: list[float], next_dt: float) -> list[Task | None]:
@@ -258,6 +263,9 @@ class Implicit:
 
 def _renewing_ghosts(model: Model, state: State) -> Task | None:
     """For the ghosts of u that are no plain copies, and would drift from their rule by rounding."""
+    if not model.grid.rounds_alike:  # Then so would all that a rank updates for itself.
+        others = model.halo.exchange("change", state.v, state.fields["d"])
+        return Task.of_all([model.halo.exchange("phase", state.u), others])
     if model.has_jump:
         return model.halo.exchange("phase", state.u)
     return model.halo.completion("phase", state.u) if model.walls and model.grid.reach > 1 else None
