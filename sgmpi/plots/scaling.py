@@ -83,7 +83,8 @@ def _draw_study(
     gain, ideal = ranks / ranks[0], IDEAL | {"label": "ideal" if is_first else None}
     axes.plot(ranks, values, **look)
     if name == "seconds_per_step":
-        axes.vlines(ranks, study["seconds_min"], study["seconds_max"], color=look["color"])
+        spreads = np.array([ranks, study["seconds_min"], study["seconds_max"]])
+        axes.vlines(*spreads[:, np.isfinite(spreads).all(axis=0)], color=look["color"])
         axes.loglog(ranks, values[0] / (np.ones_like(gain) if is_weak else gain), **ideal)
     elif name == "speedup":
         axes.plot(ranks, gain, **ideal)
