@@ -109,6 +109,16 @@ def test_a_file_that_is_cut_short(saved, read_on, kept):
         read_on(path, X, Y)
 
 
+@pytest.mark.parametrize("is_compressed", [False, True])
+def test_a_matlab_file_with_zeroed_bytes_does_not_crash(tmp_path, read_on, is_compressed):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"u": U}, do_compression=is_compressed)
+    data = path.read_bytes()
+    for start in range(128, 184, 8):
+        path.write_bytes(data[:start] + bytes(16) + data[start + 16 :])
+        with pytest.raises(CaseError, match=r"not a whole MATLAB file|holds no numbers"):
+            read_on(path, X, Y)
+
+
 def test_matlabs_other_classes(tmp_path, read_on):
     others = {"about": {"a": 1}, "note": "text", "n": 3}
     for values in (U > 3, scipy.sparse.csc_matrix((U > 3) * 1.0)):

@@ -1,4 +1,4 @@
-"""The binary formats that are not HDF5: NumPy's, MATLAB's up to v7, and classic NetCDF."""
+"""NumPy's files, and classic NetCDF."""
 
 from __future__ import annotations
 
@@ -12,11 +12,6 @@ import numpy as np
 from sgmpi.case.arrays.data import MAX_BYTES, limit_size, read_as
 from sgmpi.case.arrays.packing import ATTRIBUTES, Unpacked
 from sgmpi.case.arrays.variables import Dimension, Variables
-
-MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-"""The classes of MATLAB's arrays of numbers."""
 
 
 def open_npy(path: Path) -> Any:
@@ -47,29 +42,6 @@ def _member(file: Any) -> Any:
     return npy.read_array(file, allow_pickle=False)
 
 
-def read_matlab(path: Path) -> Variables:
-    """The arrays of numbers. Cells, structures and text are left packed."""
-    import scipy.io
-
-    with read_as("MATLAB file", "Write it with save -v7 or -v7.3."), path.open("rb") as file:
-        sizes = {
-            name: math.prod(map(int, shape))
-            for name, shape, kind in scipy.io.whosmat(file)
-            if kind in MATLAB_NUMBERS and not name.startswith("__")
-        }
-        limit_size(sum(sizes.values()))
-        found = scipy.io.loadmat(file, variable_names=list(sizes)) if sizes else {}
-        return Variables({name: _dense(found[name]) for name in sizes})
-
-
-def _dense(matrix: Any) -> Any:
-    if not hasattr(matrix, "toarray"):
-        return np.asarray(matrix)
-    matrix = matrix.tocsc()
-    matrix.check_format()
-    return matrix.toarray()
-
-
 def read_classic_netcdf(path: Path) -> Variables:
     import scipy.io
 
@@ -77,7 +49,7 @@ def read_classic_netcdf(path: Path) -> Variables:
     cure = "Write it as NetCDF-4, or in the classic or the 64-bit offset format."
     with read_as("NetCDF file", cure), path.open("rb") as file:
         if file.read(4) not in (b"CDF\1", b"CDF\2"):
-            raise ValueError("it does not start like one")
+            raise ValueError("its format is not known")
         file.seek(0)
         with scipy.io.netcdf_file(file, mmap=False) as netcdf:
             variables = dict(netcdf.variables)

@@ -12,6 +12,8 @@ from sgmpi.errors import CaseError
 
 _ROUNDING = 1e-4
 """How far short of an end a printed coordinate may fall, as a share of the domain's length."""
+_FAR_BEYOND = 3
+"""Unnamed numbers whose range is so many times the domain's are hardly its coordinates."""
 
 
 def slack(axis: Axis) -> float:
@@ -39,6 +41,10 @@ def covers(labels: Array, axis: Axis) -> bool:
     return bool(max(labels.min() - axis.start, axis.stop - labels.max()) <= slack(axis))
 
 
+def is_comparable(numbers: Array, axis: Axis) -> bool:
+    return bool(np.ptp(numbers) <= _FAR_BEYOND * (axis.stop - axis.start))
+
+
 def meant(labels: Any, axis: Axis, request: Request, is_named: bool = True) -> Array | None:
     """The labels along an axis as its coordinates, or None if they are only an index.
 
@@ -61,7 +67,11 @@ def meant(labels: Any, axis: Axis, request: Request, is_named: bool = True) -> A
         return coordinates
     if not is_named and labels[0] == 0 and 2 * length <= labels[-1]:
         return None
-    raise CaseError(
-        f"the labels {labels[0]} to {labels[-1]} may be coordinates, or may only count. "
+    raise may_only_count(labels)
+
+
+def may_only_count(labels: Array) -> CaseError:
+    return CaseError(
+        f"the labels {labels[0]:g} to {labels[-1]:g} may be coordinates, or may only count. "
         "Add coordinates = true, or coordinates = false to fit all the values into the domain."
     )

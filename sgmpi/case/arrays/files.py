@@ -11,6 +11,7 @@ from sgmpi.case.arrays import archives, hdf5
 from sgmpi.case.arrays.data import Lattice, Points, Request, require_real
 from sgmpi.case.arrays.images import read_image
 from sgmpi.case.arrays.layouts import read_table
+from sgmpi.case.arrays.matlab import read_matlab
 from sgmpi.case.arrays.placing import placed
 from sgmpi.case.arrays.points import from_bare_array
 from sgmpi.case.arrays.resample import resample_block
@@ -72,7 +73,7 @@ def _opened(request: Request) -> Iterator[Lattice | Points]:
                 with hdf5.opened(request) as variables:
                     yield from_variables(variables, request)
             else:
-                read = archives.read_matlab if suffix == ".mat" else archives.read_classic_netcdf
+                read = read_matlab if suffix == ".mat" else archives.read_classic_netcdf
                 yield from_variables(read(path), request)
         except OSError as error:
             raise unreadable(error) from None

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.archives import MATLAB_NUMBERS
 from sgmpi.case.arrays.data import MAX_VALUES, Request, limit_size, read_as
+from sgmpi.case.arrays.matlab import MATLAB_NUMBERS
 from sgmpi.case.arrays.packing import ATTRIBUTES, Unpacked
 from sgmpi.case.arrays.variables import Dimension, Variables, axis_named
 
@@ -66,7 +66,7 @@ def _variables(file: Any, request: Request, is_matlab: bool) -> Variables:
         )
         for name, item in datasets.items()
     }
-    scales = {name: item for name, item in datasets.items() if item.is_scale}
+    scales = {name: item for name, item in datasets.items() if h5py.h5ds.is_scale(item.id)}
     for name, scale in scales.items():
         if _text(scale, "NAME").startswith(_WITHOUT_COORDINATES):
             del arrays[name]
@@ -91,7 +91,8 @@ def _is_internal(name: str, item: Any) -> bool:
 def _dimensions(dataset: Any, scales: dict[str, Any], arrays: dict[str, Any]) -> list[Dimension]:
     """Found from the scales' side. The dataset's own list lies in a heap of the file, on which
     HDF5 can loop for ever if it is damaged."""
-    found = [Dimension(dimension.label) for dimension in dataset.dims]
+    labels = dict(enumerate(np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))))
+    found = [Dimension(_decoded(labels.get(k, ""))) for k in range(len(dataset.shape or ()))]
     for name, scale in scales.items():
         for reference, k in np.ravel(scale.attrs.get("REFERENCE_LIST", [])):
             if _leads_to(reference, dataset) and k < len(found):
@@ -110,7 +111,10 @@ def _leads_to(reference: Any, dataset: Any) -> bool:
 
 
 def _text(item: Any, attribute: str) -> str:
-    value = item.attrs.get(attribute, "")
+    return _decoded(item.attrs.get(attribute, ""))
+
+
+def _decoded(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

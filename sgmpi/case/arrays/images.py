@@ -19,7 +19,7 @@ _BITS, _PHOTOMETRIC, _SAMPLE_FORMAT = 258, 262, 339  # TIFF's tags
 def read_image(request: Request) -> Lattice:
     from PIL import Image, ImageOps
 
-    kind, cure = "PNG or TIFF image", "Save it again as one."
+    kind, cure = "PNG or TIFF image", "Save it as one, with at most 32 bits a pixel."
     with read_as(kind, cure), request.array.path.open("rb") as file:
         try:
             image: Any = Image.open(file, formats=("PNG", "TIFF"))

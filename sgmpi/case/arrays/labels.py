@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case.arrays.cells import NUMBER
-from sgmpi.case.arrays.coordinates import counts, covers, is_monotonic, meant, spans
+from sgmpi.case.arrays.coordinates import (
+    counts,
+    covers,
+    is_comparable,
+    is_monotonic,
+    may_only_count,
+    meant,
+    spans,
+)
 from sgmpi.case.arrays.data import Lattice, Points, Request, as_rows
 from sgmpi.case.arrays.headings import corner_axes, is_corner
 from sgmpi.case.arrays.points import as_points
@@ -42,21 +50,25 @@ def with_marked_labels(table: Table, request: Request) -> Lattice | None:
         and not NUMBER.fullmatch(header[0])
     ):
         labels, index = _labels(header[1:]), _labels(column[1:])
+        is_header = _are_labels(labels, request.x, 2) and _are_labels(index, request.y, 2)
         if is_corner(header[0]) and not is_short:
-            is_header = _are_distinct(labels) and _are_distinct(index)
-        else:
-            is_header = _are_labels(labels, request.x, 2) and _are_labels(index, request.y, 2)
+            # An empty corner could also be a value that is missing.
+            is_header = labels is not None and len(column) > 1
+            is_header &= bool(header[0]) or _are_orderly(labels, request)
         if is_header or request.array.header:
             return _labelled(table, header, 1, 1, request)
     is_marked = len(above) == width > 1 and is_corner(above[0]) and all(above[1:])
-    if not is_marked or request.array.header or not _are_distinct(index := _labels(column)):
+    if not is_marked or request.array.header:
         return None
-    is_index = not above[0] or is_monotonic(index) or spans(index, request.y)
+    is_index = not above[0] or _are_orderly(_labels(column), request)
     return _labelled(table, above, 0, 1, request) if is_index else None
 
 
-def _are_distinct(labels: Any) -> bool:
-    return labels is not None and np.unique(labels).size == labels.size
+def _are_orderly(labels: Any, request: Request) -> bool:
+    """Whether they rise or fall, or in any order reach across the domain."""
+    if labels is None or np.unique(labels).size < labels.size:
+        return False
+    return is_monotonic(labels) or spans(labels, request.x) or spans(labels, request.y)
 
 
 def without_marks(table: Table, request: Request) -> Lattice | Points:
@@ -68,6 +80,8 @@ def without_marks(table: Table, request: Request) -> Lattice | Points:
         if request.flat and numbers.shape[1] == 2 and not request.gaps:
             table.refuse_nan(np.isnan(numbers) & is_inside)
         return found
+    if array.resample and array.index is None:
+        _refuse_moved_index(table, numbers)
     if not request.flat and (array.resample or numbers[row:, column:].shape != request.shape):
         row, column = _hidden_labels(table, numbers, request) or (row, column)
     elif array.resample and numbers.shape[1] == 1 and len(numbers) != request.x.nodes:
@@ -117,8 +131,11 @@ def _are_labels(numbers: Any, axis: Axis, fewest: int) -> bool:
     if numbers is None or numbers.size < fewest or not is_monotonic(numbers):
         return False
     steps = np.diff(numbers.astype(np.float64))
+    is_near = is_comparable(numbers, axis)
     is_even = np.allclose(steps, steps[0], rtol=0.02, atol=0)
-    return counts(numbers) or spans(numbers, axis) or (is_even and covers(numbers, axis))
+    return (
+        counts(numbers) or spans(numbers, axis) or (is_even and is_near and covers(numbers, axis))
+    )
 
 
 def _stands_out(rows: Array) -> bool:
@@ -150,6 +167,18 @@ def _has_own_heading(table: Table, width: int) -> bool:
     return len(names) == width > 1 and kinds[0] != kinds[1]
 
 
+def _refuse_moved_index(table: Table, numbers: Array) -> None:
+    """A column that counts under an empty cell of the header is an index, wherever it stands."""
+    width = numbers.shape[1]
+    names = table.above.text.split(table.separator)[table.margin :] if table.above else []
+    blanks = [k for k, name in enumerate(names) if not name.strip(' "')]
+    if len(names) == width > 2 and len(blanks) == 1 and counts(numbers[:, blanks[0]]):
+        raise CaseError(
+            f"column {table.margin + blanks[0] + 1} has no name and counts, like an index. "
+            "Remove it, or add index = false if it holds values."
+        )
+
+
 def _refuse_empty_rows(table: Table) -> None:
     """In a single column an empty cell is an empty row, and the rest would be stretched over it."""
     is_double_spaced = all(b.number - a.number == 2 for a, b in pairwise(table.lines))
@@ -172,9 +201,12 @@ def _labelled(
             f"the header has {len(header) - column} labels, but line {table.lines[row].number} has "
             f"{values.shape[1]} values. Give one for each, with no empty cell."
         )
-    across = _labels(header[column:]) if header else None
-    down = _labels([table.cells(line)[0] for line in table.lines[row:]]) if column else None
+    across = _whole_labels(header[column:], "header") if header else None
+    index = [table.cells(line)[0] for line in table.lines[row:]] if column else []
+    down = _whole_labels(index, "first column")
     named = corner_axes(header[0]) if header and column else []
+    if not named and request.array.coordinates is None:
+        _refuse_counts_with_points(across, down, request)
     if request.flat:
         labels = across if len(values) == 1 else down
         rows = as_rows(values, request)
@@ -186,6 +218,23 @@ def _labelled(
     x, y, values = (down, across, values.T) if is_turned else (across, down, values)
     x, y = meant(x, request.x, request, "x" in named), meant(y, request.y, request, "y" in named)
     return Lattice(values, x, y)
+
+
+def _whole_labels(cells: Sequence[str], place: str) -> Any:
+    """As `_labels`, but one word among numbers is a fault, and must not hide the coordinates."""
+    words = [cell for cell in cells if not _LABEL.fullmatch(cell)]
+    if words and 2 * len(words) < len(cells):
+        raise CaseError(f"the {place} has {show(words[0])} among its numbers. Give a number there.")
+    return _labels(cells)
+
+
+def _refuse_counts_with_points(across: Any, down: Any, request: Request) -> None:
+    """0.0, 1.0, 2.0 may be coordinates, or an index that a spreadsheet has given decimals."""
+    axes = ((across, request.x), (down, request.x if request.flat else request.y))
+    given = [(labels, axis) for labels, axis in axes if labels is not None and labels.size > 1]
+    for labels, axis in given if all(counts(labels) for labels, _ in given) else ():
+        if labels.dtype.kind == "f" and covers(labels, axis) and not spans(labels, axis):
+            raise may_only_count(labels)
 
 
 def _fit(x: Any, y: Any, request: Request) -> bool:

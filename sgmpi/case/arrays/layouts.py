@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sgmpi.case.arrays.cells import NUMBER
 from sgmpi.case.arrays.coordinates import counts
 from sgmpi.case.arrays.data import Lattice, Points, Request
 from sgmpi.case.arrays.headings import column_names, is_index
@@ -22,12 +23,12 @@ def read_table(request: Request) -> Lattice | Points:
     names = column_names(table.headings, table.separator, table.margin + width, request.flat)
     names = names[table.margin :] or column_names(table.headings, " ", width, request.flat)
     is_plain = (len(table.lines), width) == request.shape and not array.resample
-    is_listed = len(table.lines) > 1 and not (is_plain or array.header or table.has_row_names)
+    is_listed = len(table.lines) > 1 and not (is_plain or array.header)
     with np.errstate(all="ignore"):
         if names and is_listed:
             return _named_columns(table, names, request)
-        if array.resample:
-            _refuse_empty_last_column(table, width, request)
+        if array.resample and array.coordinates is not False:
+            _refuse_lost_column(table, width, request)
         if array.dataset is not None:
             raise CaseError(
                 f"dataset picks a column under a header that names x{' and y' * (not request.flat)}"
@@ -36,23 +37,33 @@ def read_table(request: Request) -> Lattice | Points:
         return with_marked_labels(table, request) or without_marks(table, request)
 
 
-def _refuse_empty_last_column(table: Table, width: int, request: Request) -> None:
-    """A header x, y, u above only two columns shows that they are coordinates, and not values."""
-    line, size = table.lines[0], table.margin + width + 1
-    is_open = line.text.rstrip(" ").endswith(table.separator)
-    if is_open and column_names(table.headings, table.separator, size, request.flat):
-        raise bad_cell("", line, size)
+def _refuse_lost_column(table: Table, width: int, request: Request) -> None:
+    """A header may show that the last column is empty, which no check of the shape will."""
+    line, names = table.lines[0], table.cells(table.above) if table.above else []
+    is_open = table.separator != " " and line.text.rstrip(" ").endswith(table.separator)
+    if is_open and len(names) > width and all(names[1:]):
+        raise bad_cell("", line, table.margin + width + 1)
+    if not request.flat and width == 2 and list(map(axis_named, names)) == ["x", "y"]:
+        raise CaseError("it has columns x and y, but none of values. Add that one.")
 
 
 def _named_columns(table: Table, names: list[str], request: Request) -> Lattice | Points:
-    numbers = table.numbers()
+    above = table.cells(table.above) if table.above else []
+    words = [k for k, cell in enumerate(above) if not NUMBER.fullmatch(cell)]
+    is_row = 0 < len(words) < len(above) == len(names) and "x" not in map(axis_named, above)
+    if table.above and is_row:  # With a bad cell, for which it has passed as a title.
+        raise bad_cell(above[words[0]], table.above, table.margin + words[0] + 1)
     axes = [axis_named(name) for name in names]
+    notes = [k for k, axis in enumerate(axes) if not axis and table.holds_text(k)]
+    notes = notes if len(names) - len(notes) > 2 - request.flat else []
+    numbers = table.numbers(unread=notes)
     used = ["x"] if request.flat else ["x", "y"]
     if not set(used) <= set(axes):
         raise CaseError("a column of coordinates is empty. Give a number in every cell.")
     x = numbers[:, axes.index("x")]
     y = np.zeros(x.size) if request.flat else numbers[:, axes.index("y")]
-    k = _value_column(numbers, names, [k for k, a in enumerate(axes) if a not in used], request)
+    others = [k for k, axis in enumerate(axes) if axis not in used and k not in notes]
+    k = _value_column(numbers, names, others, request)
     is_inside = (request.x.start <= x) & (x <= request.x.stop)
     is_inside &= request.flat | ((request.y.start <= y) & (y <= request.y.stop))
     is_needed = np.zeros(numbers.shape, bool)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.coordinates import covers, is_monotonic, meant, spans
+from sgmpi.case.arrays.coordinates import covers, is_comparable, is_monotonic, meant, spans
 from sgmpi.case.arrays.data import MAX_VALUES, Lattice, Points, Request, View, as_rows
 from sgmpi.case.basics import Array
 from sgmpi.errors import CaseError
@@ -17,8 +17,6 @@ _FEW_ROWS = 8
 """Three columns with no more rows than this are most likely a small matrix."""
 _ALIKE = 0.9
 """Neighbouring columns of a smooth field correlate more than this; x and y of points do not."""
-_FAR_BEYOND = 3
-"""Columns whose range is so many times the domain's are hardly its coordinates."""
 
 
 def from_bare_array(stored: Any, request: Request) -> Lattice | Points:
@@ -75,7 +73,7 @@ def _are_triplets(x: Array, y: Array, is_upright: bool, request: Request) -> boo
     if is_spanning or not request.array.resample:
         return is_spanning or x.size > request.y.nodes + 1
     if x.size > _FEW_ROWS:
-        if all(np.ptp(values) <= _FAR_BEYOND * (axis.stop - axis.start) for values, axis in pairs):
+        if all(is_comparable(values, axis) for values, axis in pairs):
             return True
     elif not all(covers(values, axis) for values, axis in pairs):
         return False
@@ -98,7 +96,8 @@ def from_points(x: Array, y: Array, values: Array, request: Request) -> Lattice 
         k = differs.argmax()
         raise CaseError(
             f"{place(x[k], None if request.flat else y[k])} has two values, "
-            f"{values[first[group[k]]]:.10g} and {values[k]:.10g}. Give each point once."
+            f"{values[first[group[k]]]:.10g} and {values[k]:.10g}. Give each point once, "
+            "or add coordinates = false if all its columns are values."
         )
     i, j, values = i[first], j[first], values[first]
     # Without `resample`, the lattice shows which nodes lack a value.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import array
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,14 +62,19 @@ class Table(NamedTuple):
     def cells(self, line: Line) -> list[str]:
         return line.cells(self.separator)[self.margin :]
 
-    def numbers(self, first_row: int = 0, first_column: int = 0) -> Array:
+    def numbers(
+        self, first_row: int = 0, first_column: int = 0, unread: Container[int] = ()
+    ) -> Array:
+        """The columns in `unread` hold NaN."""
         lines, skipped = self.lines[first_row:], self.margin + first_column
         if not lines or len(self.cells(lines[0])) <= first_column:
             raise CaseError("the table holds only labels. Give values next to them.")
         found, width = array.array("d"), len(lines[0].cells(self.separator))
         for line in lines:
             cells = line.cells(self.separator)
-            found.extend(_number(cells[k], line, k + 1) for k in range(skipped, len(cells)))
+            for k in range(skipped, len(cells)):
+                is_read = k - self.margin not in unread
+                found.append(_number(cells[k], line, k + 1) if is_read else math.nan)
             if len(cells) != width:
                 raise CaseError(
                     f"line {line.number} has {len(cells) - self.margin} values, but line "
@@ -79,6 +84,11 @@ class Table(NamedTuple):
         if self.separator != "," or any('"' in line.text for line in lines):
             _check_commas(lines, self.separator)
         return np.array(found).reshape(len(lines), -1)
+
+    def holds_text(self, column: int) -> bool:
+        """Whether no cell of a column is a number."""
+        cells = (self.cells(line)[column : column + 1] for line in self.lines)
+        return not any(_is_value(cell[0]) for cell in cells if cell)
 
     def refuse_nan(self, is_nan: Any, first_row: int = 0, first_column: int = 0) -> None:
         """`is_nan` is indexed like the result of `numbers`."""
