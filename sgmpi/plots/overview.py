@@ -137,7 +137,7 @@ def _draw_2d(
 ) -> None:
     """Each map has a range of its own, since a field may grow or fade by orders of magnitude."""
     rows, columns = grid
-    outline = Outline(fields[0].case, plane, fields[0][frames[0]])
+    outline = Outline(fields[0].case, plane, plane.view(fields[0][frames[0]]))
     for number, field in enumerate(fields):
         pictures = [field[frame] for frame in frames]
         signed = is_signed(field.name, *value_range(pictures))

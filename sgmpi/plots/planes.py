@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Array
+from sgmpi.errors import CaseError
 from sgmpi.plots.cells import cell_edges
 from sgmpi.plots.fields import Field
 from sgmpi.plots.options import PLAIN, Limits, Options, closed
@@ -53,7 +54,13 @@ class Plane:
 
     def view(self, values: Array) -> Array:
         """What is shown of a whole frame, indexed [up, across]."""
-        return (values.T if self.is_swapped else values)[self.y.chosen, self.x.chosen]
+        shown = (values.T if self.is_swapped else values)[self.y.chosen, self.x.chosen]
+        if np.isnan(shown).all():
+            raise CaseError(
+                "no saved node of the region is in view. Widen --xlim and --ylim, "
+                "or run with a smaller output.stride"
+            )
+        return shown
 
     def frame(self, axes: Any, is_space: bool = True) -> None:
         """Labels and ranges. Two axes of space get one scale."""

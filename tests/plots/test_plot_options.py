@@ -212,3 +212,9 @@ REFUSED = {
 def test_what_makes_no_sense_is_refused(files, refused):
     for arguments, words in REFUSED.items():
         refused(arguments.split(), words)
+
+
+def test_a_view_that_misses_the_region_is_refused(results, refused):
+    domain = {"x": [1, 4], "y": [2, 4], "h": 0.5, "region": "1.6 < x < 2.4"}
+    refused([results(domain=domain), "--kind", "u", "--xlim", "3.5,4"], "no saved node")
+    refused([results(domain=domain, output={"stride": 6})], "no saved node")
