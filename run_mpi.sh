@@ -21,7 +21,7 @@ computes() {
             -h | --help | --version) return 1 ;;
         esac
     done
-    [[ ${1-run} =~ ^(run|verify|converge|scale|sweep)$ ]]
+    [[ ${1-run} =~ ^(run|verify|converge|scale|sweep|threshold)$ ]]
 }
 
 default_ranks() {

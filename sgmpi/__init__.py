@@ -9,9 +9,11 @@ from sgmpi.errors import CaseError, SolverError
 from sgmpi.version import __version__
 
 if TYPE_CHECKING:
-    from sgmpi.api import Simulation, run
+    from sgmpi.api.functions import run, sweep, threshold
+    from sgmpi.api.simulation import Simulation
     from sgmpi.case import load_case
     from sgmpi.output.results import open_results
+    from sgmpi.plots.drawing import draw as plot
 
 __all__ = [
     "CaseError",
@@ -20,17 +22,27 @@ __all__ = [
     "__version__",
     "load_case",
     "open_results",
+    "plot",
     "run",
+    "sweep",
+    "threshold",
 ]
 
 # Imported on first use: the command line sets thread counts and signal handlers before NumPy loads.
-_HOMES = {"Simulation": "api", "run": "api", "load_case": "case", "open_results": "output.results"}
+_HOMES = {
+    "Simulation": "api.simulation.Simulation",
+    "load_case": "case.load_case",
+    "open_results": "output.results.open_results",
+    "plot": "plots.drawing.draw",
+    **{name: f"api.functions.{name}" for name in ("run", "sweep", "threshold")},
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'sgmpi' has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module, _, member = _HOMES[name].rpartition(".")
+    return getattr(import_module(f"{__name__}.{module}"), member)
 
 
 def __dir__() -> list[str]:

@@ -8,8 +8,21 @@ from petsc4py import PETSc
 
 import sgmpi
 from sgmpi.machine.parallel import world
+from sgmpi.machine.stopping import Stop
 from sgmpi.output.budget import Budget
 from sgmpi.running.integrator import Integrator
+
+
+class StopAfter(Stop):
+    """Asks for a stop once it has been polled so often."""
+
+    def __init__(self, polls):
+        super().__init__()
+        self._polls = polls
+
+    def is_due(self, needed=0.0):
+        self._polls -= 1
+        return self._polls < 0
 
 
 def whole(integrator, name):

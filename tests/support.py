@@ -4,8 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SOLVERS = ("cg-amg", "matrix-free")
@@ -73,3 +76,12 @@ def assert_one_error(result, code, *words):
     assert "Traceback" not in result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def wait_for_rows(process, table, count):
+    deadline = time.monotonic() + TIMEOUT
+    while not table.exists() or table.read_text().count("\n") <= count:
+        if process.poll() is not None or time.monotonic() > deadline:
+            process.terminate()
+            pytest.fail(finish(process).stderr)
+        time.sleep(0.005)

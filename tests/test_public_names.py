@@ -16,16 +16,23 @@ POSITIONAL = {
     "Simulation.advance": [("self", EMPTY), ("until", None)],
     "Simulation.energy": [("self", EMPTY)],
     "Simulation.gather": [("self", EMPTY), ("name", EMPTY)],
+    "Simulation.measure": [("self", EMPTY), ("what", EMPTY)],
+    "Simulation.local": [("self", EMPTY)],
+    "Simulation.set": [("self", EMPTY), ("u", None), ("v", None)],
+    "sweep": [("case", EMPTY), ("vary", None), ("output", None)],
+    "threshold": [("case", EMPTY), ("find", EMPTY), ("vary", None), ("output", None)],
+    "plot": [("source", EMPTY), ("kind", None), ("output", None)],
     "Simulation.close": [("self", EMPTY)],
 }
+JOB = {"comm": None, "overwrite": False, "resume": False, "walltime": None}
+WATCHING = {"every": None, "observer": None}
+CARRYING = {"carry": False, "keep_time": False}
 KEYWORDS = {
-    "run": {
-        "comm": None,
-        "overwrite": False,
-        "resume": False,
-        "walltime": None,
-        "checkpoint_every": "15min",
-    },
+    "run": {**JOB, **WATCHING, "checkpoint_every": "15min"},
+    "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None},
+    "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None},
+    "plot": {"overwrite": False, "comm": None},
+    "Simulation.advance": WATCHING,
     "Simulation": {"comm": None},
 }
 

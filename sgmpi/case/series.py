@@ -9,8 +9,8 @@ from typing import Any
 from sgmpi.case.checked import Case
 from sgmpi.case.formulas.evaluation import on_floats
 from sgmpi.case.formulas.formula import Formula
-from sgmpi.case.messages import show
-from sgmpi.errors import SolverError
+from sgmpi.case.messages import show, suggest
+from sgmpi.errors import CaseError, SolverError
 
 _ENERGY = ("energy", "kinetic", "gradient", "potential", "work", "dissipated")
 # Every stored run has these. A name that is added here makes the older ones count as damaged.
@@ -28,6 +28,22 @@ def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
     if case.output.probes:
         shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
     return shapes
+
+
+def find_series(text: str, case: Case) -> tuple[str, int | None]:
+    """The name and the probe's number, from `mean_v` or `probe_v:0`."""
+    shapes = series_shapes(case)
+    name, colon, number = (part.strip() for part in text.partition(":"))
+    if name not in shapes:
+        cure = "Set output.probes." if name.startswith("probe") else suggest(name, list(shapes))
+        raise CaseError(f"there is no series {show(name)}. {cure}")
+    if not colon:
+        return name, None
+    count = math.prod(shapes[name] or (0,))
+    if not (number.isdecimal() and len(number) < 10 and int(number) < count):
+        cure = f"The probes are {name}:0 to {name}:{count - 1}" if count else f"Write {name} alone"
+        raise CaseError(f"there is no series {show(text)}. {cure}.")
+    return name, int(number)
 
 
 def holds(condition: Formula | None, row: Mapping[str, Any]) -> bool:

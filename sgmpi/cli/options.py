@@ -156,6 +156,13 @@ def read_case(args: Args, comm: Comm | None) -> Case:
     return case
 
 
+def read_time(option: str, text: str | None, case: Case) -> float | None:
+    """A number, or a formula of the case's parameters."""
+    from sgmpi.case.values import Values
+
+    return None if text is None else Values(case.parameters(), "").number(option, text)
+
+
 def output_target(args: Args, case: Case, suffix: str) -> Target | None:
     from sgmpi.output.claim import Target
 

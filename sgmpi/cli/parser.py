@@ -6,13 +6,25 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from sgmpi.cli import converge, examples, info, plot, run, scale, sweep, verify
+from sgmpi.cli import (
+    converge,
+    examples,
+    export,
+    info,
+    plot,
+    run,
+    scale,
+    spectrum,
+    sweep,
+    threshold,
+    verify,
+)
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import launcher_rank
 
-_COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep)
+_COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep, threshold, spectrum, export)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import logging
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sgmpi.cli import options
 from sgmpi.cli.options import Args
-from sgmpi.cli.outcome import Outcome, columns
+from sgmpi.cli.outcome import STOPPED, Outcome, columns
 from sgmpi.machine.parallel import Comm, on_root
 
 if TYPE_CHECKING:
     from sgmpi.case import Case
+    from sgmpi.studies.sweep.plan import Plan
 
 Row = dict[str, Any]
 
@@ -29,6 +32,46 @@ def finished_study(
         if path:
             on_root(comm, lambda: write_table(path, list(rows[0]), rows))
     return table_outcome(rows, shown, path)
+
+
+def add_points(parser: options.Parser, carry: str) -> None:
+    """The options of `sweep` and `threshold`. `carry` says what --carry does."""
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="a parameter or a dotted key, over START:STOP:STEP (STOP included) or A,B,C; repeats",
+    )
+    parser.add_argument("--carry", action="store_true", help=carry)
+    parser.add_argument(
+        "--keep-time",
+        action="store_true",
+        help="with --carry: let the clock run on, so that a drive keeps its phase",
+    )
+
+
+def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) -> Outcome:
+    """Run a study whose rows are saved as they come. Collective."""
+    from sgmpi.studies.sweep.sweeping import run_sweep
+
+    swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
+    status, code, message = "complete", 0, ""
+    if swept.stopped_by:
+        message = f"stopped by {swept.stopped_by} after {len(swept.rows)} of {plan.points} points"
+        if swept.path:
+            status, code = "stopped", STOPPED
+            message += f"; -o {shlex.quote(str(swept.path))} --resume continues from there"
+        else:
+            status, code, message = "failed", 1, f"{message}, with no output"
+    elif failed := sum(row["status"] == "failed" for row in swept.rows):
+        status, code, message = "failed", 1, f"{failed} of {plan.points} points failed"
+    outcome = table_outcome(swept.rows, shown, swept.path, status, code)
+    if message:
+        outcome.data["message"] = message
+        if comm.rank == 0:
+            logging.getLogger("sgmpi").log(logging.ERROR if code == 1 else logging.INFO, message)
+    return outcome
 
 
 def table_outcome(

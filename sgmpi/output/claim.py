@@ -48,6 +48,15 @@ def claim(target: Target, comm: Comm) -> Iterator[Path]:
             lock.release()
 
 
+def _companions(output: Path) -> tuple[Path, Path]:
+    """What a run and a study save beside their output."""
+    return checkpoint_path(output), journal_path(output)
+
+
+def journal_path(table: Path) -> Path:
+    return table.with_name(f"{table.name}.state") / "journal.jsonl"
+
+
 def _take(target: Target, locks: list[Lock]) -> Path:
     first = target.path
     with failing_as(CaseError, first):
@@ -65,7 +74,7 @@ def _take(target: Target, locks: list[Lock]) -> Path:
             is_ours = locks[-1].take(_PATIENCE * target.named)
             if target.named:
                 break
-            if is_ours and not any(map(os.path.lexists, (path, checkpoint_path(path)))):
+            if is_ours and not any(map(os.path.lexists, (path, *_companions(path)))):
                 break
             locks.pop().release()
     if not is_ours:
@@ -73,7 +82,7 @@ def _take(target: Target, locks: list[Lock]) -> Path:
     if not (target.overwrite or target.resume):
         if path.exists():
             raise CaseError(f"{path} exists. Add --overwrite or --resume, or choose another -o")
-        if os.path.isfile(saved := checkpoint_path(path)):
+        if saved := next(filter(os.path.isfile, _companions(path)), None):
             raise CaseError(
                 f"{saved} exists, and holds the state of an earlier run. Move it to where that "
                 "run's results went, add --overwrite, or choose another -o"

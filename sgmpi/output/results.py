@@ -146,6 +146,11 @@ class StoredRun(Results):
             ):
                 raise CaseError("its times do not fit its case")
 
+    def column(self, name: str, probe: int | None = None) -> Array:
+        """The saved rows of a series, or of one of its probes alone."""
+        rows = slice(len(self.saved.rows))
+        return self.dataset(f"series/{name}")[rows if probe is None else (rows, probe)]
+
     def last_row(self) -> dict[str, Any]:
         last = len(self.saved.rows) - 1
         return {name: self.dataset(f"series/{name}")[last] for name in self.series}

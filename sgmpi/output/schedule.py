@@ -65,6 +65,12 @@ class Schedule:
         return Schedule(frames, _continued(saved.rows, self.rows))
 
 
+def next_multiple(step: int, interval: float, case: Case) -> int:
+    """The first step from `step` on that is the nearest to a multiple of the interval."""
+    steps = max(interval / case.dt, 1.0) * (1 + 1e-14)
+    return max(step, math.floor(math.ceil((step - 0.5) / steps) * steps + 0.5))
+
+
 def _merged(first: Steps, second: Steps) -> Steps:
     """np.union1d, which in recent NumPy takes many seconds for millions of steps."""
     steps = np.sort(np.concatenate([first, second]), kind="stable")

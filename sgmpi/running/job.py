@@ -78,6 +78,7 @@ class _Job:
         self.row: dict[str, Any] = {}
         self._is_complete = True
         self._stop_time: float | None = None
+        self._warnings: list[str] = []
 
     def recall(self, storage: Storage) -> None:
         """Describe a run that is complete already."""
@@ -112,6 +113,7 @@ class _Job:
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
         self._step, self.budget = integrator.step, recorder.budget
         self._stepping, self._output = integrator.loop.seconds, recorder.seconds
+        self._warn(integrator.cautions(has_rows=bool(storage)))
         self._is_complete, self._stop_time = recorder.is_ended, recorder.stop_time
         if self._is_complete:
             self._note_condition()
@@ -127,6 +129,7 @@ class _Job:
         seconds = comm.bcast({"setup": setup, "stepping": self._stepping, "output": self._output})
         norms = {"u_l2": "error_u", "v_l2": "error_v", "u_max": "error_u_max"}
         error = {key: float(row[name]) for key, name in norms.items() if name in row}
+        measures = {name: float(row[name]) for name in case.measures}
         return {
             "status": "complete" if self._is_complete else "stopped",
             "output": str(self._storage.path) if self._storage else None,
@@ -137,11 +140,7 @@ class _Job:
             "steps": self._step,
             "time": case.time_at(self._step),
             "stop_time": self._stop_time,
-            **(
-                {"measures": {name: float(row[name]) for name in case.measures}}
-                if case.measures
-                else {}
-            ),
+            **({"measures": measures} if measures else {}),
             "energy": self.budget.summary(row["energy"]),
             **({"error": error} if error else {}),
             "iterations": {"outer": costs.outer / steps, "inner": costs.inner / steps},
@@ -152,6 +151,7 @@ class _Job:
             "seconds": seconds,
             "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.x.nodes * case.y.nodes),
             "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
+            "warnings": self._warnings,
         }
 
     def _take_steps(
@@ -214,8 +214,7 @@ class _Job:
             + f", solver {self._solver}"
             * bool(self._solver)
         )
-        for warning in integrator.warnings:
-            self.say(warning, logging.WARNING)
+        self._warn([*integrator.warnings, *integrator.cautions(has_rows=bool(self._storage))])
         if integrator.step:
             self.say(f"resuming at t = {integrator.time:.10g}")
 
@@ -228,7 +227,12 @@ class _Job:
         elif self._step:
             self.say(f"{text} holds at t = {self._stop_time:.10g}, which ends the run")
         else:
-            self.say(f"{text} holds from the start, so the run took no step", logging.WARNING)
+            self._warn([f"{text} holds from the start, so the run took no step"])
+
+    def _warn(self, warnings: list[str]) -> None:
+        self._warnings += warnings
+        for warning in warnings:
+            self.say(warning, logging.WARNING)
 
     def _note_stop(self, now: float) -> None:
         signals = [name for name in self._comm.allgather(self._stop.reason()) if name]

@@ -2,6 +2,7 @@ import csv
 import json
 
 import pytest
+import tomli_w
 
 
 @pytest.fixture
@@ -23,3 +24,14 @@ def read_table(tmp_path):
             return list(csv.DictReader(file))
 
     return read
+
+
+@pytest.fixture
+def case_file(tmp_path):
+    """Saves tables as a case file, with the solver that suits small cases."""
+
+    def save(**tables):
+        (tmp_path / "my.toml").write_text(tomli_w.dumps({"solver": {"method": "auto"}, **tables}))
+        return "my.toml"
+
+    return save

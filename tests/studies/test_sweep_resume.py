@@ -2,12 +2,12 @@ import json
 import os
 import shutil
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TIMEOUT, assert_one_error, finish, run_sgmpi, start_python
+from solving import StopAfter
+from support import assert_one_error, finish, run_sgmpi, start_python, wait_for_rows
 
 from sgmpi import load_case
 from sgmpi.errors import OutputError
@@ -23,25 +23,6 @@ SHORT = ["sweep", "hysteresis", "--set", "time.end=2", "--vary", "gamma=1,2,3", 
 RESUMED = [*SHORT, "-o", "iv.csv", "--resume"]
 # The first point has ended, and the second was stopped within its average.
 VERSION_1 = Path(__file__).with_name("sweep-version-1")
-
-
-class StopAfter(Stop):
-    def __init__(self, polls):
-        super().__init__()
-        self._polls = polls
-
-    def is_due(self, needed=0.0):
-        self._polls -= 1
-        return self._polls < 0
-
-
-def wait_for_rows(process, table, count):
-    deadline = time.monotonic() + TIMEOUT
-    while not table.exists() or table.read_text().count("\n") <= count:
-        if process.poll() is not None or time.monotonic() > deadline:
-            process.terminate()
-            pytest.fail(finish(process).stderr)
-        time.sleep(0.005)
 
 
 def assert_close(found, expected):
@@ -229,3 +210,10 @@ def test_a_batch_of_points_that_is_cut_anywhere_resumes(cli, rows, tmp_path, mon
         result = cli(*command, "--json")
         assert "1 of them saved already" in result.stderr and "warning" not in result.stderr
         assert json.loads(result.stdout)["rows"] == expected
+
+
+def test_a_state_whose_table_was_moved_away_is_not_replaced(cli, state, tmp_path):
+    assert_one_error(cli(*RESUMED[:-1]), 2, "iv.csv.state", "--overwrite")
+    state = state.rename(tmp_path / "hysteresis.csv.state")
+    assert "hysteresis-2.csv" in cli(*SHORT).stdout
+    assert (state / "journal.jsonl").read_text() == (VERSION_1 / "journal.jsonl").read_text()

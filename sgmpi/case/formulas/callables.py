@@ -64,7 +64,7 @@ class UserFunction:
             # A rank with no node on a side must not fail in, say, x.max().
             return np.zeros(shape)
         try:
-            result = self.function(_read_only(x), _read_only(y), t)
+            result = self.function(read_only(x), read_only(y), t)
             values = np.asarray(result)
         except Exception as error:
             raise CaseError(
@@ -82,7 +82,7 @@ class UserFunction:
         return values.astype(np.float64, copy=False) if values.ndim else float(values)
 
 
-def _read_only(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view

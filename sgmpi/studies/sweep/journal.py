@@ -1,4 +1,4 @@
-"""What a sweep has saved in the folder `OUT.csv.state`, format version 1.
+"""What `sweep` or `threshold` has saved in the folder `OUT.csv.state`, format version 1.
 
 `journal.jsonl` has a header line and then an Entry on each line. `point-P-step-S.h5` is a
 checkpoint. A checkpoint is whole before an entry names it, and is removed only after a later entry
@@ -10,15 +10,17 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sgmpi.errors import CaseError, OutputError
+from sgmpi.output.claim import journal_path
 from sgmpi.output.files import failing_as, write_text
 from sgmpi.studies.table import Row
 
 FORMAT, VERSION = "sgmpi-sweep", 1
+_OPTIONAL = ("progress", "clock")
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,22 @@ class Entry:
     """That of its checkpoint, if it has one."""
     mean_u: float | None = None
     """At the start of the average, if a stopped point had come that far."""
+    progress: dict[str, Any] | None = None
+    """What else a stopped point needs in order to go on."""
+    clock: float | None = None
+    """When it ended, under --keep-time."""
+
+    def line(self) -> str:
+        fields = {k: v for k, v in vars(self).items() if v is not None or k not in _OPTIONAL}
+        return f"{json.dumps(fields)}\n"
 
 
 class Journal:
     """Any rank may ask for a path. Only rank 0 reads and writes."""
 
     def __init__(self, table: Path) -> None:
-        self.folder = table.with_name(f"{table.name}.state")
-        self.path = self.folder / "journal.jsonl"
+        self.path = journal_path(table)
+        self.folder = self.path.parent
 
     def checkpoint(self, entry: Entry) -> Path:
         return self.folder / f"point-{entry.point}-step-{entry.step}.h5"
@@ -62,15 +72,15 @@ class Journal:
 
     def start(self, header: dict[str, Any], entries: Iterable[Entry], kept: set[Path]) -> None:
         """Replace the journal, and remove all checkpoints but those `kept`."""
-        lines = [{"format": FORMAT, "format_version": VERSION, **header}, *map(asdict, entries)]
+        first = json.dumps({"format": FORMAT, "format_version": VERSION, **header})
         with failing_as(CaseError, self.folder):
             self.folder.mkdir(exist_ok=True)
-        write_text(self.path, "".join(f"{json.dumps(line)}\n" for line in lines))
+        write_text(self.path, [f"{first}\n", *map(Entry.line, entries)])
         self.remove(set(self.folder.glob("point-*-step-*.h5*")) - kept)
 
     def append(self, entries: Iterable[Entry]) -> None:
         with failing_as(OutputError, self.path), self.path.open("a", encoding="utf-8") as file:
-            file.writelines(f"{json.dumps(vars(entry))}\n" for entry in entries)
+            file.writelines(map(Entry.line, entries))
             file.flush()
             os.fsync(file.fileno())
 

@@ -1,25 +1,31 @@
-"""The points of a sweep, by number. A chain is a run of points that carry their state on."""
+"""The points of a sweep, or of a search for thresholds, by number.
+
+A chain is a run of points that carry their state on. Each repeat has a number of its own.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from sgmpi.case import Case, load_case
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
+from sgmpi.studies.sweep.search import Search
 from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
 from sgmpi.studies.table import Row
 
-RESULTS = ("status", "mean_v", "energy", "mean_u", "noise_seed", "message")
+_BRACKET = ("holds_at", "switches_at", "runs", "status", "message")
 _MOST_KEPT = 2000
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The last varied name changes fastest."""
+    """The last varied name changes fastest, and each chain is followed by its repeats."""
 
     case: Case
     varied: tuple[Varied, ...]
@@ -27,37 +33,77 @@ class Plan:
     and_back: bool = False
     average_from: str | None = None
     """A number or a formula of the parameters."""
+    repeat: int | None = None
+    keep_time: bool = False
+    search: Search | None = None
+    """With one, each point is a chain by itself, and `carry` acts between its trials."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         keys = [varied.key for varied in self.varied]
         if repeated := [key for key in keys if keys.count(key) > 1]:
             raise CaseError(f"{repeated[0]} is varied twice. Give all its values in one --vary")
+        if self.search and self.search.varied.key in keys:
+            raise CaseError(f"{self.search.varied.name} is in both --find and --vary. Drop one")
+        if not (self.search or keys or self.repeat):
+            raise CaseError("a sweep needs --vary or --repeat, as in --vary gamma=0:1:0.1")
+        if self.carry and not (self.search or keys):
+            raise CaseError("--carry walks the last --vary, and there is none")
         if self.and_back and not self.carry:
             raise CaseError("--and-back needs --carry, or the way back would repeat the way up")
+        if self.keep_time and not self.carry:
+            raise CaseError("--keep-time needs --carry, or no run goes on from another")
         if self.points > MOST_POINTS:
             raise CaseError(
                 f"the sweep has {self.points:,} points, and the limit is {MOST_POINTS:,}. "
                 "Give fewer values"
             )
 
-    @property
+    @cached_property
     def points(self) -> int:
-        return math.prod(len(varied.values) for varied in self.varied) * (1 + self.and_back)
+        values = math.prod(len(varied.values) for varied in self.varied)
+        return values * (1 + self.and_back) * (self.repeat or 1)
 
-    @property
+    @cached_property
     def chain_length(self) -> int:
-        return len(self.varied[-1].values) * (1 + self.and_back) if self.carry else 1
+        is_walked = self.carry and not self.search
+        return len(self.varied[-1].values) * (1 + self.and_back) if is_walked else 1
 
-    @property
+    @cached_property
+    def figures(self) -> list[str]:
+        """The columns of a sweep that only some cases have."""
+        cases = [self.case]
+        for varied in self.varied:
+            if varied.key.startswith(("boundary.", "measure.", "time.stop_when")):
+                for value in varied.values[:_MOST_KEPT]:
+                    with suppress(CaseError):  # The survey names the point.
+                        cases.append(load_case(self.case, {varied.key: value}))
+        return [
+            *dict.fromkeys(name for case in cases for name in case.measures),
+            *["load_power"] * any(case.loads for case in cases),
+            *["stop_time"] * any(case.time.stop_when for case in cases),
+        ]
+
+    @cached_property
+    def results(self) -> tuple[str, ...]:
+        if self.search:
+            return _BRACKET
+        return "status", "mean_v", "energy", "mean_u", *self.figures, "noise_seed", "message"
+
+    @cached_property
     def names(self) -> list[str]:
-        """The columns of the varied names. One that is taken gives way to its dotted key."""
-        taken = ("point", "direction", *RESULTS)
-        return [varied.key if varied.name in taken else varied.name for varied in self.varied]
+        """The columns of the varied names, and last of the one to find, if there is one.
 
-    @property
+        One that is taken gives way to its dotted key.
+        """
+        taken = ("point", "direction", *["repeat"] * bool(self.repeat), *self.results)
+        listed = (*self.varied, *([self.search.varied] if self.search else []))
+        return [varied.key if varied.name in taken else varied.name for varied in listed]
+
+    @cached_property
     def columns(self) -> list[str]:
-        return ["point", *self.names, "direction", *RESULTS]
+        more = [] if self.search else [*["repeat"] * bool(self.repeat), "direction"]
+        return ["point", *self.names, *more, *self.results]
 
     def chain_of(self, point: int) -> range:
         first = point - point % self.chain_length
@@ -66,44 +112,65 @@ class Plan:
     def chains(self) -> list[range]:
         return [self.chain_of(first) for first in range(0, self.points, self.chain_length)]
 
+    def numbers(self, point: int) -> tuple[int, int]:
+        """As the table has them: the point that its repeats share, and the repeat."""
+        chain, place = divmod(point, self.chain_length)
+        chain, repeat = divmod(chain, self.repeat or 1)
+        return chain * self.chain_length + place, repeat
+
     def values(self, point: int) -> list[Any]:
-        walk = self.varied[-1].values
-        rest, place = divmod(point, len(walk) * (1 + self.and_back))
-        values = [walk[min(place, 2 * len(walk) - 1 - place)]]
-        for varied in reversed(self.varied[:-1]):
-            rest, place = divmod(rest, len(varied.values))
-            values.insert(0, varied.values[place])
+        rest, values = self.numbers(point)[0], list[Any]()
+        for varied in reversed(self.varied):
+            walk = varied.values
+            rest, place = divmod(rest, len(walk) * (1 + (self.and_back and not values)))
+            values.insert(0, walk[min(place, 2 * len(walk) - 1 - place)])
         return values
 
     def direction(self, point: int) -> str:
+        if self.chain_length == 1:
+            return "up"
         walk = self.varied[-1].values
         ends = walk[0], walk[-1]
-        falls = self.carry and all(isinstance(e, int | float) for e in ends) and ends[1] < ends[0]
+        falls = all(isinstance(end, int | float) for end in ends) and ends[1] < ends[0]
         returns = point % self.chain_length >= len(walk)
         return "down" if falls != returns else "up"
 
     def row(self, point: int, results: Row) -> Row:
-        values = dict(zip(self.names, self.values(point), strict=True))
-        rest = {name: results.get(name) for name in RESULTS}
-        return {"point": point, **values, "direction": self.direction(point), **rest}
+        number, repeat = self.numbers(point)
+        values = zip(self.names, [*self.values(point), results.get("found")], strict=False)
+        known = {"repeat": repeat, "direction": self.direction(point), **results, **dict(values)}
+        return {name: known.get(name) for name in self.columns} | {"point": number}
 
     def describe(self, point: int) -> str:
-        pairs = zip(self.names, self.values(point), strict=True)
-        return f"point {point} ({', '.join(f'{name} = {show(value)}' for name, value in pairs)})"
+        number, repeat = self.numbers(point)
+        pairs = zip(self.names, self.values(point), strict=False)
+        parts = [f"{name} = {show(value)}" for name, value in pairs]
+        parts += [f"repeat {repeat}"] * bool(self.repeat)
+        return f"point {number}" + f" ({', '.join(parts)})" * bool(parts)
 
     def keep(self, point: int, case: Case) -> None:
         """For one later `case_of`: to build a case takes as long as 1,000 steps of a junction."""
-        if len(self._kept) < _MOST_KEPT:
+        if len(self._kept) < _MOST_KEPT and not self.search:
             self._kept[point] = case
 
-    def case_of(self, point: int) -> Case:
+    def case_of(self, point: int, value: float | None = None, trial: int = 0) -> Case:
+        """`value` is for the name to find, by default its first end. `trial` renews the noise."""
         if point in self._kept:
             return self._kept.pop(point)
+        number, repeat = self.numbers(point)
         keys = (varied.key for varied in self.varied)
-        case = load_case(self.case, dict(zip(keys, self.values(point), strict=True)))
-        # 48 bits, since a spreadsheet keeps 15 digits.
-        digest = hashlib.sha256(f"{case.equation.seed},{point}".encode()).digest()[:6]
-        return replace(case, equation=replace(case.equation, seed=int.from_bytes(digest, "big")))
+        overrides = dict(zip(keys, self.values(point), strict=True))
+        if self.search:
+            found = self.search.varied
+            overrides[found.key] = found.values[0] if value is None else value
+        if repeat:  # The points of one repeat share its random fields.
+            seed = self.case.source.get("equation", {}).get("seed", 0)
+            if isinstance(seed, str) or "equation.seed" in overrides:
+                seed = load_case(self.case, overrides).equation.seed
+            overrides["equation.seed"] = _seed(seed, "repeat", repeat)
+        case = load_case(self.case, overrides)
+        seed = _seed(case.equation.seed, number, *[trial] * bool(trial))
+        return replace(case, equation=replace(case.equation, seed=seed))
 
     def first_averaged_step(self, case: Case) -> int:
         """The step nearest to --average-from, which is never the last."""
@@ -121,3 +188,17 @@ class Plan:
                 "Lower it, or raise time.end"
             )
         return min(round((time - case.time.start) / case.dt), case.steps - 1)
+
+
+def starting_at(case: Case, clock: float | None) -> Case:
+    """The same steps, from another time on."""
+    if clock is None:
+        return case
+    time = case.time
+    return replace(case, time=replace(time, start=clock, end=time.end - time.start + clock))
+
+
+def _seed(*parts: object) -> int:
+    """48 bits, since a spreadsheet keeps 15 digits."""
+    digest = hashlib.sha256(",".join(map(str, parts)).encode()).digest()[:6]
+    return int.from_bytes(digest, "big")

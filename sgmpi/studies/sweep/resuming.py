@@ -12,6 +12,7 @@ from sgmpi.case import case_from_toml, case_to_toml, differences
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
 from sgmpi.output.checkpoint import Checkpoint
+from sgmpi.studies.sweep import averages, trials
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.survey import Survey
@@ -21,6 +22,13 @@ _log = logging.getLogger("sgmpi")
 
 def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
     """All that decides the table."""
+    search, output = plan.search, plan.case.output
+    further: dict[str, Any] = {"--repeat": plan.repeat, "--keep-time": plan.keep_time}
+    if search:
+        further |= {"--find": [search.varied.key, *search.varied.values], "--when": search.when}
+        further["--tolerance"] = search.width
+    if "stop_time" in plan.figures or (search and search.when):
+        further["[output]"] = [output.series_every, output.every, list(output.times or ())]
     return {
         "case": case_to_toml(plan.case),
         "options": {
@@ -28,6 +36,7 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
             "--carry": plan.carry,
             "--and-back": plan.and_back,
             "--average-from": plan.average_from,
+            **{option: value for option, value in further.items() if value},
         },
         "input_digests": survey.digests,
     }
@@ -82,8 +91,9 @@ def _changes(stored: dict[str, Any], plan: Plan, survey: Survey) -> Iterator[str
         before, after = (case.source.get("parameters", {}) for case in (old, new))
         free = survey.parameters - {v.key.removeprefix("parameters.") for v in plan.varied}
         yield from (f"parameters.{n}" for n in sorted(free) if before.get(n) != after.get(n))
-    for option, value in header_of(plan, survey)["options"].items():
-        if stored["options"][option] != value:
+    options = header_of(plan, survey)["options"]
+    for option in stored["options"] | options:
+        if stored["options"].get(option) != options.get(option):
             yield f"another {option}"
     was = stored["input_digests"]
     yield from (
@@ -96,4 +106,8 @@ def _is_sound(entry: Entry, plan: Plan) -> bool:
         is_whole = entry.results.get("status") in ("complete", "failed")
     else:
         is_whole = entry.results is None and entry.step is not None
+        try:
+            (trials if plan.search else averages).Progress(**entry.progress or {})
+        except TypeError:
+            return False
     return is_whole and type(entry.point) is int and 0 <= entry.point < plan.points

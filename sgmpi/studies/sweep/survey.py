@@ -7,10 +7,12 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from sgmpi.case import Case, used_parameters
+from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.output.digest import combine
+from sgmpi.studies.sweep.drives import jumping_drive
 from sgmpi.studies.sweep.plan import Plan
 
 
@@ -23,6 +25,7 @@ class Survey:
     inputs: list[Path]
     digests: dict[str, str]
     """Checksums of the arrays that the points read."""
+    warnings: list[str]
 
 
 @dataclass
@@ -34,8 +37,20 @@ class _Share:
     parameters: set[str] = field(default_factory=set)
     readers: dict[object, int] = field(default_factory=dict)
     """For each set of files on a grid, the first point that reads it."""
+    jumping: str | None = None
+    """The key of a drive that --carry would make jump."""
+    is_random: bool = False
 
-    def add(self, point: int, case: Case) -> None:
+    def add(self, plan: Plan, point: int, case: Case) -> None:
+        if plan.search:
+            self.parameters |= plan.search.condition(case)[1]
+        # A few points of each chain will do: the check takes as long as 300 steps of a junction.
+        is_sampled = point % plan.chain_length % (1 + plan.chain_length // 8) == 0
+        if plan.carry and not plan.keep_time and is_sampled and not self.jumping:
+            self.jumping = jumping_drive(case) if plan.search or plan.chain_length > 1 else None
+        self.is_random = (
+            self.is_random or not plan.repeat or case.is_noisy or _has_random_field(case)
+        )
         self.largest = max(self.largest, (case.x.nodes * case.y.nodes, point))
         self.parameters |= used_parameters(case)
         if input_paths(case):
@@ -57,16 +72,19 @@ def survey(plan: Plan, comm: Comm) -> Survey:
                     f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
                     "Leave out --carry, or put last a --vary that keeps both"
                 )
-            mine.add(point, case)
+            mine.add(plan, point, case)
+            if plan.search:
+                _check_other_end(plan, point, case)
             plan.keep(point, case)
     shares = comm.allgather(mine)
     parameters = frozenset().union(*(share.parameters for share in shares))
-    for varied in plan.varied:
+    for varied in (*plan.varied, *([plan.search.varied] if plan.search else [])):
         section, _, name = varied.key.partition(".")
         if section == "parameters" and name not in parameters:
             raise CaseError(
-                f"--vary {varied.name}: nothing in the case uses this parameter, so all points "
-                "would be alike. Use it in a formula, or vary another"
+                f"{'--vary' if varied in plan.varied else '--find'} {varied.name}: nothing in the "
+                "case uses this parameter, so all runs would be alike. Use it in a formula, or "
+                "vary another"
             )
     readers = {files: point for share in shares[::-1] for files, point in share.readers.items()}
     inputs: list[Path] = []
@@ -79,7 +97,38 @@ def survey(plan: Plan, comm: Comm) -> Survey:
         found = combine(comm.allgather(parts))
         digests |= {f"{key} of point {point}": value for key, value in found.items()}
     largest = plan.case_of(max(share.largest for share in shares)[1])
-    return Survey(largest, parameters, inputs, digests)
+    return Survey(largest, parameters, inputs, digests, _warnings(plan, shares))
+
+
+def _warnings(plan: Plan, shares: list[_Share]) -> list[str]:
+    warnings = []
+    if key := next((share.jumping for share in shares if share.jumping), None):
+        warnings.append(
+            f"{key} changes in time, and jumps when --carry sets the clock back for the next "
+            "run. Add --keep-time to let the clock run on"
+        )
+    if (plan.repeat or 0) > 1 and not any(share.is_random for share in shares):
+        warnings.append("the case has no noise and no random field, so all repeats are alike")
+    return warnings
+
+
+def _has_random_field(case: Case) -> bool:
+    formulas = [getattr(value, "formula", value) for _, _, value in case.settings()]
+    formulas += [side.value for side in case.sides.values()]
+    steps = (step for formula in formulas for step in getattr(formula, "program", ()))
+    return any(step.op in ("normal", "uniform") for step in steps)
+
+
+def _check_other_end(plan: Plan, point: int, first: Case) -> None:
+    assert plan.search
+    with located(plan.describe(point)):
+        case = plan.case_of(point, plan.search.varied.values[1])
+        plan.search.condition(case)
+    if plan.carry and (first.x, first.y) != (case.x, case.y):
+        raise CaseError(
+            f"--carry cannot take u and v from trial to trial, since {plan.search.varied.name} "
+            "changes the grid or its periodic_jump. Leave out --carry"
+        )
 
 
 def _checked(plan: Plan, point: int) -> Case:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from sgmpi.case import Case
+from sgmpi.case import Case, has_callables
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import Comm, on_root
@@ -49,7 +50,11 @@ def run_sweep(
     """The same on every rank. Collective."""
     found = survey(plan, comm)
     least_team = _least_team(found.largest, comm)
+    if target and target.resume and has_callables(plan.case):
+        raise CaseError("a case with callables cannot be resumed: write them as formulas")
     with claim_table(target, found.inputs, comm) as path:
+        for warning in found.warnings if comm.rank == 0 else ():
+            _log.warning(warning)
         journal, entries = None, []
         if target and path:
             require_parallel()
@@ -89,7 +94,8 @@ class _Sweep:
         if comm.rank == 0:
             saved = f", {self._done} of them saved already" if self._done else ""
             each = f"{size} ranks" if size > 1 else "1 rank"
-            _log.info(f"{plan.case.name}: {plan.points} points{saved}; {count} at a time on {each}")
+            points = f"{plan.points} point{'s' * (plan.points > 1)}"
+            _log.info(f"{plan.case.name}: {points}{saved}; {count} at a time on {each}")
         self._progress = Progress(self._done, plan.points, "point", comm.rank == 0)
         tend = self._ledger.update_table
         self._dispatch = dispatch = Dispatch(comm, stop, jobs, count, self._receive, tend)
@@ -116,16 +122,25 @@ class _Sweep:
 
     def _receive(self, news: list[Entry] | str) -> None:
         if isinstance(news, str):
-            if news not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
-                self._warnings.add(news)
-                _log.warning(news)
+            self._warn(news)
             return
         self._ledger.add(news)
         for entry in news:
             if entry.results and entry.results["status"] == "failed":
                 _log.warning(f"{self._plan.describe(entry.point)}: {entry.results['message']}")
+            elif entry.results and (message := entry.results.get("message")):
+                self._warn(message, f"{self._plan.describe(entry.point)}: ")
             self._done += entry.results is not None
         self._progress.update(self._done)
+
+    def _warn(self, message: str, place: str = "") -> None:
+        """Once for each kind: many points may say the same, with other figures."""
+        kind = re.sub(r"[-+.e]*\d", "", message) if place else message
+        if kind not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.add(kind)
+            _log.warning(
+                place + message + ". The column `message` has all such points" * bool(place)
+            )
 
 
 def _least_team(case: Case, comm: Comm) -> int:

@@ -1,16 +1,20 @@
-"""Reading `--vary NAME=START:STOP:STEP` and `--vary NAME=A,B,C`."""
+"""Reading `--vary NAME=START:STOP:STEP`, `--vary NAME=A,B,C` and `--find NAME=A:B`."""
 
 from __future__ import annotations
 
+import json
 import math
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from sgmpi.case import ArrayFile, Case, load_case, parse_setting
-from sgmpi.case.messages import show, suggest
-from sgmpi.case.schema import plain_key
+from sgmpi.case.messages import located, show, suggest
+from sgmpi.case.schema import plain, plain_key
 from sgmpi.errors import CaseError
 
 MOST_POINTS = 1_000_000
@@ -39,6 +43,45 @@ def parse_vary(text: str, case: Case) -> Varied:
         return Varied(name, key, tuple(_value(key, item, case) for item in items))
     except CaseError as error:
         raise CaseError(f"--vary {show(text)}: {error}") from None
+
+
+def listed_vary(name: Any, given: Any, case: Case) -> Varied:
+    """From a program: a list or an array of values, or the text that follows `NAME=`."""
+    if isinstance(given, str):
+        return parse_vary(f"{name}={given}", case)
+    with located(f"vary {show(name)}"):
+        key = _key(str(name), case)
+        if not isinstance(given, Iterable) or isinstance(given, Mapping):
+            raise CaseError(f"{show(given)} is not a list of values, such as [0.1, 0.2]")
+        values = [
+            plain(item, Path(), tuple(key.split("."))) for item in islice(given, MOST_POINTS + 1)
+        ]
+        try:
+            json.dumps(values)
+        except TypeError:
+            raise CaseError(
+                "a table cannot hold a function or an array. Vary a parameter"
+            ) from None
+        if not values:
+            raise CaseError("the list is empty")
+    return Varied(
+        str(name), key, tuple(_value(key, v, case) if isinstance(v, str) else v for v in values)
+    )
+
+
+def parse_find(text: str, case: Case) -> Varied:
+    name, _, given = (part.strip() for part in text.partition("="))
+    with located(f"--find {show(text)}"):
+        ends = [_value("equation.forcing", part, case) for part in _split(given, ":") if part]
+        if not (name and len(ends) == 2 and all(map(_is_number, ends))):
+            raise CaseError("give NAME=A:B with two finite numbers, as in gamma=0:1.5")
+        if ends[0] == ends[1]:
+            raise CaseError("the ends are equal. Give one that holds, and one that switches")
+        return Varied(name, _key(name, case), tuple(map(float, ends)))
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300
 
 
 def _key(name: str, case: Case) -> str:
@@ -91,7 +134,7 @@ def _range(parts: list[str], case: Case) -> tuple[float, ...]:
     numbers: list[Any] = [
         _value("equation.forcing", part, case) if part else None for part in parts
     ]
-    if len(parts) != 3 or not all(type(n) in (int, float) and abs(n) < 1e300 for n in numbers):
+    if len(parts) != 3 or not all(map(_is_number, numbers)):
         raise CaseError(
             "a range is START:STOP:STEP, three finite numbers with decimal points, as in 0:1:0.1"
         )

@@ -1,0 +1,1 @@
+"""The functions and the class for users' programs. MPI starts when they are first used."""

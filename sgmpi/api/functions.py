@@ -1,0 +1,147 @@
+"""The commands `run`, `sweep` and `threshold` as functions."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sgmpi.api.simulation import Simulation, watcher_for
+from sgmpi.api.starting import CaseLike, Output, saving_on_signals, start, target_of
+from sgmpi.api.watching import ObserverError, check_observer
+from sgmpi.case import Case
+from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm, together
+from sgmpi.machine.stopping import CHECKPOINT_EVERY, Stop, parse_duration
+
+if TYPE_CHECKING:
+    from sgmpi.output.claim import Target
+    from sgmpi.studies.sweep.plan import Plan
+    from sgmpi.studies.sweep.vary import Varied
+
+Vary = Mapping[str, Iterable[Any] | str] | None
+Duration = str | float
+
+
+def run(
+    case: CaseLike,
+    output: Output = None,
+    *,
+    comm: Comm | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    walltime: Duration | None = None,
+    checkpoint_every: Duration = CHECKPOINT_EVERY,
+    every: float | None = None,
+    observer: Callable[[Simulation], object] | None = None,
+) -> dict[str, Any]:
+    """Run a case, and return what `run --json` prints. Without `output`, write no file.
+
+    Collective. The options are those of the command; a time may also be a number of seconds.
+    `every` and `observer` are those of `Simulation.advance`.
+    """
+    stop = _stop_after(walltime)
+    comm, checked = start(case, comm)
+    from sgmpi.running.job import run_case
+
+    with together(comm):
+        check_observer(observer, every)
+    target = target_of(output, overwrite, resume, walltime)
+    watch = None if observer is None else lambda run: watcher_for(run, observer, every)
+    try:
+        with saving_on_signals(stop):
+            return run_case(checked, comm, target, stop, parse_duration(checkpoint_every), watch)
+    except ObserverError as error:
+        outward = error.outward
+    raise outward
+
+
+def sweep(
+    case: CaseLike,
+    vary: Vary = None,
+    output: Output = None,
+    *,
+    carry: bool = False,
+    and_back: bool = False,
+    average_from: float | str | None = None,
+    repeat: int | None = None,
+    keep_time: bool = False,
+    comm: Comm | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    walltime: Duration | None = None,
+) -> list[dict[str, Any]]:
+    """Run a case over values, and return the rows of `sweep --json` on every rank. Collective.
+
+    `vary` maps each name to a list of values, or to text such as "0:1:0.1".
+    """
+    stop = _stop_after(walltime)
+    comm, checked = start(case, comm)
+    from sgmpi.studies.sweep.plan import Plan
+
+    with together(comm):
+        if repeat is not None and not (hasattr(repeat, "__index__") and repeat > 0):
+            raise CaseError(f"repeat: {repeat!r} is not a whole number above 0")
+        first = None if average_from is None else str(average_from)
+        options = bool(carry), bool(and_back), first, repeat and int(repeat), bool(keep_time)
+        plan = Plan(checked, _varied(vary, checked), *options)
+    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
+
+
+def threshold(
+    case: CaseLike,
+    find: tuple[str, float, float] | str,
+    vary: Vary = None,
+    output: Output = None,
+    *,
+    when: str | None = None,
+    tolerance: float | None = None,
+    carry: bool = False,
+    keep_time: bool = False,
+    comm: Comm | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    walltime: Duration | None = None,
+) -> list[dict[str, Any]]:
+    """Find where a run starts to switch, and return the rows of `threshold --json`. Collective.
+
+    `find` is a name and two values, of which one switches. `vary` is that of `sweep`.
+    """
+    stop = _stop_after(walltime)
+    comm, checked = start(case, comm)
+    from sgmpi.studies.sweep.plan import Plan
+    from sgmpi.studies.sweep.search import Search
+    from sgmpi.studies.sweep.vary import parse_find
+
+    with together(comm):
+        if not (isinstance(find, str) or (isinstance(find, tuple | list) and len(find) == 3)):
+            raise CaseError(f'find: {find!r} is not a name and two values, like ("gamma", 0, 1.5)')
+        text = find if isinstance(find, str) else "{}={}:{}".format(*find)
+        search = Search(parse_find(text, checked), when, tolerance)
+        plan = Plan(
+            checked, _varied(vary, checked), bool(carry), keep_time=bool(keep_time), search=search
+        )
+    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
+
+
+def _stop_after(walltime: Duration | None) -> Stop:
+    return Stop(None if walltime is None else parse_duration(walltime))
+
+
+def _varied(vary: Vary, case: Case) -> tuple[Varied, ...]:
+    from sgmpi.studies.sweep.vary import listed_vary
+
+    if not (vary is None or isinstance(vary, Mapping)):
+        raise CaseError('vary must be a dict, such as {"gamma": [0.1, 0.2]}')
+    return tuple(listed_vary(name, values, case) for name, values in (vary or {}).items())
+
+
+def _rows(plan: Plan, comm: Comm, target: Target | None, stop: Stop) -> list[dict[str, Any]]:
+    from sgmpi.studies.sweep.sweeping import run_sweep
+
+    with saving_on_signals(stop):
+        swept = run_sweep(plan, comm, target, stop)
+    if swept.stopped_by and comm.rank == 0:
+        message = f"stopped by {swept.stopped_by} after {len(swept.rows)} of {plan.points} points"
+        logging.getLogger("sgmpi").warning(message)
+    return swept.rows

@@ -1,0 +1,49 @@
+"""`sgmpi export`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, labelled
+from sgmpi.errors import CaseError
+
+
+def add_parser(commands: Any) -> None:
+    summary = "write the series, or one frame, for another program"
+    example = "sgmpi export ring.h5 --field u --time 4 -o u.mat"
+    parser = options.add_command(commands, "export", summary, example, execute, False)
+    parser.add_argument("file", type=Path, metavar="FILE", help="a results file")
+    parser.add_argument("--field", choices=("u", "v"), help="a frame of it, instead of the series")
+    parser.add_argument("--time", metavar="T", help="take the nearest frame (default: the last)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="PATH",
+        help=".csv; for a frame also .npy, .npz, .mat or .nc",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
+
+
+def execute(args: Args) -> Outcome:
+    from sgmpi.output.export import export_frame, export_series
+    from sgmpi.output.results import StoredRun
+    from sgmpi.plots.paths import check_output
+
+    if args.time is not None and not args.field:
+        raise CaseError("--time chooses a frame, so it needs --field u or --field v")
+    with StoredRun(args.file) as run:
+        check_output(args.output, args.file, args.overwrite)
+        if args.field:
+            time = options.read_time("--time", args.time, run.case)
+            data = export_frame(run, args.field, time, args.output)
+            line = ("frame", f"{args.field} at t = {data['time']:.10g}")
+        else:
+            data = export_series(run, args.output)
+            line = ("series", f"{data['rows']} rows of {len(data['columns'])} columns")
+    data = {"status": "complete", "output": str(args.output), **data}
+    return Outcome(data, labelled([line, ("output", args.output)]))

@@ -1,0 +1,59 @@
+"""`sgmpi spectrum`"""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from pathlib import Path
+from typing import Any
+
+from sgmpi.cli import options
+from sgmpi.cli.options import Args
+from sgmpi.cli.outcome import Outcome, labelled
+
+
+def add_parser(commands: Any) -> None:
+    summary = "give the power spectrum of a series, with its peak and linewidth"
+    example = "sgmpi spectrum junction.h5 --of mean_v"
+    parser = options.add_command(commands, "spectrum", summary, example, execute, False)
+    parser.add_argument("file", type=Path, metavar="FILE", help="a results file")
+    parser.add_argument(
+        "--of",
+        default="mean_v",
+        metavar="SERIES",
+        help="a series, a measure, or a probe such as probe_v:0 (default: %(default)s)",
+    )
+    parser.add_argument("--from", dest="start", metavar="T", help="default: half way")
+    options.add_output(parser, "-spectrum.csv")
+
+
+def execute(args: Args) -> Outcome:
+    from sgmpi.errors import CaseError
+    from sgmpi.output.files import failing_as
+    from sgmpi.output.results import StoredRun
+    from sgmpi.plots.paths import check_output
+    from sgmpi.studies.spectrum import spectrum_of
+    from sgmpi.studies.table import write_table
+
+    with StoredRun(args.file) as run, failing_as(CaseError, args.file, "read"):
+        if path := None if args.no_output else args.output or _unused(args):
+            check_output(path, args.file, args.overwrite)
+        found = spectrum_of(run, args.of, options.read_time("--from", args.start, run.case))
+    for warning in found.warnings:
+        logging.getLogger("sgmpi").warning(warning)
+    pairs = zip(found.omega.tolist(), found.power.tolist(), strict=True)
+    rows = [{"omega": omega, "power": power} for omega, power in pairs]
+    if path:
+        write_table(path, ["omega", "power"], rows)
+    names = ("peak", "linewidth", "resolution", "variance")
+    figures = {name: getattr(found, name) for name in names}
+    data = {"status": "complete", "output": str(path) if path else None, "of": args.of}
+    data |= {"from": float(found.start), **figures, "warnings": found.warnings, "rows": rows}
+    lines = [(name, "not resolved" if x is None else f"{x:.6g}") for name, x in figures.items()]
+    return Outcome(data, labelled(lines + [("output", str(path))] * bool(path)))
+
+
+def _unused(args: Args) -> Path:
+    ends = ("" if number == 1 else f"-{number}" for number in itertools.count(1))
+    paths = (Path(f"{args.file.stem}-spectrum{end}.csv") for end in ends)
+    return next(path for path in paths if args.overwrite or not path.exists())

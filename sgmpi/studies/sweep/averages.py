@@ -1,0 +1,113 @@
+"""One point of `sweep`: a run, and the means over its averaging window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+from sgmpi.case import Case
+from sgmpi.grid.layout import Block
+from sgmpi.model.state import Snapshot, State
+from sgmpi.observers.condition import Condition
+from sgmpi.observers.observer import AtSteps, Observer
+from sgmpi.running.integrator import Integrator
+from sgmpi.studies.sweep.journal import Entry
+from sgmpi.studies.sweep.plan import Plan, starting_at
+from sgmpi.studies.table import Row
+
+if TYPE_CHECKING:
+    from sgmpi.studies.sweep.chain import Chain
+
+
+@dataclass
+class Progress:
+    """What a point needs besides its checkpoint and its first mean_u, in JSON's types."""
+
+    stop: int | None = None
+    """The step at which `time.stop_when` held, if the point is being run again up to there."""
+    heat: float = 0.0
+    """At the start of the window."""
+    sums: list[float] = field(default_factory=list)
+    """Of each measure, over the steps of the window so far."""
+    cautions: list[str] = field(default_factory=list)
+
+
+class Averages:
+    """Collective on the chain's ranks.
+
+    mean_v and load_power are differences of sums that every step adds to, and the measures are
+    taken at every step. So nothing is sampled, and nothing can alias.
+    """
+
+    def __init__(
+        self, chain: Chain, plan: Plan, point: int, case: Case, paused: Entry | None
+    ) -> None:
+        self._chain, self._plan, self._point, self._case = chain, plan, point, case
+        self._paused, self._mean_u = paused, paused.mean_u if paused else None
+        self._progress = Progress(**paused.progress or {}) if paused else Progress()
+
+    def run(self, carried: Callable[[Block], Snapshot | None], clock: float | None) -> Entry:
+        """A point that stops before its window is run again, to average over its second half."""
+
+        def start(block: Block) -> Snapshot | None:
+            state, paused, self._paused = carried(block), self._paused, None
+            return self._chain.read(paused, block) if paused else state
+
+        while True:
+            with self._chain.integrator(starting_at(self._case, clock), start) as run:
+                if entry := self._run(run):
+                    return entry
+
+    def _run(self, run: Integrator) -> Entry | None:
+        case, chain, progress = self._case, self._chain, self._progress
+        if progress.stop is None:
+            first, last = self._plan.first_averaged_step(case), case.steps
+        else:
+            first, last = progress.stop // 2, progress.stop
+        when = case.time.stop_when if progress.stop is None else None
+        watched = [Condition(when, case, run.row)] if when else []
+
+        def begin(state: State) -> None:
+            row = run.row()
+            self._mean_u, progress.heat = row["mean_u"], row.get("load_heat", 0.0)
+            progress.sums = [row[name] / 2 for name in case.measures]
+
+        def add() -> None:
+            progress.sums = [*map(float.__add__, progress.sums, run.series.measure())]
+
+        observers: list[Observer] = [*watched, AtSteps([first], begin)]
+        if case.measures and run.step < first and chain.advance(run, first, observers):
+            return self._pause(run)
+        if not (watched and watched[0].has_held) and chain.advance(
+            run, last, observers, add if case.measures else None
+        ):
+            return self._pause(run)
+        if watched and run.step <= first:
+            progress.stop = run.step
+            return None
+        has_stopped = progress.stop is not None or any(watch.has_held for watch in watched)
+        results = self._results(run, run.step - first, has_stopped)
+        return chain.finish(Entry(self._point, results), run)
+
+    def _pause(self, run: Integrator) -> Entry:
+        self._progress.cautions += run.cautions(has_rows=False)
+        progress = None if self._progress == Progress() else asdict(self._progress)
+        entry = Entry(self._point, None, run.step, self._mean_u, progress)
+        self._chain.hold(entry, run, run.state.snapshot())
+        return entry
+
+    def _results(self, run: Integrator, steps: int, has_stopped: bool) -> Row:
+        case, progress, row = self._case, self._progress, run.row()
+        notes = list(dict.fromkeys([*progress.cautions, *run.cautions(has_rows=False)]))
+        results = {name: row[name] for name in ("mean_v", "energy", "mean_u", *case.measures)}
+        if steps:
+            results["mean_v"] = (row["mean_u"] - self._mean_u) / (steps * case.dt)
+            for name, total in zip(case.measures, progress.sums, strict=True):
+                results[name] = (total - row[name] / 2) / steps
+            if case.loads:
+                results["load_power"] = (row["load_heat"] - progress.heat) / (steps * case.dt)
+        else:
+            notes.append("time.stop_when holds from the start, so the point took no step")
+        results |= {"stop_time": run.time} if has_stopped else {}
+        return {"status": "complete", **results} | ({"message": "; ".join(notes)} if notes else {})

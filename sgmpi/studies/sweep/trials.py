@@ -1,0 +1,223 @@
+"""One point of `threshold`: trials that end as soon as they switch, and what they add up to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.case import constant
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.grid.layout import Block
+from sgmpi.model.state import Snapshot, State
+from sgmpi.observers.condition import Condition
+from sgmpi.running.integrator import Integrator
+from sgmpi.studies.sweep.journal import Entry
+from sgmpi.studies.sweep.plan import Plan, starting_at
+from sgmpi.studies.sweep.search import Bracket
+from sgmpi.studies.table import Row
+
+if TYPE_CHECKING:
+    from sgmpi.studies.sweep.chain import Chain
+
+SWITCH = 4 * math.pi
+"""How far mean_u must move. A phase can settle up to 2π away without running."""
+_HELD = "held_"
+"""In a checkpoint, before the names of the fields that the last trial which held has left."""
+_FIRST_LOOK, _FEWEST_LOOKS = 32, 12
+
+
+class Outcome(NamedTuple):
+    value: float
+    switched: bool
+    steps: int
+    is_slipping: bool
+    """Whether it held, but only since its time ran out."""
+    current: float | None
+    """The forcing, if that is constant."""
+    cautions: list[str]
+
+
+@dataclass
+class Progress:
+    """All that a point needs besides its checkpoint, in JSON's types."""
+
+    outcomes: list[Any] = field(default_factory=list)
+    clock: float | None = None
+    """When the last trial that held ended, under --keep-time."""
+    watch: dict[str, Any] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+    """These two are of the trial under way."""
+
+    def __post_init__(self) -> None:
+        self.outcomes = [Outcome(*outcome) for outcome in self.outcomes]
+
+
+class Trials:
+    """Collective on the chain's ranks."""
+
+    def __init__(self, chain: Chain, plan: Plan, point: int, paused: Entry | None) -> None:
+        assert plan.search
+        self._chain, self._plan, self._point, self._search = chain, plan, point, plan.search
+        self._paused, self._name = paused, plan.search.varied.name
+        self._progress = Progress(**paused.progress or {}) if paused else Progress()
+        self._held: Snapshot | None = None
+        self._least_current = 0.0
+
+    def run(self) -> Entry:
+        outcomes = self._progress.outcomes
+        while True:
+            found = self._search.after([o.switched for o in outcomes], self._plan.carry)
+            if isinstance(found, Bracket):
+                return Entry(self._point, self._results(found) | {"runs": len(outcomes)})
+            try:
+                if paused := self._try(found):
+                    return paused
+            except (CaseError, SolverError) as error:
+                message = f"at {self._name} = {found:.10g}: {error}"
+                results = {"status": "failed", "runs": len(outcomes) + 1, "message": message}
+                return Entry(self._point, results)
+
+    def _try(self, value: float) -> Entry | None:
+        """Adds an outcome, unless the study is stopped first."""
+        plan, chain, progress = self._plan, self._chain, self._progress
+        trial = len(progress.outcomes) if plan.carry else 0
+        planned = plan.case_of(self._point, value, trial)
+        when = self._search.condition(planned)[0]
+        with chain.integrator(starting_at(planned, progress.clock), self._start) as run:
+            watch: Any = Condition(when, planned, run.row) if when else _Slips(run, progress.watch)
+            ending = (
+                [Condition(planned.time.stop_when, planned, run.row)]
+                if planned.time.stop_when
+                else []
+            )
+            if chain.is_overdue():
+                self._hold(run)
+                chain.commit()
+            is_paused = chain.advance(run, planned.steps, [watch, *ending])
+            progress.cautions += run.cautions(has_rows=False)
+            if is_paused:
+                return self._hold(run)
+            if not (run.step or watch.has_held):
+                raise CaseError("time.stop_when holds from the start, so the trial took no step")
+            is_slipping = not (when or watch.has_held) and watch.is_slipping()
+            current = constant(planned.equation.forcing)
+            progress.outcomes.append(
+                Outcome(value, watch.has_held, run.step, is_slipping, current, progress.cautions)
+            )
+            progress.watch, progress.cautions = {}, []
+            self._least_current = SWITCH * _mean_damping(run) / (planned.steps * planned.dt)
+            if plan.carry and not watch.has_held:
+                self._held = run.state.snapshot().copy().as_start()
+                progress.clock = run.time if plan.keep_time else None
+        return None
+
+    def _start(self, block: Block) -> Snapshot | None:
+        if self._paused is None:
+            return self._held
+        saved, self._paused = self._chain.read(self._paused, block), None
+        held = {n.removeprefix(_HELD): f for n, f in saved.fields.items() if n.startswith(_HELD)}
+        self._held = Snapshot(held) if held else None
+        return saved
+
+    def _hold(self, run: Integrator) -> Entry:
+        state, progress = run.state.snapshot(), self._progress
+        held = {_HELD + name: f for name, f in self._held.fields.items()} if self._held else {}
+        # It names the checkpoint, and so must differ from that of every earlier moment.
+        moment = sum(outcome.steps + 1 for outcome in progress.outcomes) + run.step
+        entry = Entry(self._point, None, moment, progress=asdict(progress))
+        self._chain.hold(entry, run, replace(state, fields={**state.fields, **held}))
+        return entry
+
+    def _results(self, found: Bracket) -> Row:
+        holds_at, switches_at = found
+        if holds_at is None or switches_at is None:
+            return {"status": "failed", "message": self._not_bracketed(found)}
+        last = {outcome.value: outcome for outcome in self._progress.outcomes}
+        holding, switching = last[holds_at], last[switches_at]
+        notes = [
+            *self._limit_of_time(holding, switching),
+            *(holding.cautions or switching.cautions),
+        ]
+        return {
+            "status": "complete",
+            "found": (holds_at + switches_at) / 2,
+            **found._asdict(),
+            "message": "; ".join(notes) or None,
+        }
+
+    def _not_bracketed(self, found: Bracket) -> str:
+        name, (a, b), outcomes = self._name, self._search.varied.values, self._progress.outcomes
+        if found.holds_at is None:
+            cure = f"Move the end that should hold, such as {name} = {a:.10g}"
+            if not any(outcome.steps for outcome in outcomes):
+                cure = "--when is true from the start: give one that comes true later"
+            return f"no bracket: both ends switch, {name} = {a:.10g} and {name} = {b:.10g}. {cure}"
+        slowly = " when it is approached in small steps" * (len(outcomes) > 2)
+        cure = ", or check that --when can come true" if self._search.when else self._blind_spot()
+        return (
+            f"no bracket: neither end switches. {name} = {found.holds_at:.10g} holds{slowly}, as "
+            f"{name} = {a if found.holds_at == b else b:.10g} does. "
+            f"Move the end that should switch, or raise time.end{cure}"
+        )
+
+    def _limit_of_time(self, holding: Outcome, switching: Outcome) -> list[str]:
+        """A warning if longer trials would move the result by more than about 5%."""
+        if self._search.when:
+            return []
+        quiet = (o.value for o in self._progress.outcomes if not (o.switched or o.is_slipping))
+        doubt = min((abs(value - holding.value) for value in quiet), default=math.inf)
+        is_limited = doubt > max(2 * self._search.width, 0.05 * abs(holding.value))
+        if holding.current is not None and switching.current not in (None, holding.current):
+            is_limited = abs(holding.current) < 3 * self._least_current or is_limited
+        return [f"time.end limits this result: raise it{self._blind_spot()}"] * is_limited
+
+    def _blind_spot(self) -> str:
+        if not self._least_current:
+            return ""
+        return (
+            ". A trial of length T cannot see a current below about "
+            f"4*pi*beta/T = {self._least_current:.2g}"
+        )
+
+
+class _Slips:
+    """An Observer that ends the trial when mean_u has moved by SWITCH.
+
+    Looking costs as much as a hundred steps of a small junction. So it looks when the phase, at its
+    present speed, would be half way there, and at most twice as far ahead as it has come.
+    """
+
+    def __init__(self, run: Integrator, memory: dict[str, Any]) -> None:
+        self._run, self._memory, self.has_held = run, memory, False
+
+    def next_step(self, step: int) -> float:
+        return max(step, self._memory.get("next", 0))
+
+    def observe(self, state: State) -> bool:
+        row, memory, case, step = self._run.row(), self._memory, self._run.case, state.step
+        memory["moved"] = moved = row["mean_u"] - memory.setdefault("origin", row["mean_u"])
+        half = case.steps // 2
+        if step == half:
+            memory["by_half"] = moved
+        longest = min(2 * step + _FIRST_LOOK, case.steps / _FEWEST_LOOKS)
+        ahead = (SWITCH - abs(moved)) / (2 * case.dt * abs(row["mean_v"]) + 1e-300)
+        wanted = step + max(1, step // 32, int(min(longest, ahead)))
+        memory["next"] = min(wanted, half if step < half else max(case.steps, step + 1))
+        self.has_held = abs(moved) > SWITCH
+        return self.has_held
+
+    def is_slipping(self) -> bool:
+        moved = self._memory["moved"]
+        return abs(moved) > math.pi and (moved - self._memory.get("by_half", moved)) / moved > 0.25
+
+
+def _mean_damping(run: Integrator) -> float:
+    model = run.model
+    if (beta := constant(run.case.equation.beta)) is not None:
+        return beta
+    values = np.broadcast_to(model.layout.nodes_of(model.beta), model.grid.shape)
+    own = model.grid.y.weights @ values @ model.grid.x.weights
+    return model.grid.add_up(np.array([own]))[0] / model.area
