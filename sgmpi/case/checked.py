@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from sgmpi.case.arrays.memory import HeldArray
 from sgmpi.case.basics import ArrayFile, Axis, Edge, Load, Measure, Side, SideName
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.keys import Key, keys_of, read_key
@@ -99,6 +100,11 @@ class Case:
             table = getattr(self, section)
             for attribute, key in keys_of(kind).items():
                 yield f"{section}.{key.name}", key, getattr(table, attribute, None)
+
+    @property
+    def held_arrays(self) -> dict[str, HeldArray]:
+        """Those that a program gave in memory, by their keys."""
+        return {array.key: array.held for array in self.array_files if array.held}
 
     @property
     def array_files(self) -> list[ArrayFile]:

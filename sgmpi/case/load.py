@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sgmpi.case.arrays.memory import held
 from sgmpi.case.build import build_case
 from sgmpi.case.catalog import example_names, example_text, find_example
 from sgmpi.case.checked import Case
@@ -38,10 +39,18 @@ def load_case(
         return build_case(tables, name, origin)
 
 
-def case_from_toml(text: str, name: str) -> Case:
-    """Reads back the text of `case_to_toml`. Python functions in it fail only when evaluated."""
+def case_from_toml(text: str, name: str, arrays: Mapping[str, Any] | None = None) -> Case:
+    """Reads back the text of `case_to_toml`. Python functions in it fail only when evaluated.
+
+    So do its arrays in memory, unless `arrays` has their very values, by their keys.
+    """
     with located(name):
-        return build_case(plain(parse_document(text), Path()), name, name)
+        case = build_case(plain(parse_document(text), Path()), name, name)
+        for key, lost in case.held_arrays.items():
+            if arrays and key in arrays and (found := held(arrays[key][...], key)) == lost:
+                apply_overrides(tables := plain(case.source, Path()), {f"{key}.file": found})
+                case = build_case(tables, name, name)
+        return case
 
 
 def _find(case: Any) -> tuple[str, str, Mapping[str, Any], Path]:

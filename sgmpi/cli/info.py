@@ -49,6 +49,12 @@ def execute(args: Args) -> Outcome:
             "dtype": case.output.dtype,
             "rows": rows,
             "series": list(run.series),
+            "arrays": {
+                array.key: f"from Python, {array.held.description}"
+                if array.held
+                else str(array.path)
+                for array in case.array_files
+            },
             "energy": energy,
             "checkpoint": _checkpoint(run, args.file),
             "ranks": int(attributes.get("ranks", 0)),
@@ -85,6 +91,7 @@ def _describe(data: dict[str, Any]) -> str:
         ("frames", frames.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)),
         ("series", f"{data['rows']} rows: {', '.join(data['series'])}"),
     ]
+    lines += [("array", f"{key}: {source}") for key, source in data["arrays"].items()]
     if data["energy"]:
         energy = "{initial:.13g} -> {final:.13g}, budget error {budget_error:.1e}"
         lines.append(("energy", energy.format(**data["energy"])))

@@ -46,7 +46,8 @@ def results_size(case: Case, schedule: Schedule) -> int:
     """In bytes, with an allowance for the file's structure."""
     frame, row = frame_bytes(case), row_bytes(case)
     frames, rows = len(schedule.frames), len(schedule.rows)
-    return frames * (frame + 16) + rows * (row + 8) + 8 * sum(frame_shape(case)) + 20_000
+    held = sum(array.require().nbytes for array in case.held_arrays.values())
+    return frames * (frame + 16) + rows * (row + 8) + 8 * sum(frame_shape(case)) + held + 20_000
 
 
 def create(
@@ -76,6 +77,11 @@ def create(
                 _labelled(series, name, scales[: 1 + len(shape)], "float64")
         for name in case.output.fields:
             _labelled(file, name, [time, y, x], case.output.dtype)
+        for key, array in case.held_arrays.items():
+            group, values = file.create_group(f"arrays/{key}"), array.require()
+            counts = [_scale(group, f"axis_{k}", np.arange(n)) for k, n in enumerate(values.shape)]
+            _labelled(group, "values", counts, values.dtype)
+            group["values"][...] = values
     reserve(path)
 
 

@@ -88,7 +88,8 @@ class Results:
     def __init__(self, path: Path) -> None:
         self._file = file = open_to_read(path, {layout.FORMAT: layout.VERSION})
         with self._damage_reported(path):
-            self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]))
+            arrays = {key: file[f"arrays/{key}/values"] for key in file.get("arrays", ())}
+            self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]), arrays)
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
             self._check_coordinates()

@@ -48,6 +48,7 @@ class Integrator(ClosedTogether):
     ) -> None:
         """`stored` are the input digests of the run that this one resumes, if it does."""
         _check_size(case, comm)
+        _check_held_arrays(case, comm)
         self.case, self.comm = case, comm
         self.grid = Grid(case, comm)
         try:
@@ -125,6 +126,17 @@ class Integrator(ClosedTogether):
 
     def close(self) -> None:
         self.grid.close()
+
+
+def _check_held_arrays(case: Case, comm: Comm) -> None:
+    """Each rank takes its part from its own copy, so the copies must be alike."""
+    first, *others = comm.allgather({k: a.description for k, a in case.held_arrays.items()})
+    for other in others:
+        if keys := sorted({key for key, _ in first.items() ^ other.items()}):
+            raise CaseError(
+                f"{keys[0]}: the ranks gave different arrays. "
+                "Give the whole array on each, and seed any random numbers alike"
+            )
 
 
 def _check_size(case: Case, comm: Comm) -> None:

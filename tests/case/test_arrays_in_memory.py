@@ -1,6 +1,7 @@
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from solving import box
 
 import sgmpi
@@ -83,3 +84,22 @@ def test_a_run_resumes_with_the_same_values_only(shared_path, comm):
     run("memory.h5", VALUES.copy(), 0.4, resume=True)
     with h5py.File(shared_path / "file.h5") as file, h5py.File(shared_path / "memory.h5") as memory:
         np.testing.assert_allclose(memory["u"][-1], file["u"][-1], rtol=1e-10)
+
+
+def test_a_results_file_keeps_it_for_plots_and_describes_it(tmp_path, cli):
+    arrays = {"equation.phi": VALUES, "domain.region": VALUES > 0, "initial.u": VALUES}
+    case = load_case(box((7, 5), end=0.2), arrays)
+    sgmpi.run(case, tmp_path / "a.h5")
+    with sgmpi.open_results(tmp_path / "a.h5") as results:
+        stored = results.case
+    assert np.array_equal(phi_of(stored), VALUES)
+    assert cli("plot", "a.h5", "--kind", "energy").returncode == 0
+    assert "equation.phi: from Python, shape (5, 7), float64" in cli("info", "a.h5").stdout
+    with xr.open_datatree(tmp_path / "a.h5", engine="h5netcdf") as tree:
+        assert np.array_equal(tree["arrays/equation.phi/values"], VALUES)
+
+
+@pytest.mark.mpi(min_size=2)
+def test_the_ranks_must_give_the_same_array(comm):
+    with pytest.raises(CaseError, match=r"equation\.phi: the ranks gave different arrays"):
+        sgmpi.run(load_case(box((7, 5)), {"equation.phi": VALUES + comm.rank}))
