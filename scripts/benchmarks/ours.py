@@ -136,6 +136,34 @@ def sweep_point(case: dict, points: int) -> dict:
     return {"seconds": (time.perf_counter() - began) / points}
 
 
+def running(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+    """A whole run with its set-up and output, again and again."""
+    while True:
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.perf_counter()
+            sgmpi.run(load_case(case, overrides), f"{folder}/out.h5")
+            seconds = time.perf_counter() - began
+        yield {"seconds": seconds, "nodes": 1}
+
+
+def repeating(case: Any, overrides: dict, steps: int, alone: bool = False) -> Iterator[dict]:
+    """A sweep of `steps` repeats."""
+    everyone = world()
+    comm = everyone.Split(everyone.rank) if alone else everyone
+    while True:
+        began = time.perf_counter()
+        sgmpi.sweep(
+            load_case(case, overrides), repeat=steps * comm.size // everyone.size, comm=comm
+        )
+        everyone.barrier()
+        yield {"seconds": time.perf_counter() - began, "nodes": 1}
+
+
+def repeating_apart(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
+    """Each rank takes its share with no messages: what the machine gives on several cores."""
+    yield from repeating(case, overrides, steps, alone=True)
+
+
 @numba.njit
 def _update(a: np.ndarray, b: np.ndarray) -> None:
     for i in range(a.size):
