@@ -17,12 +17,14 @@ from pathlib import Path
 
 from kills.jobs import Killer
 from kills.runs import LOADED, NOISY, kill_a_run
+from kills.studies import kill_a_study
 
 SUBJECTS = {
     "matrix-free": partial(kill_a_run, NOISY, ["--solver", "matrix-free"]),
     "cg-amg": partial(kill_a_run, NOISY, ["--solver", "cg-amg"]),
     "explicit": partial(kill_a_run, NOISY, ["--scheme", "explicit-4-2"]),
     "load": partial(kill_a_run, LOADED, ["--solver", "matrix-free"]),
+    "threshold": kill_a_study,
 }
 KILLS_PER_FILE = 25
 
@@ -40,7 +42,7 @@ def main() -> None:
         parser.error(f"no subject {', '.join(sorted(unknown))}: choose from {', '.join(SUBJECTS)}")
     total = 0
     for place, name in enumerate(names):
-        killer, compared = Killer(args.seed * len(SUBJECTS) + list(SUBJECTS).index(name)), 0
+        killer, compared = Killer(args.seed + list(SUBJECTS).index(name)), 0
         share = len(range(place, args.kills, len(names)))
         while left := share - killer.landed.total():
             with tempfile.TemporaryDirectory(prefix="sgmpi-kills-") as folder:

@@ -48,12 +48,26 @@ def watch_a_run() -> None:
     watch(Storage, "close", "closing")
 
 
+def watch_a_study() -> None:
+    from sgmpi.running.loop import Loop
+    from sgmpi.studies.sweep import chain, journal, ledger
+
+    # So that these short points save every trial, as long ones do.
+    chain._WORTH_SAVING, chain._AT_ONCE = 0.0, sys.maxsize
+    watch(chain, "Checkpoint", "resuming")
+    watch(Loop, "advance", "stepping")
+    watch(chain, "write_checkpoint", "checkpoint")
+    watch(ledger.Ledger, "add", "journal")
+    watch(journal.Journal, "start", "rewriting")
+    watch(ledger, "write_table", "rewriting")
+
+
 def main() -> int:
     report("start-up")
     start_petsc()
     from sgmpi import cli
 
-    watch_a_run()
+    (watch_a_run if sys.argv[2] == "run" else watch_a_study)()
     code = cli.main(sys.argv[2:])
     report("exiting")
     return code
