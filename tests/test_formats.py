@@ -10,6 +10,8 @@ from solving import solve
 from support import ROOT
 
 import sgmpi
+from sgmpi.case.timing import MAX_STEPS
+from sgmpi.running.integrator import Integrator
 
 FIXTURES = ROOT / "tests/fixtures"
 
@@ -43,3 +45,40 @@ def test_a_seed_gives_the_noise_that_it_gave_in_version_1(solver):
     expected = np.load(FIXTURES / "version1-noise.npy")
     assert np.abs(expected).max() > 1
     assert np.abs([result.u, result.v] - expected).max() < 1e-9
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Commit 48d3246 wrote these, and computed the values that the tests below expect."""
+    shutil.copytree(FIXTURES / "released", tmp_path, dirs_exist_ok=True)
+
+
+def test_a_run_of_an_example_that_has_changed_keeps_its_stored_case(released, cli):
+    command = ["run", "fraunhofer", "-o", "fraunhofer.h5", "--resume", "--set", "time.end=2"]
+    assert "parameters.H" in cli(*command).stderr
+    for _ in range(2):
+        summary = json.loads(cli(*command, "--set", "parameters.H=7", "--json").stdout)
+        assert summary["energy"]["final"] == pytest.approx(25.351016500070294, abs=1e-8)
+
+
+def test_so_does_a_sweep(released, cli):
+    command = ["sweep", "fraunhofer", "--vary", "H=1,7,8", "--set", "time.end=1", "--json"]
+    expected = [0.30805025755689697, 0.34298729029734715, 0.3465686335337459]
+    for _ in range(2):
+        rows = json.loads(cli(*command, "-o", "fraunhofer.csv", "--resume").stdout)["rows"]
+        assert [row["mean_v"] for row in rows] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+def test_a_run_from_a_noisy_one_keeps_its_own_noise(has_checkpoint, released, tmp_path, comm):
+    overrides = {"initial.from": str(tmp_path / "first.checkpoint.h5"), "time.end": 2.4}
+    case = sgmpi.load_case(FIXTURES / "version1-noise.toml", overrides)
+    if not has_checkpoint:
+        (tmp_path / "second.checkpoint.h5").unlink()
+    resumed = sgmpi.run(case, tmp_path / "second.h5", resume=True)["energy"]["final"]
+    assert resumed == pytest.approx(8.5679508886004, abs=1e-8)
+    assert abs(sgmpi.run(case)["energy"]["final"] - resumed) > 0.01
+    # No record tells how much noise the runs before it drew.
+    third = sgmpi.load_case(case, {"initial.from": str(tmp_path / "second.h5")})
+    with Integrator(third, comm) as integrator:
+        assert integrator.model.drawn > MAX_STEPS

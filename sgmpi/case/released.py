@@ -11,11 +11,16 @@ _RELEASED = {"fraunhofer": {("initial", "u"): "H*(x - 1/2)"}}
 """By example: the values that have changed since, by their table and key."""
 
 
+def has_changed(case: Case) -> bool:
+    """Whether it is an example that an earlier release had with other values."""
+    return case.name in _RELEASED and case.origin == f"example {case.name}"
+
+
 def as_released(case: Case, stored: Case) -> Case:
     """`case` with the old values of its example, where `stored` has those and no override has
     replaced the new ones. Any other difference between the two remains.
     """
-    changed = _RELEASED.get(case.name, {}) if case.origin == f"example {case.name}" else {}
+    changed = _RELEASED[case.name] if has_changed(case) else {}
     old = {
         f"{table}.{key}": value
         for (table, key), value in changed.items()

@@ -59,7 +59,8 @@ def run_case(
             job.recall(storage)
             job.say(f"{storage.path} is already complete")
         else:
-            integrator = Integrator(case, comm, storage.restore if storage else None)
+            start, stored = (storage.restore, storage.input_digests) if storage else (None, None)
+            integrator = Integrator(case, comm, start, stored)
             stack.enter_context(integrator)
             job.execute(integrator, checkpoint_every, [watch(integrator)] if watch else [])
         return job.summary()

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from sgmpi.case import Case, differences, has_callables, load_case
+from sgmpi.case.released import as_released
 from sgmpi.errors import CaseError, OutputError, SgmpiError
 from sgmpi.grid.layout import Block
 from sgmpi.inputs.block import array_digests, input_paths
@@ -70,6 +71,7 @@ class Storage:
         self.schedule = Schedule.of(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
         self._needs_file = True
+        self.input_digests = self._stored.identity.input_digests if self._stored else None
         if self._stored:
             self._saved = self._stored.saved
             # A run that `time.stop_when` has ended stays so, however late its end.
@@ -283,6 +285,7 @@ class Storage:
 
 def _continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
     """The new case with the stored output intervals, if it is the same problem."""
+    new = as_released(new, stored)
     changes = differences(stored, new)
     if new.steps < stored.steps:
         changes.append(f"time.end: {stored.end:.10g} -> {new.end:.10g} (it can only grow)")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sgmpi.case import case_from_toml, case_to_toml, differences
+from sgmpi.case.released import as_released, has_changed
 from sgmpi.errors import CaseError
-from sgmpi.machine.parallel import Comm, together
+from sgmpi.machine.parallel import Comm, on_root, together
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.studies.sweep import averages, trials
 from sgmpi.studies.sweep.journal import Entry, Journal
@@ -40,6 +42,18 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
         },
         "input_digests": survey.digests,
     }
+
+
+def as_stored(plan: Plan, table: Path, comm: Comm) -> Plan:
+    """The plan with its example as released, if the saved sweep was of that. Collective."""
+
+    def stored_text() -> Any:
+        journal = Journal(table.resolve())
+        return journal.read()[0].get("case") if journal.path.is_file() else None
+
+    if not (has_changed(plan.case) and isinstance(text := on_root(comm, stored_text), str)):
+        return plan
+    return replace(plan, case=as_released(plan.case, case_from_toml(text, plan.case.name)))
 
 
 def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> list[Entry]:

@@ -27,7 +27,7 @@ from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.ledger import Job, Ledger
 from sgmpi.studies.sweep.plan import Plan
-from sgmpi.studies.sweep.resuming import header_of, is_usable, saved_entries
+from sgmpi.studies.sweep.resuming import as_stored, header_of, is_usable, saved_entries
 from sgmpi.studies.sweep.survey import survey
 from sgmpi.studies.table import Row, claim_table
 from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
@@ -48,6 +48,7 @@ def run_sweep(
     plan: Plan, comm: Comm, target: Target | None, stop: Stop, grain: int = GRAIN
 ) -> Swept:
     """The same on every rank. Collective."""
+    plan = as_stored(plan, target.path, comm) if target and target.resume else plan
     found = survey(plan, comm)
     least_team = _least_team(found.largest, comm)
     if target and target.resume and has_callables(plan.case):
