@@ -35,6 +35,7 @@ from benchmarks.launch import (
     run_command,
     table,
 )
+from benchmarks.studies import studies
 
 SOLVERS = ("cg-amg", "matrix-free")
 LONG_RUN = {"time.end": 10_000, "output.times": []}
@@ -202,7 +203,7 @@ def accuracy(args: argparse.Namespace) -> None:
 
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
-    sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, growth)
+    sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
