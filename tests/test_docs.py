@@ -13,7 +13,9 @@ from support import ROOT, environment, finish
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README", "docs/tutorial", "docs/josephson", "docs/python"])
+@pytest.mark.parametrize(
+    "page", ["README", "docs/tutorial", "docs/josephson", "docs/python", "docs/units"]
+)
 def test_blocks_run(page, tmp_path):
     """In order, in one folder. A TOML block that opens with `# NAME.toml` is saved as that."""
     tools, folder = tmp_path / "bin", tmp_path / "work"

@@ -37,8 +37,8 @@ def _summary(quantity: Quantity, groups: list[list[int]]) -> Quantity:
         f"some {label}": np.array([marked[rows].any() for rows in groups])
         for label, marked in quantity.marks.items()
     }
-    fewest, most = min(map(len, groups)), max(map(len, groups))
-    note = f"mean ± s.d. of {'up to ' * (fewest < most)}{most} runs"
+    counts = sorted({values.size for values in samples} - {0})
+    note = f"mean ± s.d. of {f'{counts[0]} to ' * (len(counts) > 1)}{counts[-1]} runs"
     bars = means - spreads, means + spreads
     return replace(quantity, values=means, bars=bars, note=note, marks=marks)
 

@@ -37,7 +37,8 @@ def sweep_figure(table: Table, options: Options, as_histogram: bool = False) -> 
             "Keep the columns in the order that sweep wrote"
         )
     is_repeated = _is_repeated(table)
-    names = [name for name in names if not (is_repeated and column_key(name) == "repeat")]
+    if is_repeated:
+        names = [name for name in names if name != table.names[table.index("repeat")]]
     points = Points.of(table, names, table.words("direction", tuple(DIRECTIONS)))
     columns = _columns(table, options, is_repeated)
     quantities = [_quantity(table, name, "sweep") for name in columns]
@@ -76,11 +77,10 @@ def _varied_names(table: Table, stop: int) -> list[str]:
 
 
 def _is_repeated(table: Table) -> bool:
-    """A case may have a parameter called repeat, but --repeat counts 0, 1, ..."""
-    if not (table.has("repeat") and table.is_numeric("repeat")):
-        return False
-    counted = np.unique(table.numbers("repeat"))
-    return np.array_equal(counted, np.arange(counted.size))
+    """A case may have a parameter called repeat, but only true repeats share their point."""
+    points = table.texts("point")
+    is_shared = len(set(points)) < len(points)
+    return table.has("repeat") and (is_shared or set(table.texts("repeat")) == {"0"})
 
 
 def _columns(table: Table, options: Options, is_repeated: bool) -> list[str]:
@@ -89,8 +89,8 @@ def _columns(table: Table, options: Options, is_repeated: bool) -> list[str]:
     known = [name for name in results if name and column_key(name) not in _NOT_QUANTITIES]
     if options.of:
         return [table.column(name, known) for name in options.of]
-    has_stops = is_repeated and not np.isnan(table.numbers("stop_time")).all()
-    shown = "stop_time" if has_stops else "mean_v"
+    may_stop = is_repeated and "stop_time" in map(column_key, known)
+    shown = "stop_time" if may_stop and np.isfinite(table.numbers("stop_time")).any() else "mean_v"
     further = [name for name in known if column_key(name) not in (*_IN_EVERY_SWEEP, shown)]
     if further := [name for name in further if table.is_numeric(name)]:
         logging.getLogger("sgmpi").info("drawing %s; --of also takes %s", shown, listing(further))

@@ -1,4 +1,4 @@
-"""`draw`, as programs and notebooks call it."""
+"""`sgmpi.plot`, as programs and notebooks call it."""
 
 import csv
 import io
@@ -12,7 +12,6 @@ from PIL import Image
 from support import run_python
 
 import sgmpi
-from sgmpi.plots.drawing import draw
 
 
 def pixels(file):
@@ -25,7 +24,7 @@ def test_a_saved_figure_is_the_file_of_the_command(results, cli, size):
     path, before = results(), dict(matplotlib.rcParams)
     flags = ["--size", "4x3"] if size else []
     assert cli("plot", path, "--kind", "u", "--times", "0,0.2:0.3", *flags).returncode == 0
-    figure = draw(path, "u", times=[0, (0.2, 0.3)], size=size)
+    figure = sgmpi.plot(path, "u", times=[0, (0.2, 0.3)], size=size)
     assert dict(matplotlib.rcParams) == before
     figure.savefig("mine.png")
     np.testing.assert_array_equal(pixels("mine.png"), pixels("tiny.png"))
@@ -37,13 +36,13 @@ def test_a_saved_figure_is_the_file_of_the_command(results, cli, size):
 def test_nothing_is_written_unless_asked_for(results, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = results()
-    draw(path, of="mean_v")
+    sgmpi.plot(path, of="mean_v")
     assert not list(tmp_path.glob("*.png"))
-    draw(str(path), None, "a.svg", of="mean_v")
+    sgmpi.plot(str(path), None, "a.svg", of="mean_v")
     with pytest.raises(sgmpi.CaseError, match=r"a\.svg exists"):
-        draw(path, output="a.svg", of="mean_u")
+        sgmpi.plot(path, output="a.svg", of="mean_u")
     assert "mean of $v$" in Path("a.svg").read_text()
-    draw(path, output="a.svg", of="mean_u", overwrite=True)
+    sgmpi.plot(path, output="a.svg", of="mean_u", overwrite=True)
     assert "mean of $u$" in Path("a.svg").read_text()
 
 
@@ -52,7 +51,7 @@ def test_rows_give_the_chart_of_their_table(cli):
     rows = json.loads(cli("sweep", "hysteresis", *options).stdout)["rows"]
     table = list(csv.DictReader(Path("hysteresis.csv").read_text().splitlines()))
     for source in (rows, table, "hysteresis.csv"):
-        (line,) = draw(source).axes[0].lines
+        (line,) = sgmpi.plot(source).axes[0].lines
         assert line.get_xydata().tolist() == [[row["gamma"], row["mean_v"]] for row in rows]
 
 
@@ -75,21 +74,20 @@ def test_rows_give_the_chart_of_their_table(cli):
 )
 def test_bad_arguments(results, source, options, words):
     with pytest.raises(sgmpi.CaseError, match=words):
-        draw(results() if source is None else source, **options)
+        sgmpi.plot(results() if source is None else source, **options)
 
 
 def test_under_mpiexec_one_rank_writes(results, tmp_path):
     program = """if True:
         import sgmpi
         from mpi4py.MPI import COMM_WORLD as world
-        from sgmpi.plots.drawing import draw
-        assert draw("tiny.h5", output=f"by-{world.rank}.png", of="energy").axes[0].lines
+        assert sgmpi.plot("tiny.h5", output=f"by-{world.rank}.png", of="energy").axes[0].lines
         if world.rank == 0:
-            draw("tiny.h5", output="alone.png", of="energy")
-        draw("tiny.h5", output="shared.png", of="energy", comm=world)
+            sgmpi.plot("tiny.h5", output="alone.png", of="energy")
+        sgmpi.plot("tiny.h5", output="shared.png", of="energy", comm=world)
         open("shared.png").close()
         try:
-            draw("tiny.h5", output="shared.png", of="energy", comm=world)
+            sgmpi.plot("tiny.h5", output="shared.png", of="energy", comm=world)
         except sgmpi.CaseError:
             print("refused")
     """

@@ -1,5 +1,6 @@
 """Charts of thresholds, spectra, measures and repeats."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,11 @@ THRESHOLD = """point,H,gamma,holds_at,switches_at,runs,status,message
 """
 REPEATS = """point,theta,repeat,direction,status,mean_v,energy,peak,stop_time,message
 0,0.1,0,up,complete,1,0,7,10,
-1,0.1,1,up,complete,2,0,7,14,
-2,0.1,2,up,complete,6,0,7,,
-3,0.2,0,up,complete,4,0,8,3,
-4,0.2,1,up,failed,,,,,diverged
-5,0.2,2,up,complete,6,0,9,5,
+0,0.1,1,up,complete,2,0,7,14,
+0,0.1,2,up,complete,6,0,7,,
+1,0.2,0,up,complete,4,0,8,3,
+1,0.2,1,up,failed,,,,,diverged
+1,0.2,2,up,complete,6,0,9,5,
 """
 
 
@@ -50,7 +51,7 @@ def test_repeats_give_their_mean_and_spread(chart):
     assert axes.lines[0].get_xydata().tolist() == [[0.1, 3], [0.2, 5]]
     bars = axes.lines[1].get_ydata()[[0, 1, 3, 4]]
     np.testing.assert_allclose(bars, [3 - 7**0.5, 3 + 7**0.5, 5 - 2**0.5, 5 + 2**0.5])
-    assert legend_of(axes) == ["mean ± s.d. of 3 runs", "some failed"]
+    assert legend_of(axes) == ["mean ± s.d. of 2 to 3 runs", "some failed"]
 
 
 def test_stop_times_lead_and_runs_that_never_stopped_are_marked(chart):
@@ -72,9 +73,35 @@ def test_histograms_count_every_run(chart):
     assert axes.patches[0].get_data().values.tolist() == [1, 1, 0, 0, 1]
 
 
+def test_the_tables_that_the_commands_write(cli, figure):
+    def rows(*command):
+        result = cli(*command, "--json", "-o", "t.csv", "--overwrite")
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout).get("rows")
+
+    short = ("hysteresis", "--set", "time.end=20")
+    found = rows(
+        "threshold", *short, "--find", "gamma=0:2", "--vary", "beta=0.2,1", "--tolerance", 0.1
+    )
+    curve = figure("t.csv").axes[0].lines[0]
+    assert curve.get_xydata().tolist() == [[row["beta"], row["gamma"]] for row in found]
+
+    noisy = ("--set", "equation.temperature=0.1", "--set", "time.stop_when=mean_u > 3")
+    found = rows("sweep", *short, *noisy, "--vary", "gamma=1.2,2", "--repeat", 3)
+    means = [np.mean([row["stop_time"] for row in found if row["gamma"] == g]) for g in (1.2, 2)]
+    np.testing.assert_allclose(figure("t.csv").axes[0].lines[0].get_ydata(), means)
+    rows("sweep", *short, *noisy, "--set", "parameters.gamma=2", "--repeat", 4)
+    assert figure("t.csv").axes[0].patches[0].get_data().values.sum() == 4
+
+    assert cli("run", "hysteresis", "--set", "parameters.gamma=1.2").returncode == 0
+    rows("spectrum", "hysteresis.h5", "--of", "mean_v")
+    omega, power = figure("t.csv").axes[0].lines[0].get_data()
+    assert omega[np.nanargmax(power)] == pytest.approx(1.2 / 0.2, abs=0.1)
+
+
 def test_a_parameter_called_repeat_is_an_axis(chart):
-    table = "point,repeat,direction,status,mean_v\n0,2,up,complete,1\n1,4,up,complete,3"
-    assert chart(table).axes[0].lines[0].get_xydata().tolist() == [[2, 1], [4, 3]]
+    table = "point,repeat,direction,status,mean_v\n0,0,up,complete,1\n1,1,up,complete,3"
+    assert chart(table).axes[0].lines[0].get_xydata().tolist() == [[0, 1], [1, 3]]
 
 
 @pytest.mark.parametrize(

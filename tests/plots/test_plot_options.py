@@ -20,7 +20,7 @@ TABLES = {
     "0,1,3,2,4,complete\n1,4,2,1,3,complete",
     "spectrum.csv": "omega,power\n0,1\n2,9\n3,2\n5,1e-30",
     "repeats.csv": "point,repeat,direction,status,mean_v\n"
-    "0,0,up,complete,1\n1,1,up,complete,1\n2,2,up,complete,4",
+    "0,0,up,complete,1\n0,1,up,complete,1\n0,2,up,complete,4",
     "converge.csv": "hx,dt,time,error_u,error_v\n4,1,1,4,8\n2,1,1,1,2",
     "scale.csv": "ranks,seconds_per_step,speedup,efficiency,ksp_seconds\n1,4,1,1,1\n4,2,2,.5,1",
 }
