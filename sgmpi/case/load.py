@@ -31,7 +31,7 @@ def load_case(
     """
     name, origin, given, folder = _find(case)
     with located(origin):
-        tables = plain(given, folder)
+        tables = _copied(given) if isinstance(case, Case) else plain(given, folder)
         apply_overrides(tables, {} if overrides is None else overrides)
         for key, function in callables(tables):
             if isinstance(function, LostFunction):
@@ -51,6 +51,11 @@ def case_from_toml(text: str, name: str, arrays: Mapping[str, Any] | None = None
                 apply_overrides(tables := plain(case.source, Path()), {f"{key}.file": found})
                 case = build_case(tables, name, name)
         return case
+
+
+def _copied(tables: Any) -> Any:
+    """Of tables that are plain already. A sweep does this for every point."""
+    return {k: _copied(value) if isinstance(value, dict) else value for k, value in tables.items()}
 
 
 def _find(case: Any) -> tuple[str, str, Mapping[str, Any], Path]:

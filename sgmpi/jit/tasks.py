@@ -10,6 +10,7 @@ from __future__ import annotations
 import ctypes
 import struct
 import threading
+from array import array
 from collections.abc import Callable, Generator, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ _CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)
 _SERVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 _DONE, _DONE_WITHOUT_VALUE, _FAILED = 0, -2, 1
 
+_DOUBLE, _WORD = struct.Struct("d"), struct.Struct("q")
+
 _compiled: dict[Hashable, tuple[int, object]] = {}
 _raised = threading.local()
 
@@ -41,12 +44,13 @@ class Task:
     """
 
     def __init__(self, function: Any, arguments: tuple[Any, ...]) -> None:
-        words: list[bytes] = []
-        key = (function, _pack(arguments, words))
+        words, kinds = list[int](), [function]
+        _pack(arguments, words, kinds)
+        key = tuple(kinds)
         if key not in _compiled:
             _compiled[key] = machine_code(function, _type_of(arguments))
-        memory = ctypes.create_string_buffer(b"".join(words))
-        self._hold(_compiled[key][0], ctypes.addressof(memory), memory, arguments)
+        memory = array("q", words)
+        self._hold(_compiled[key][0], memory.buffer_info()[0], memory, arguments)
 
     @classmethod
     def python(cls, action: Callable[[], object]) -> Task:
@@ -131,23 +135,30 @@ def _serve(action: Callable[[], object]) -> Generator[int, object, None]:
             _raised.error, status = error, _FAILED
 
 
-def _pack(value: Any, words: list[bytes]) -> Hashable:
-    """Lay out a value as numba does, in words of 8 bytes. Returns what decides its type."""
-    if isinstance(value, np.ndarray):
-        assert value.flags.c_contiguous
-        head = (0, 0, value.size, value.itemsize, value.ctypes.data)  # No owner and no parent.
-        words.append(struct.pack(f"{5 + 2 * value.ndim}q", *head, *value.shape, *value.strides))
-        return value.dtype, value.ndim
-    if isinstance(value, float):
-        words.append(struct.pack("d", value))
-        return float
-    if isinstance(value, tuple):
-        return type(value), *[_pack(v, words) for v in value]
-    if isinstance(value, Task):
-        words.append(struct.pack("2q", *value.words))
-        return Task
-    words.append(struct.pack("q", 0 if value is None else value))
-    return None if value is None else int
+def _pack(values: tuple[Any, ...], words: list[Any], kinds: list[Any]) -> None:
+    """Lay out a tuple as numba does, in words of 8 bytes, and list what decides its type.
+
+    A sweep of small cases spends a tenth of its time here, hence one flat loop.
+    """
+    kinds += (type(values), len(values))
+    for value in values:
+        kind = type(value)
+        if kind is np.ndarray:
+            assert value.flags.c_contiguous
+            words += (0, 0, value.size, value.itemsize, value.ctypes.data)  # No owner, no parent.
+            words += value.shape + value.strides
+            kinds += (value.dtype, value.ndim)
+        elif kind is int or value is None:
+            words.append(value or 0)
+            kinds.append(kind)
+        elif isinstance(value, float):
+            words += _WORD.unpack(_DOUBLE.pack(value))
+            kinds.append(float)
+        elif isinstance(value, tuple):
+            _pack(value, words, kinds)
+        else:
+            words += value.words if kind is Task else (int(value),)
+            kinds.append(Task if kind is Task else int)
 
 
 def _type_of(value: Any) -> Any:

@@ -12,7 +12,7 @@ from sgmpi.case.schema import AXIS_SIDES
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import inline
-from sgmpi.jit.vectors import load
+from sgmpi.jit.vectors import filled, load
 from sgmpi.model.equation import Model
 from sgmpi.model.medium import PLACES
 from sgmpi.model.state import State
@@ -25,11 +25,12 @@ class Difference(NamedTuple):
     weights: Array
     stride: int
     rim: Array
+    has_rim: bool = True
 
 
 @inline
 def slope(difference: Difference, u: Array, at: int) -> Any:
-    result = load(difference.rim, at)
+    result = load(difference.rim, at) if difference.has_rim else filled(0.0)
     for k in range(difference.weights.size):
         reach = (k + 1) * difference.stride
         result += difference.weights[k] * (load(u, at + reach) - load(u, at - reach))
@@ -63,6 +64,8 @@ class Slope:
         self._offsets = np.concatenate([np.zeros(0, np.int64), *(o for o, _ in self._changing)])
         self._steady = self._rim[self._offsets]
         self.is_steady = not self._changing
+        has_rim = bool(self._changing or any(side.value.constant != 0 for side in sides.values()))
+        self.difference = self.difference._replace(has_rim=has_rim)
 
     def renew(self) -> None:
         """For the present state."""
