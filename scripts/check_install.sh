@@ -98,6 +98,8 @@ for venv in from-wheel from-git; do
         enter "$venv"
         run_ring
         sgmpi verify
+        sgmpi run disc-junction --set time.end=2 --set 'equation.potential=u^2/2 + u^4/4' -o disc.h5
+        sgmpi plot disc.h5
     )
 done
 step "all installations work"

@@ -22,7 +22,7 @@ from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm
 
 if TYPE_CHECKING:
-    from sgmpi.observers.measures import Measures
+    from sgmpi.observers.measures.values import Measures
     from sgmpi.running.integrator import Integrator
 
 _MEASURES_KEPT = 16
@@ -114,7 +114,7 @@ class Simulation:
 
         The same on every rank.
         """
-        from sgmpi.observers.measures import Measures
+        from sgmpi.observers.measures.values import Measures
 
         self._enter("measure")
         run = self._run

@@ -31,8 +31,8 @@ def add_parser(commands: Any) -> None:
 
 def execute(args: Args) -> Outcome:
     from sgmpi.output.export import export_frame, export_series
+    from sgmpi.output.naming import check_output
     from sgmpi.output.results import StoredRun
-    from sgmpi.plots.paths import check_output
 
     if args.time is not None and not args.field:
         raise CaseError("--time chooses a frame, so it needs --field u or --field v")

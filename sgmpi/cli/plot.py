@@ -55,9 +55,9 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(args: Args) -> Outcome:
-    from sgmpi.plots.paths import default_output
+    from sgmpi.output.naming import default_output
 
-    output = args.output or default_output(args.file, args.overwrite)
+    output = args.output or default_output(args.file.stem, ".png", args.overwrite)
     options = {name: getattr(args, name) for name in (*_FLAGS, "swap_axes")}
     if output.suffix.lower() == ".xdmf":
         _write_index(args, options)
@@ -69,8 +69,9 @@ def execute(args: Args) -> Outcome:
 
 
 def _write_index(args: Args, options: dict[str, Any]) -> None:
+    from sgmpi.output.naming import check_output
     from sgmpi.output.paraview import write_index
-    from sgmpi.plots.paths import check_output, is_results
+    from sgmpi.plots.paths import is_results
 
     if not is_results(args.file):
         raise CaseError(f"{args.file} is not a results file, so it has no frames to index")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 from pathlib import Path
 from typing import Any
@@ -30,13 +29,14 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     from sgmpi.errors import CaseError
     from sgmpi.output.files import failing_as
+    from sgmpi.output.naming import check_output, default_output
     from sgmpi.output.results import StoredRun
-    from sgmpi.plots.paths import check_output
     from sgmpi.studies.spectrum import spectrum_of
     from sgmpi.studies.table import write_table
 
+    default = default_output(f"{args.file.stem}-spectrum", ".csv", args.overwrite)
     with StoredRun(args.file) as run, failing_as(CaseError, args.file, "read"):
-        if path := None if args.no_output else args.output or _unused(args):
+        if path := None if args.no_output else args.output or default:
             check_output(path, args.file, args.overwrite)
         found = spectrum_of(run, args.of, options.read_time("--from", args.start, run.case))
     for warning in found.warnings:
@@ -51,9 +51,3 @@ def execute(args: Args) -> Outcome:
     data |= {"from": float(found.start), **figures, "warnings": found.warnings, "rows": rows}
     lines = [(name, "not resolved" if x is None else f"{x:.6g}") for name, x in figures.items()]
     return Outcome(data, labelled(lines + [("output", str(path))] * bool(path)))
-
-
-def _unused(args: Args) -> Path:
-    ends = ("" if number == 1 else f"-{number}" for number in itertools.count(1))
-    paths = (Path(f"{args.file.stem}-spectrum{end}.csv") for end in ends)
-    return next(path for path in paths if args.overwrite or not path.exists())

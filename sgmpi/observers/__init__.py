@@ -1,1 +1,1 @@
-"""What looks at a state as it advances: energy, errors, probes and progress."""
+"""What looks at a state as it advances: energy, probes, measures, cautions, progress."""

@@ -14,8 +14,8 @@ from sgmpi.model.equation import Model
 from sgmpi.model.loads import stored_energy
 from sgmpi.model.state import State
 from sgmpi.observers.energy import INTEGRALS, integrating
-from sgmpi.observers.formulas import Fields
-from sgmpi.observers.measures import Measures
+from sgmpi.observers.measures.formulas import Fields
+from sgmpi.observers.measures.values import Measures
 from sgmpi.observers.probes import Probes
 
 # The energy of a ripple this small, relative to the phase, is lost in the rounding of u.

@@ -15,9 +15,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sgmpi.case.arrays.heap import check_heap
 from sgmpi.errors import CaseError
 from sgmpi.output.files import failing_as
-from sgmpi.output.heap import check_heap
 
 
 def require_parallel() -> None:

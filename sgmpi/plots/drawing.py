@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from sgmpi.case.messages import show, suggest
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, launcher_rank, together
+from sgmpi.output.naming import check_output
 from sgmpi.plots.options import read_options
-from sgmpi.plots.paths import FIGURES, MOVIES, check_output, is_results
+from sgmpi.plots.paths import FIGURES, MOVIES, is_results
 from sgmpi.plots.runs import plot_run
 from sgmpi.plots.studies import plot_table
 

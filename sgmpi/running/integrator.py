@@ -20,7 +20,7 @@ from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import ClosedTogether, Comm, on_root, together
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
-from sgmpi.observers.cautions import Cautions
+from sgmpi.observers.cautions.watch import Cautions
 from sgmpi.observers.series import Series
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes

@@ -9,8 +9,7 @@ import uuid
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from sgmpi.case import Case, differences, has_callables, load_case
-from sgmpi.case.released import as_released
+from sgmpi.case import Case, has_callables
 from sgmpi.errors import CaseError, OutputError, SgmpiError
 from sgmpi.grid.layout import Block
 from sgmpi.inputs.block import array_digests, input_paths
@@ -32,6 +31,7 @@ from sgmpi.output.results import StoredRun
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 from sgmpi.output.writer import ResultsWriter
+from sgmpi.running.continuation import continuation, refuse_changes
 from sgmpi.running.integrator import Integrator
 
 _log = logging.getLogger("sgmpi")
@@ -67,7 +67,7 @@ class Storage:
         if on_root(comm, failing_as(CaseError, path)(lambda: self._is_continued(target))):
             with together(comm):
                 self._stored = StoredRun(path)
-                self.case = _continuation(self._stored.case, self.case, path, comm.rank == 0)
+                self.case = continuation(self._stored.case, self.case, path, comm.rank == 0)
         self.schedule = Schedule.of(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
         self._needs_file = True
@@ -101,7 +101,9 @@ class Storage:
                 shares = array_digests(self.case, band(shape, comm))
             digests = combine(comm.allgather(shares))
         was = self._stored.identity.input_digests
-        _refuse([f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path)
+        refuse_changes(
+            [f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path
+        )
 
     def restore(self, block: Block) -> Snapshot | None:
         """The state in the stored run's checkpoint, if there is one."""
@@ -281,27 +283,3 @@ class Storage:
             attributes = {**about, "ranks": self._comm.size, "command": command}
             layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
         return aside(self.path), done or (0, 0)
-
-
-def _continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
-    """The new case with the stored output intervals, if it is the same problem."""
-    new = as_released(new, stored)
-    changes = differences(stored, new)
-    if new.steps < stored.steps:
-        changes.append(f"time.end: {stored.end:.10g} -> {new.end:.10g} (it can only grow)")
-    _refuse(changes, path)
-    output = stored.output
-    kept: dict[str, object] = {"series_every": output.series_every}
-    kept |= {"every": output.every} if output.times is None else {"times": list(output.times)}
-    asked = new.source.get("output", {}).keys() & {"every", "times", "series_every"}
-    if warn and any(getattr(new.output, key) != getattr(output, key) for key in asked):
-        _log.warning(f"{path} keeps the output intervals that it was started with")
-    return load_case(new, {f"output.{key}": value for key, value in kept.items()})
-
-
-def _refuse(changes: list[str], path: Path) -> None:
-    if changes:
-        raise CaseError(
-            f"cannot resume {path}, since the case has changed ({'; '.join(changes)}). "
-            "Undo that, or choose another -o; initial.from starts a new case from an old run"
-        )

@@ -3,6 +3,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+from support import assert_one_error, run_sgmpi
 
 from sgmpi.case import ArrayFile, Axis, read_block, resample_block
 from sgmpi.errors import CaseError
@@ -152,3 +153,16 @@ def test_shared_nodes_are_copied_exactly():
 def test_a_domain_beyond_the_source_is_refused():
     with pytest.raises(CaseError, match=r"domain\.x = \[0, 7\] reaches outside the \[0, 6\]"):
         resample_block(plane(X, Y), X, Y, Axis(0, 7, 7, False), Y, slice(0, 1), slice(0, 1))
+
+
+def test_a_damaged_heap_of_text_attributes_does_not_hang(tmp_path):
+    with h5py.File(tmp_path / "phi.h5", "w") as file:
+        file["phi"] = np.ones(5)
+        file["phi"].dims[0].label = "x" * 600
+        file["phi"].attrs["more"] = ["text"] * 40
+    data = bytearray((tmp_path / "phi.h5").read_bytes())
+    start = data.index(b"GCOL") + 512
+    data[start : start + 512] = bytes(512)
+    (tmp_path / "phi.h5").write_bytes(data)
+    command = ["run", "hysteresis", "--dry-run", "--set", "equation.phi.file=phi.h5"]
+    assert_one_error(run_sgmpi(*command, cwd=tmp_path, timeout=60), 2, "phi.h5", "whole")

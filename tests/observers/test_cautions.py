@@ -12,7 +12,7 @@ from solving import box, whole
 
 import sgmpi
 from sgmpi.case.catalog import example_names
-from sgmpi.observers.pulses import short_pulse
+from sgmpi.observers.cautions.pulses import short_pulse
 from sgmpi.running.integrator import Integrator
 
 WALLS = {"all": {"du_dn": 0}}

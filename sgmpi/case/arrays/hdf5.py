@@ -20,6 +20,7 @@ from sgmpi.case.arrays.variables import Dimension, Variables, axis_named
 
 _VALUES_PER_NODE = 16
 """A large grid may have a compressed array of its own size, or a mask that is 4 times finer."""
+_TEXTS = ("NAME", "axis", "MATLAB_class", "DIMENSION_LABELS")
 _WITHOUT_COORDINATES = "This is a netCDF dimension but not"
 
 _damage_reported = partial(read_as, "HDF5 file", "Give one that no program is writing.")
@@ -35,8 +36,11 @@ def is_hdf5(path: Path) -> bool:
 def opened(request: Request) -> Iterator[Variables]:
     import h5py
 
+    from sgmpi.case.arrays.heap import check_heap
+
     path = request.array.path
     with _damage_reported():
+        check_heap(path, (*_TEXTS, *ATTRIBUTES))
         file = h5py.File(path, "r", locking=False)
     with file:
         with _damage_reported(), path.open("rb") as start:

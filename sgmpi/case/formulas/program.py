@@ -120,3 +120,9 @@ def same_value(first: Program, second: Program, negated: bool = False) -> bool:
     if negated:
         b = graph.apply("negate", (b,))
     return graph.steps[a] == graph.steps[b]
+
+
+def is_random(value: object) -> bool:
+    """Whether it is a formula that uses a random field, or the average of one."""
+    program = getattr(getattr(value, "formula", value), "program", ())
+    return any(step.op in ("normal", "uniform") for step in program)

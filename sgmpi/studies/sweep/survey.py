@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from sgmpi.case import Case, used_parameters
+from sgmpi.case.formulas.program import is_random
 from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import array_digests, input_paths
@@ -113,10 +114,8 @@ def _warnings(plan: Plan, shares: list[_Share]) -> list[str]:
 
 
 def _has_random_field(case: Case) -> bool:
-    formulas = [getattr(value, "formula", value) for _, _, value in case.settings()]
-    formulas += [side.value for side in case.sides.values()]
-    steps = (step for formula in formulas for step in getattr(formula, "program", ()))
-    return any(step.op in ("normal", "uniform") for step in steps)
+    sides = (side.value for side in case.sides.values())
+    return any(map(is_random, (*sides, *(value for _, _, value in case.settings()))))
 
 
 def _check_other_end(plan: Plan, point: int, first: Case) -> None:

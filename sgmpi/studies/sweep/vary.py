@@ -96,7 +96,7 @@ def _key(name: str, case: Case) -> str:
     keys: tuple[str, ...] = ()
     for part in name.split("."):
         keys = (*keys, plain_key(keys, part))
-    if keys[0] in ("output", "exact"):
+    if keys[0] == "exact" or (keys[0] == "output" and not case.time.stop_when):
         raise CaseError(f"[{keys[0]}] has no effect on a sweep. Vary another key")
     return ".".join(keys)
 

@@ -19,7 +19,7 @@ from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.operations import OPERATIONS
 from sgmpi.case.formulas.program import Program
 from sgmpi.model.medium import PLACES
-from sgmpi.observers.advice import rounded_down
+from sgmpi.observers.cautions.advice import rounded_down
 
 _NARROW = 3.0
 """A width at half height, in steps. A sinusoid has it when it turns by about 1 in a step."""

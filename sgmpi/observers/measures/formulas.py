@@ -18,10 +18,10 @@ from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
-from sgmpi.observers import reckoning as codes
 from sgmpi.observers.energy import integrands
-from sgmpi.observers.reckoning import INSTRUCTION, STRETCH, Reckoning, reckon
-from sgmpi.observers.slopes import Slope
+from sgmpi.observers.measures import reckoning as codes
+from sgmpi.observers.measures.reckoning import INSTRUCTION, STRETCH, Reckoning, reckon
+from sgmpi.observers.measures.slopes import Slope
 
 _FETCHES = dict(
     zip(FIELDS, (codes.U, codes.V, codes.SLOPE_X, codes.SLOPE_Y, codes.DENSITY), strict=True)

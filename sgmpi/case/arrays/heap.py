@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,19 @@ _HEADER = 16
 """Bytes before a heap's first object, and before each object's data. The last 8 hold a size."""
 
 
-def check_heap(path: Path) -> None:
-    """Raise OSError unless HDF5 can safely read the attributes of the file's root."""
+def check_heap(path: Path, names: Collection[str] | None = None) -> None:
+    """Raise OSError unless HDF5 can safely read the attributes of the file's root; or, given
+    `names`, those attributes of any object.
+    """
+
+    def read(name: str, item: Any) -> None:
+        for key in item.attrs if names is None else filter(item.attrs.__contains__, names):
+            item.attrs[key]
+
     with _Guarded(path) as guarded:
         try:
             with h5py.File(guarded, "r") as file:
-                for name in file.attrs:
-                    file.attrs[name]
+                read("/", file) if names is None else file.visititems(read)
         finally:
             if guarded.is_damaged:
                 raise OSError("the block that holds its text attributes is damaged")

@@ -20,7 +20,7 @@ from sgmpi.model.coefficients import over, times, weighed
 from sgmpi.model.operator import gradient_squared
 from sgmpi.model.potential import height
 from sgmpi.observers.energy import Integrands
-from sgmpi.observers.slopes import Difference, slope
+from sgmpi.observers.measures.slopes import Difference, slope
 
 STRETCH = 512
 """The length of a register."""

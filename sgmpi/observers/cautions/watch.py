@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
-from sgmpi.observers.aliasing import BURST, Aliasing, may_alias
-from sgmpi.observers.pulses import short_pulse
-from sgmpi.observers.resolution import Resolution
-from sgmpi.observers.seams import torn_seam
+from sgmpi.observers.cautions.aliasing import BURST, Aliasing, may_alias
+from sgmpi.observers.cautions.pulses import short_pulse
+from sgmpi.observers.cautions.resolution import Resolution
+from sgmpi.observers.cautions.seams import torn_seam
 
 _LOOKS, _BURSTS = 6, 24
 """In a run. A look costs a short junction about as much as 50 steps, and a large grid as one."""

@@ -15,9 +15,9 @@ from sgmpi.case.measures import FIELDS
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError, SgmpiError, SolverError
 from sgmpi.machine.parallel import together
-from sgmpi.observers.formulas import Assembler, Fields
+from sgmpi.observers.measures.formulas import Assembler, Fields
+from sgmpi.observers.measures.reckoning import PEAK, SUM
 from sgmpi.observers.probes import Probes
-from sgmpi.observers.reckoning import PEAK, SUM
 
 _SIGNS = {"max": 1.0, "min": -1.0}
 

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from sgmpi.case import Array
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
-from sgmpi.observers.advice import rounded_down
+from sgmpi.observers.cautions.advice import rounded_down
 from sgmpi.observers.probes import Probes
 
 BURST = 4

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from sgmpi.case import Array, Expression, uses
 from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.formulas.program import is_random
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
@@ -21,7 +22,7 @@ from sgmpi.model.equation import Model
 from sgmpi.model.medium import Conductances
 from sgmpi.model.operator import Weights
 from sgmpi.model.state import State
-from sgmpi.observers.advice import rounded_down
+from sgmpi.observers.cautions.advice import rounded_down
 
 _TURN_IN_A_STEP = {2: 0.95, 4: 2.0}
 """By the order in time: in radians, of the phase or of a wave. Errors then reach about 10%."""
@@ -114,7 +115,7 @@ class Resolution:
         self._wavenumber = _wavenumber(model.case.equation.potential) * has_force
         self._speeds = _speeds(model)
         initial = (model.case.initial.u, model.case.initial.v)
-        self._is_rough = model.case.is_noisy or any(map(_is_random, initial))
+        self._is_rough = model.case.is_noisy or any(map(is_random, initial))
         self.forget()
 
     def forget(self) -> None:
@@ -269,7 +270,3 @@ def _wavenumber(potential: Expression | None) -> float:
                 continue
             found = max(found, abs(float(ends[-1] - ends[0])))
     return found
-
-
-def _is_random(field: object) -> bool:
-    return isinstance(field, Formula) and any(s.op in ("normal", "uniform") for s in field.program)

@@ -1,0 +1,36 @@
+"""Whether a case is the one that a stored run began with, so that it may go on with it."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+from sgmpi.case import Case, differences, load_case
+from sgmpi.case.released import as_released
+from sgmpi.errors import CaseError
+
+_log = logging.getLogger("sgmpi")
+
+
+def continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
+    """The new case with the stored output intervals, if it is the same problem."""
+    new = as_released(new, stored)
+    changes = differences(stored, new)
+    if new.steps < stored.steps:
+        changes.append(f"time.end: {stored.end:.10g} -> {new.end:.10g} (it can only grow)")
+    refuse_changes(changes, path)
+    output = stored.output
+    kept: dict[str, object] = {"series_every": output.series_every}
+    kept |= {"every": output.every} if output.times is None else {"times": list(output.times)}
+    asked = new.source.get("output", {}).keys() & {"every", "times", "series_every"}
+    if warn and any(getattr(new.output, key) != getattr(output, key) for key in asked):
+        _log.warning(f"{path} keeps the output intervals that it was started with")
+    return load_case(new, {f"output.{key}": value for key, value in kept.items()})
+
+
+def refuse_changes(changes: list[str], path: Path) -> None:
+    if changes:
+        raise CaseError(
+            f"cannot resume {path}, since the case has changed ({'; '.join(changes)}). "
+            "Undo that, or choose another -o; initial.from starts a new case from an old run"
+        )
