@@ -69,11 +69,12 @@ class Reader:
 
     def formula(self, key: str, given: Any, variables: Collection[str]) -> Formula:
         declared = self._parameters.terms.keys()
+        kind = "field" if set(variables) <= set(FIELDS) else "measure or a series"
         with located(key):
             named = {term.name for term in terms_of(given)}
             if both := sorted(named & declared & set(variables)):
                 raise CaseError(
-                    f"{both[0]} describes the field here, and is also a parameter. Rename that one."
+                    f"{both[0]} names a {kind} here, and is also a parameter. Rename the parameter."
                 )
             program, names = self._parameters.compile(key, given, variables=variables)
         self.uses[key] = frozenset(names & declared)
