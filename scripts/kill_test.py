@@ -1,7 +1,7 @@
 #!/usr/bin/env python
 """Kill 2-rank jobs with SIGKILL at seeded random moments, and resume them each time.
 
-    python scripts/kill_test.py --kills 500 --seed 1 [SUBJECT ...]
+    python scripts/kill_test.py --kills 500 --seed 4 [SUBJECT ...]
 
 The subjects share the kills evenly. After each kill, nothing that was saved may be lost or changed.
 After every 25 at most, the work is finished and compared with the same work done unbroken.
