@@ -17,6 +17,7 @@ from sgmpi.cli import streams
 from sgmpi.cli.outcome import Outcome
 from sgmpi.cli.parser import parse
 from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.machine.memory import PETSC_OUT_OF_MEMORY
 from sgmpi.machine.parallel import (
     StuckError,
     abort,
@@ -27,8 +28,6 @@ from sgmpi.machine.parallel import (
     prepare_environment,
 )
 from sgmpi.machine.stopping import Stop
-
-_PETSC_OUT_OF_MEMORY = 55
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -108,7 +107,7 @@ def _is_out_of_memory(error: BaseException) -> bool:
     return (
         isinstance(error, MemoryError)
         or getattr(error, "errno", None) == errno.ENOMEM
-        or getattr(error, "ierr", None) == _PETSC_OUT_OF_MEMORY
+        or getattr(error, "ierr", None) == PETSC_OUT_OF_MEMORY
     )
 
 

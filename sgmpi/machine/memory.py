@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 from sgmpi.machine.parallel import Comm
 
+PETSC_OUT_OF_MEMORY = 55
+"""PETSc's error code."""
+
 
 class Host(NamedTuple):
     name: str

@@ -240,3 +240,8 @@ def test_a_line_on_one_rank_is_solved_directly_however_stiff():
     result = solve(case, "auto", times=[20])
     assert result.inner == result.outer
     assert result.u == pytest.approx(-1.641711, abs=1e-6)
+
+
+def test_petsc_running_out_of_memory_is_not_blamed_on_its_options():
+    with pytest.raises(MemoryError), amg._petsc_errors(sgmpi.CaseError):
+        raise PETSc.Error(55)

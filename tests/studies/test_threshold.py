@@ -6,6 +6,7 @@ from solving import StopAfter
 from support import assert_one_error, finish, run_sgmpi, start_python, wait_for_rows
 
 import sgmpi
+from sgmpi.errors import OutputError
 from sgmpi.machine.stopping import Stop
 from sgmpi.output.claim import Target
 from sgmpi.studies.sweep import chain
@@ -142,3 +143,24 @@ def test_stops_within_trials_change_nothing(comm, shared_path, monkeypatch, carr
     assert launches[2].stopped_by and expected[0]["status"] == "complete"
     assert launches[-1].rows == expected
     assert [path.name for path in (shared_path / "ic.csv.state").iterdir()] == ["journal.jsonl"]
+
+
+def test_saving_the_same_moment_twice_keeps_its_checkpoint(comm, tmp_path, monkeypatch, caplog):
+    """Each job dies just after its first save, so the second saves the moment that it resumed."""
+    commit = chain.Chain.commit
+
+    def die_after(self):
+        commit(self)
+        raise OutputError("gone")
+
+    monkeypatch.setattr(chain, "_WORTH_SAVING", 0)
+    case = sgmpi.load_case("hysteresis", {"time.end": 20})
+    plan = Plan(case, (), search=Search(parse_find("gamma=0:2", case), None, 0.5))
+    target = Target(tmp_path / "ic.csv", resume=True)
+    run_sweep(plan, comm, target, StopAfter(25))
+    monkeypatch.setattr(chain.Chain, "commit", die_after)
+    for _ in range(3):
+        with pytest.raises(OutputError, match="gone"):
+            run_sweep(plan, comm, target, Stop())
+        assert len(list((tmp_path / "ic.csv.state").glob("*.h5"))) == 1
+    assert "damaged" not in caplog.text

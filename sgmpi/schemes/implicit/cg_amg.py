@@ -17,6 +17,7 @@ from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.libraries import has_hypre, hypre_needs_a_gpu
+from sgmpi.machine.memory import PETSC_OUT_OF_MEMORY
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.assembly import assemble
@@ -176,6 +177,8 @@ def _petsc_errors(kind: type[Exception]) -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.ierr == PETSC_OUT_OF_MEMORY:
+            raise MemoryError from None
         lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()]
         cause = " ".join(line for line in lines[1:] if "() at " not in line) or lines[0]
         raise kind(f"PETSc refuses the solver's options: {cause}") from None

@@ -69,7 +69,8 @@ class Ledger:
         if self._saved:
             journal, after = self._saved[1], self._jobs[chain].checkpoints
             journal.append(entries)
-            journal.remove(journal.checkpoint(old) for old in before if old not in after)
+            # By name: a resumed point may save the same moment again, under another entry.
+            journal.remove({*map(journal.checkpoint, before)} - {*map(journal.checkpoint, after)})
             self._is_stale = True
 
     def update_table(self, now: bool = False) -> None:
