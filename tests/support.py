@@ -16,10 +16,11 @@ TIMEOUT = 120
 
 
 def environment(**extra):
-    """Open MPI needs leave to run as root, and to start more ranks than there are cores."""
+    """Tests share their cores. Open MPI needs leave for that, and to run as root."""
     return {
         **os.environ,
         "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "8",
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
         "OMPI_MCA_rmaps_base_oversubscribe": "1",

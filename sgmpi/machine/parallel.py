@@ -33,6 +33,8 @@ _RANK_VARIABLES = (
     "PMIX_RANK",
     "SLURM_PROCID",
 )
+_POLLS_IF_CROWDED, _POLLS_BEFORE_A_NAP = 8, 128
+"""A nap takes about 60 µs, and the second count of polls about as long."""
 
 
 class StuckError(OutputError):
@@ -59,6 +61,21 @@ def prepare_environment() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Debian's h5py otherwise loads its serial build in a process that no launcher started.
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+    _let_waiting_ranks_rest()
+
+
+def _let_waiting_ranks_rest() -> None:
+    """Below MPI_THREAD_MULTIPLE, a rank of MPICH spins through its whole time slice, even if the
+    rank that it waits for needs that core. On one host, where cores may be shared, let it nap.
+    """
+    ranks = _from_environment(["MPI_LOCALNRANKS"], 1)
+    if 1 < ranks == launcher_size():
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else ranks
+        # A rank that is bound to one core has it to itself.
+        is_crowded = ranks > (cores if cores > 1 else os.cpu_count() or 1)
+        polls = _POLLS_IF_CROWDED if is_crowded else _POLLS_BEFORE_A_NAP
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", str(polls))
 
 
 def ask_for_thread_level(level: str) -> None:

@@ -1,10 +1,13 @@
 """What MPI is asked for as it starts, and signals that come meanwhile."""
 
+import os
 import signal
 
 import pytest
 from output.runs import RING, wait_for
 from support import finish, run_python, start_python
+
+from sgmpi.machine.parallel import prepare_environment
 
 COMMAND = "from sgmpi.cli import main; main(['--version'])"
 PROGRAM = "from sgmpi.machine.parallel import world; world()"
@@ -48,3 +51,13 @@ def test_a_rank_that_is_stuck_in_the_start_of_mpi_can_be_ended(tmp_path, number)
     wait_for((tmp_path / "stuck").exists, job)
     job.send_signal(number)
     assert finish(job, 30).returncode == -number
+
+
+@pytest.mark.parametrize(
+    ("local", "size", "polls"), [(1, 1, None), (2, 2, "128"), (9, 9, "8"), (9, 18, None)]
+)
+def test_ranks_on_one_host_nap_while_they_wait(monkeypatch, local, size, polls):
+    monkeypatch.setattr(os, "environ", {"MPI_LOCALNRANKS": str(local), "PMI_SIZE": str(size)})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(4))
+    prepare_environment()
+    assert os.environ.get("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT") == polls

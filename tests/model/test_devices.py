@@ -112,7 +112,7 @@ def test_the_lowest_frequency_of_a_disc(cells, miss):
     result = end_of(case)
     squares = np.nan_to_num(result.u) ** 2
     with sgmpi.Simulation(result.case) as sim:
-        norm = sim._integrator.model.integral(squares)
+        norm = sim._run.model.integral(squares)
     assert math.sqrt(2 * result.last["gradient"] / norm) / 1.8411838 - 1 == pytest.approx(
         miss, abs=0.05 * -miss
     )
