@@ -29,6 +29,11 @@ def whole(integrator, name):
     return integrator.comm.bcast(integrator.grid.gather(integrator.state.shown(name)))
 
 
+def bits(integrator):
+    state = integrator.state.snapshot()
+    return [field.tobytes() for field in state.fields.values()], state.budget
+
+
 def solve(case, solver, overrides=None, comm=None, times=None):
     """u and v at the end, and the rows at `times`, by default after every step."""
     case = sgmpi.load_case(case, {"solver.method": solver, **(overrides or {})})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from solving import random_device, solve
+from solving import bits, box, random_device, solve
 
 import sgmpi
 from sgmpi.running.integrator import Integrator
@@ -33,6 +33,14 @@ def test_ranks_do_not_matter(seed):
     assert spread.last == pytest.approx(alone.last, rel=1e-8, abs=1e-8)
 
 
+@pytest.mark.mpi
+@pytest.mark.parametrize("kind", ["implicit", "explicit"])
+def test_terms_of_y_and_t_in_blocks_of_one_row(comm, kind):
+    terms = dict.fromkeys(("beta", "phi", "forcing", "temperature"), "1 + sin(5*y + 3*t)")
+    case = box((1, comm.size), 0.05, 0.2, equation=terms, initial={"v": 1}, scheme={"kind": kind})
+    assert_close(solve(case, "auto"), solve(case, "auto", comm=MPI.COMM_SELF), 1e-10)
+
+
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_the_explicit_scheme_converges_to_the_implicit_one(seed):
     case = random_device(seed, "explicit", noise=False)
@@ -50,10 +58,6 @@ def test_the_explicit_scheme_converges_to_the_implicit_one(seed):
 
 @pytest.mark.parametrize("seed", range(130, 160))
 def test_batches_and_resuming_give_the_same_bits(seed, comm):
-    def bits(integrator):
-        state = integrator.state.snapshot()
-        return [field.tobytes() for field in state.fields.values()], state.budget
-
     tables = random_device(seed, "implicit" if seed % 3 else "explicit")
     case = sgmpi.load_case(tables, {"solver.method": "cg-amg" if seed % 3 == 1 else "auto"})
     with Integrator(case, comm) as whole, Integrator(case, comm) as pieces:

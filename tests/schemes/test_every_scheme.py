@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from plain_scheme import PlainScheme
-from solving import box, random_case_for, solve
+from solving import bits, box, random_case_for, solve
 
 import sgmpi
 from sgmpi.running.integrator import Integrator

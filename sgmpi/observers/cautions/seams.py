@@ -43,6 +43,7 @@ def torn_seam(model: Model, state: State) -> str | None:
 
 
 def _caution(model: Model, name: str, jump: float, tear: float) -> str:
+    tear = jump if math.isclose(jump, tear) else tear
     turns = (jump - tear) / (2 * math.pi)
     whole = round(turns)
     cure = f"Make u periodic, or set boundary.{name} = "

@@ -127,7 +127,8 @@ class Implicit:
         require_solvable(model, matrix, self.solver)
         beta = 0 * model.beta if model.medium.beta.at else model.beta
         values = layout.nodes_of(matrix.shift(beta, 1.0 if model.mass is None else model.mass))
-        shift = layout.coefficient(values, whole=bool(model.loads))
+        # In a block of one row, the values cannot show that later ones will differ from row to row.
+        shift = layout.coefficient(values, whole=bool(model.loads) or len(model.beta) > 1)
         add_to_diagonal(model, shift, matrix.dt)
         make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
         make = tridiagonal if self.solver == "matrix-free" and matrix.is_line else make
