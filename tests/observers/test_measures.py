@@ -168,3 +168,12 @@ def test_one_that_is_not_finite_is_named_with_its_place(kind):
 def test_bad_input_is_refused(overrides, words):
     with pytest.raises(sgmpi.CaseError, match=words):
         sgmpi.load_case(box(parameters={"v": 1, "r": "x"}), overrides)
+
+
+def test_measuring_changes_no_other_series():
+    case = box((9, 7), end=0.3, initial={"u": "sin(pi*x) + y^2"})
+    plain, row = (
+        measured(case, {}, times=[0.3]),
+        measured(case, {"top": {"max": "u_y"}}, times=[0.3]),
+    )
+    assert row.pop("top") > 0 and row == plain

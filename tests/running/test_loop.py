@@ -7,17 +7,12 @@ import threading
 import numpy as np
 import pytest
 from output.runs import contents, small, stopping_at
-from solving import box, random_case
+from solving import bits, box, random_case
 
 import sgmpi
 from sgmpi.observers.observer import AtSteps
 from sgmpi.running.integrator import Integrator
 from sgmpi.running.loop import Loop
-
-
-def bits(integrator):
-    state = integrator.state.snapshot()
-    return [field.tobytes() for field in state.fields.values()], state.budget
 
 
 @pytest.mark.mpi

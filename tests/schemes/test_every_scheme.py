@@ -50,11 +50,6 @@ def test_a_narrower_block_is_refused(kind, comm):
         solve(case, "cg-amg")
 
 
-def bits(integrator):
-    state = integrator.state.snapshot()
-    return [field.tobytes() for field in state.fields.values()], state.budget
-
-
 @pytest.mark.parametrize("seed", range(50, 58))
 @pytest.mark.parametrize("scheme", IMPLICIT[1:3] + EXPLICIT)
 def test_batches_and_resuming_give_the_same_bits(scheme, seed, comm):

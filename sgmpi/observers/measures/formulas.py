@@ -20,7 +20,7 @@ from sgmpi.model.equation import Model
 from sgmpi.model.state import State
 from sgmpi.observers.energy import integrands
 from sgmpi.observers.measures import reckoning as codes
-from sgmpi.observers.measures.reckoning import INSTRUCTION, STRETCH, Reckoning, reckon
+from sgmpi.observers.measures.reckoning import INSTRUCTION, SPACING, Reckoning, reckon
 from sgmpi.observers.measures.slopes import Slope
 
 _FETCHES = dict(
@@ -52,7 +52,7 @@ class Fields:
         """`arrays` are the memory, the sums and the peaks."""
         listed = np.array(list(instructions), INSTRUCTION)
         registers = aligned_zeros(
-            (STRETCH + int(listed["to"][listed["code"] < codes.STORE].max(initial=0)),)
+            (SPACING + int(listed["to"][listed["code"] < codes.STORE].max(initial=0)),)
         )
         slopes = (self.slopes[0].difference, self.slopes[1].difference)
         return Task(reckon, Reckoning(listed, self._integrands, slopes, registers, *arrays))
@@ -97,9 +97,8 @@ class Assembler:
         rows = (0, self._layout.height) if row is None else (row, row + 1)
         self._instructions.append((code, to, *(*operands, 0, 0, 0)[:3], *rows, number))
 
-    def register(self, formula: Formula) -> int:
-        """One that holds its values. Register 0 is never given out."""
-        result = self._graph.include(formula.program)
+    def _register(self, result: int) -> int:
+        """One that holds the values of this step. Register 0 is never given out."""
         pending = [result]
         while pending:
             op, arguments = self._rewritten(pending[-1])
@@ -108,6 +107,20 @@ class Assembler:
             elif (position := pending.pop()) not in self._registers:
                 self._assign(position, op, [self._registers[i] for i in arguments])
         return self._registers[result]
+
+    def sum(self, formula: Formula, to: int, factor: float) -> None:
+        """Add its integral, times a factor, to a result."""
+        position = self._graph.include(formula.program)
+        while (step := self._rewritten(position))[0] == "*":
+            a, b = sorted(step[1], key=lambda i: self._graph.steps[i].is_number)
+            if not self._graph.steps[b].is_number:
+                break
+            position, factor = a, factor * self._graph.steps[b].number
+        self.add(codes.SUM, to, self._register(position), number=factor)
+
+    def peak(self, formula: Formula, to: int, sign: float) -> None:
+        """Keep its greatest value, times a sign, in a result."""
+        self.add(codes.PEAK, to, self._register(self._graph.include(formula.program)), number=sign)
 
     def pick(self, name: str, j: int, i: int, weight: float, to: int) -> None:
         """Add a field's value at one owned node, times a weight, to a result."""
@@ -164,7 +177,7 @@ class Assembler:
 
     def _assign(self, position: int, op: str, operands: list[int]) -> None:
         layout = self._layout
-        to = self._registers[position] = STRETCH * (1 + len(self._registers))
+        to = self._registers[position] = SPACING * (1 + len(self._registers))
         if op in FIELDS:
             self.add(_FETCHES[op], to)
         elif op:

@@ -15,7 +15,17 @@ from sgmpi.case import Array
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.sine import sine_and_rough_cosine
-from sgmpi.jit.vectors import any_above, filled, lane, load, magnitude, store, total, where_above
+from sgmpi.jit.vectors import (
+    any_above,
+    filled,
+    lane,
+    load,
+    magnitude,
+    prefetch,
+    store,
+    total,
+    where_above,
+)
 from sgmpi.model.coefficients import over, times, weighed
 from sgmpi.model.operator import gradient_squared
 from sgmpi.model.potential import height
@@ -24,6 +34,8 @@ from sgmpi.observers.measures.slopes import Difference, slope
 
 STRETCH = 512
 """The length of a register."""
+SPACING = STRETCH + 3 * LANES
+"""Between two. At exactly 4 kB, the processor takes a load for a recent store, and waits."""
 
 (
     U, V, SLOPE_X, SLOPE_Y, DENSITY,  # Into the register `to`.
@@ -79,6 +91,7 @@ def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
         source = f.u if code == U else f.v if code == V else a.memory
         at = step.a + step.b * j + i if code == ROW else at
         for k in range(0, count, LANES):
+            prefetch(source, at + k + f.layout.pitch)
             store(r, to + k, load(source, at + k))
     elif code == NUMBER:
         number = filled(a.memory[0, step.a + step.b * j])
@@ -93,6 +106,7 @@ def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
     else:
         difference = a.slopes[code - SLOPE_X]
         for k in range(0, count, LANES):
+            prefetch(f.u, at + k + 2 * f.layout.pitch)
             store(r, to + k, slope(difference, f.u, at + k))
 
 
@@ -142,9 +156,10 @@ def _keep(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
         best, check, sign = filled(a.peaks[to]), filled(0.0), step.number
         for k in range(0, count, LANES):
             w = times(load(f.weights.x, i + k), f.share, j, i + k)
-            value = where_above(w, 0.0, sign * load(r, source + k), best)
-            best = where_above(value, best, value, best)
+            value = sign * load(r, source + k)
             check += where_above(w, 0.0, 0.0 * value, 0.0)
+            value = where_above(w, 0.0, value, -math.inf)
+            best = where_above(value, best, value, best)
         a.sums[to] += total(check)
         if any_above(best, a.peaks[to]):
             for k in range(LANES):

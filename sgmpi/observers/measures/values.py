@@ -16,7 +16,6 @@ from sgmpi.case.messages import show
 from sgmpi.errors import CaseError, SgmpiError, SolverError
 from sgmpi.machine.parallel import together
 from sgmpi.observers.measures.formulas import Assembler, Fields
-from sgmpi.observers.measures.reckoning import PEAK, SUM
 from sgmpi.observers.probes import Probes
 
 _SIGNS = {"max": 1.0, "min": -1.0}
@@ -36,12 +35,11 @@ class Measures:
                 self._points[slot] = measure, self._sampled(measure)
             elif measure.kind in _SIGNS:
                 self._signs[slot] = _SIGNS[measure.kind]
-                assembler.add(
-                    PEAK, slot, assembler.register(measure.formula), number=self._signs[slot]
-                )
+                assembler.peak(measure.formula, slot, self._signs[slot])
             else:
-                scale = 1 / model.area if measure.kind == "mean" else 1.0
-                assembler.add(SUM, slot, assembler.register(measure.formula), number=scale)
+                assembler.sum(
+                    measure.formula, slot, 1 / model.area if measure.kind == "mean" else 1.0
+                )
         self._sums, self._peaks = np.zeros((2, self._slots))
         self._calls_python = any(measure.formula.calls_python for measure in measures.values())
         with together(model.grid.comm):
