@@ -1,6 +1,7 @@
 """A run that does not resolve its own solution says so, once, with a cure that works."""
 
 import itertools
+import json
 import math
 import re
 from types import SimpleNamespace
@@ -318,3 +319,21 @@ def test_no_point_of_the_documented_sweeps_has_one(name, varied):
     for values in itertools.product(*varied.values()):
         point = {f"parameters.{key}": float(v) for key, v in zip(varied, values, strict=True)}
         assert watched(name, point).said == [], point
+
+
+def test_one_reaches_a_run_a_program_and_its_row_of_a_sweep(cli, caplog):
+    fast = ["hysteresis", "--set", "time.dt=0.5", "--json", "--no-output"]
+    result = cli("run", *fast, "--set", "parameters.gamma=1.5")
+    (warning,) = json.loads(result.stdout)["warnings"]
+    assert "time.dt" in warning and result.stderr.count(warning) == 1
+    result = cli("sweep", *fast, "--vary", "gamma=0.1,1.5,1.6")
+    messages = [row["message"] for row in json.loads(result.stdout)["rows"]]
+    assert messages[:2] == [None, warning] and messages[2]
+    assert (result.returncode, result.stderr.count("warning")) == (0, 1)
+    caplog.clear()
+    with sgmpi.Simulation(
+        sgmpi.load_case("hysteresis", {"time.dt": 0.5, "parameters.gamma": 1.5})
+    ) as sim:
+        for until in (100, 200):
+            sim.advance(until)
+    assert caplog.text.count("Set time.dt") == 1

@@ -7,6 +7,8 @@ import math
 import numpy as np
 from mpi4py import MPI
 
+from sgmpi.case import Array
+from sgmpi.grid.blocks import AxisPart
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
 
@@ -14,6 +16,8 @@ _TORN = 2
 """A tear is so many times the largest step between any other two nodes along the axis."""
 _NEAR = 0.25
 """In turns: the tails of a kink in a short box fall short of a whole turn."""
+_BAND = 1 << 17
+"""So many nodes are looked at together: copies of the whole block would double the memory."""
 
 
 def torn_seam(model: Model, state: State) -> str | None:
@@ -22,24 +26,31 @@ def torn_seam(model: Model, state: State) -> str | None:
     for name, part in zip("xy", grid.parts, strict=False):
         if not part.axis.periodic or part.axis.nodes < 3:
             continue
-        window = layout.window(1)
-        across = (layout.owned[0], window[1]) if name == "x" else (window[0], layout.owned[1])
-        u = state.u[across]
-        if model.outside is not None and model.share is not None:
-            u = np.where(np.broadcast_to(model.share, state.u.shape)[across] > 0, u, np.nan)
-        # Of the edges into each node, and out of the last.
-        steps = np.diff(u if name == "x" else u.T, axis=1)
-        is_first, is_last = part.start == 0, part.start + part.size == part.axis.nodes
-        inner = steps[:, is_first : steps.shape[1] - is_last]
-        tear = steps[:, -1] - steps[:, -2] if is_last else np.zeros(0)
-        found = np.array(
-            [np.fmax.reduce(v, None, initial=0.0) for v in (tear, -tear, abs(inner), abs(u))]
+        window, is_x = layout.window(1), name == "x"
+        across = (layout.owned[0], window[1]) if is_x else (window[0], layout.owned[1])
+        share = 1.0 if model.outside is None or model.share is None else model.share
+        lines, inside = (
+            a[across] if is_x else a[across].T
+            for a in (state.u, np.broadcast_to(share, state.u.shape))
         )
+        found, count = np.zeros(4), max(1, _BAND // lines.shape[1])
+        for first in range(0, len(lines), count):
+            band = slice(first, first + count)
+            np.fmax(found, _extremes(np.where(inside[band] > 0, lines[band], np.nan), part), found)
         grid.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
         up, down, largest, size = found.tolist()
         if max(up, down) > _TORN * largest + 1e-9 * size:
             return _caution(model, name, part.axis.jump, up if up > down else -down)
     return None
+
+
+def _extremes(u: Array, part: AxisPart) -> list[float]:
+    """Of lines along the axis: the tear upward and downward, the largest other step, and |u|."""
+    steps = np.diff(u, axis=1)  # Of the edges into each node, and out of the last.
+    is_first, is_last = part.start == 0, part.start + part.size == part.axis.nodes
+    inner = steps[:, is_first : steps.shape[1] - is_last]
+    tear = steps[:, -1] - steps[:, -2] if is_last else np.zeros(0)
+    return [np.fmax.reduce(v, None, initial=0.0) for v in (tear, -tear, abs(inner), abs(u))]
 
 
 def _caution(model: Model, name: str, jump: float, tear: float) -> str:
