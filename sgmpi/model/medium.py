@@ -75,7 +75,7 @@ class Conductances(NamedTuple):
     along_y: Array
     """0 in 1D."""
 
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Any:
         """Their sum at each node."""
         return (self.along_x[:, :-1] + self.along_x[:, 1:]) + (self.along_y[:-1] + self.along_y[1:])
 

@@ -85,8 +85,8 @@ def _fields(run: StoredRun, path: Path) -> list[Field]:
 
 def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any]:
     figure = new_figure(_WIDTH, height + _SERIES_HEIGHT, title, options)
-    above, below = figure.subfigures(2, 1, height_ratios=[height, _SERIES_HEIGHT])  # type: ignore[misc]
-    return figure, above, below
+    parts: Any = figure.subfigures(2, 1, height_ratios=[height, _SERIES_HEIGHT])
+    return figure, parts[0], parts[1]
 
 
 def _draw_1d(

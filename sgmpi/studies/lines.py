@@ -28,7 +28,7 @@ def strongest_line(values: Array, interval: float) -> tuple[Array, Array, float,
     as the width of the line allows.
     """
     omega, power = _welch(values, interval, values.size)
-    top, plain = 1 + int(power[1:].argmax()), np.abs(np.fft.rfft(values)) ** 2
+    top, plain = 1 + int(power[1:].argmax()), np.square(np.abs(np.fft.rfft(values)))
     line: tuple[float, float] | None = _quartiles(omega, plain, omega[1 + plain[1:].argmax()])
     for _ in range(2):
         line = line and _lorentzian(omega, plain, *line)

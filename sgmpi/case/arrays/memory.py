@@ -54,5 +54,5 @@ def held(given: Any, key: str) -> HeldArray | None:
         given = np.ma.filled(given.astype(np.float64), np.nan)
     values = np.array(given, order="C")
     values.flags.writeable = False
-    checksum = hashlib.sha256(values.reshape(-1).view(np.uint8)).hexdigest()[:16]
+    checksum = hashlib.sha256(values.reshape(-1).view(np.uint8).data).hexdigest()[:16]
     return HeldArray(f"shape {values.shape}, {values.dtype}, sha256 {checksum}", values)

@@ -36,7 +36,8 @@ class Dispatch(Generic[T]):
         receive: Callable[[Any], None],
         tend: Callable[[], None],
     ) -> None:
-        self._comm, self._stop, self._is_root = comm.Dup(), stop, comm.rank == 0
+        self._comm: Any = comm.Dup()
+        self._stop, self._is_root = stop, comm.rank == 0
         self._jobs, self._takers, self._others = iter(jobs), takers, comm.size - 1
         self._receive, self._tend = receive, tend
         self._sent: list[Any] = []
