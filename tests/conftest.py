@@ -15,12 +15,14 @@ from support import SOLVERS
 from sgmpi.machine.parallel import prepare_environment, start_petsc, world
 
 prepare_environment()
-start_petsc()
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
     config.option.with_mpi = True
+    # Open MPI leaves variables in the environment, with which xdist's workers could start no job.
+    if not config.getoption("numprocesses", None):
+        start_petsc()
 
 
 @pytest.fixture
