@@ -86,3 +86,10 @@ def wait_for_rows(process, table, count):
             process.terminate()
             pytest.fail(finish(process).stderr)
         time.sleep(0.005)
+
+
+def assert_rows_close(found, expected):
+    assert found == [
+        {k: pytest.approx(v, rel=1e-8) if isinstance(v, float) else v for k, v in row.items()}
+        for row in expected
+    ]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from solving import StopAfter, box
-from support import assert_one_error
+from support import assert_one_error, assert_rows_close
 
 import sgmpi
 from sgmpi.machine.stopping import Stop
@@ -139,4 +139,5 @@ def test_a_stop_anywhere_changes_nothing(comm, shared_path, monkeypatch):
     ).stopped_by:
         stops += 1
         assert stops < 40
-    assert stops > 1 and swept.rows == [pytest.approx(row, rel=1e-8) for row in expected]
+    assert stops > 1
+    assert_rows_close(swept.rows, expected)

@@ -7,7 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from solving import StopAfter
-from support import assert_one_error, finish, run_sgmpi, start_python, wait_for_rows
+from support import (
+    assert_one_error,
+    assert_rows_close,
+    finish,
+    run_sgmpi,
+    start_python,
+    wait_for_rows,
+)
 
 from sgmpi import load_case
 from sgmpi.errors import OutputError
@@ -23,13 +30,6 @@ SHORT = ["sweep", "hysteresis", "--set", "time.end=2", "--vary", "gamma=1,2,3", 
 RESUMED = [*SHORT, "-o", "iv.csv", "--resume"]
 # The first point has ended, and the second was stopped within its average.
 VERSION_1 = Path(__file__).with_name("sweep-version-1")
-
-
-def assert_close(found, expected):
-    assert found == [
-        {k: pytest.approx(v, rel=1e-8) if isinstance(v, float) else v for k, v in row.items()}
-        for row in expected
-    ]
 
 
 def plan_of(overrides, *varied):
@@ -99,7 +99,7 @@ def test_stops_within_points_change_nothing(comm, shared_path, monkeypatch):
         swept = sweep(plan, comm, target, StopAfter(4) if comm.rank == stopping else Stop(), 16)
         stops += swept.stopped_by is not None
     assert stops > 0
-    assert_close(swept.rows, expected)
+    assert_rows_close(swept.rows, expected)
 
 
 def test_a_stop_after_any_step_is_exact(comm, tmp_path, monkeypatch):
@@ -132,7 +132,7 @@ def test_format_version_1_resumes(cli, rows, state):
     result = cli(*RESUMED, "--json")
     assert "1 of them saved already" in result.stderr
     assert "warning" not in result.stderr
-    assert_close(json.loads(result.stdout)["rows"], rows(*SHORT))
+    assert_rows_close(json.loads(result.stdout)["rows"], rows(*SHORT))
 
 
 def test_a_damaged_checkpoint_is_computed_again(cli, rows, state):
