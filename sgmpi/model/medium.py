@@ -9,7 +9,7 @@ Values have the least shape that broadcasts to the block with `depth` layers of 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -133,13 +133,13 @@ def check_region(case: Case, bounds: Bounds, probes: list[bool]) -> None:
         raise CaseError(
             "domain.region is empty: no part of the box is inside it. Check it, or refine the grid"
         )
-    check_probes(case, probes)
+    check_points("output.probes", case.output.probes, probes)
 
 
-def check_probes(case: Case, probes: list[bool]) -> None:
-    if not all(probes):
-        point = list(case.output.probes[probes.index(False)])
-        raise CaseError(f"output.probes: {show(point)} is outside domain.region. Move it inside")
+def check_points(key: str, points: Sequence[tuple[float, float]], inside: list[bool]) -> None:
+    if not all(inside):
+        point = list(points[inside.index(False)])
+        raise CaseError(f"{key}: {show(point)} is outside domain.region. Move it inside")
 
 
 def cut(values: Any, depth: tuple[int, int], ghosts: int = 0) -> Any:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Array
-from sgmpi.case.messages import show
-from sgmpi.errors import CaseError
 from sgmpi.grid.blocks import AxisPart, Grid
+from sgmpi.model.medium import check_points
 
 
 class Probes:
@@ -34,9 +33,7 @@ class Probes:
         if outside is not None:
             self._weights *= ~outside[self._nodes]
             inside = np.array(grid.add_up(self._weights.sum(axis=(1, 2))))
-            if not inside.all():
-                point = show(list(points[int(inside.argmin())]))
-                raise CaseError(f"{key}: {point} is outside domain.region. Move it inside")
+            check_points(key, points, (inside > 0).tolist())
             self._weights /= inside[:, None, None]
         self.jumps = (self._weights * (jump_y[:, :, None] + jump_x[:, None, :])).sum(axis=(1, 2))
 
