@@ -158,7 +158,7 @@ class StoredRun(Results):
 
     def stop_time(self) -> float | None:
         """When `time.stop_when` ended the run, if it did."""
-        if not self.complete:
+        if not (self.complete and self.case.time.stop_when):
             return None
         is_early = self.planned.last < self.case.steps
         return (
