@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol
 
@@ -106,6 +106,14 @@ class Axis:
     @property
     def nodes(self) -> int:
         return self.cells if self.periodic else self.cells + 1
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.start, self.stop
+
+    def without_jump(self) -> Axis:
+        """For any field but u."""
+        return replace(self, jump=0.0)
 
     def coordinates(self, index: NDArray[np.integer] | None = None) -> Array:
         """Positions of the given nodes, or of all."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sgmpi.case.arrays.memory import HeldArray
-from sgmpi.case.basics import ArrayFile, Axis, Edge, Load, Measure, Side, SideName
+from sgmpi.case.basics import ArrayFile, Axis, Edge, Expression, Load, Measure, Side, SideName, uses
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.keys import Key, keys_of, read_key
 from sgmpi.case.sections import (
@@ -74,6 +74,32 @@ class Case:
         return self.time.start + steps * self.time.dt
 
     @property
+    def axes(self) -> tuple[Axis, ...]:
+        """x, and in 2D y."""
+        return (self.x, self.y)[: self.dimensions]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of a whole field, in the order [y, x]."""
+        return self.y.nodes, self.x.nodes
+
+    @property
+    def nodes(self) -> int:
+        return self.x.nodes * self.y.nodes
+
+    @property
+    def boundary_data(self) -> list[Expression]:
+        """Of the sides, and of the region's edge."""
+        on_edge = self.edge.values if self.edge else ()
+        return [*(side.value for side in self.sides.values()), *on_edge]
+
+    @property
+    def changing_terms(self) -> list[Expression]:
+        """All that depends on t: the terms of the equation, and then the boundary data."""
+        terms = (*vars(self.equation).values(), *self.boundary_data)
+        return [term for term in terms if "t" in uses(term)]
+
+    @property
     def loads(self) -> dict[SideName, Load]:
         return {name: side.load for name, side in self.sides.items() if side.load}
 
@@ -91,7 +117,7 @@ class Case:
         """The names that its formulas may use."""
         parameters = Parameters(self.source.get("parameters", {}), self.dimensions, self.origin)
         seed = read_key(Equation, "seed", self.source.get("equation", {}), Values(parameters, ""))
-        parameters.place((self.x, self.y)[: self.dimensions], seed)
+        parameters.place(self.axes, seed)
         return parameters
 
     def settings(self) -> Iterator[tuple[str, Key, Any]]:

@@ -65,8 +65,7 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
     for name, key, value in case.settings():
         if not key.may_change:
             yield setting(name, value)
-    axes = {"x": case.x, "y": case.y} if case.dimensions == 2 else {"x": case.x}
-    for name, axis in axes.items():
+    for name, axis in zip("xy", case.axes, strict=False):
         for side in AXIS_SIDES[name]:
             if axis.periodic:
                 jumps = (f"boundary.{place}.periodic_jump" for place in (side, name, "all"))

@@ -43,7 +43,7 @@ def read_domain(table: Mapping[str, Any], axes: Mapping[str, Axis], values: Valu
             raise CaseError(
                 f"domain.{name}: this is for {dimensions}D problems. Give domain.{other} instead."
             )
-    box = {"y": None} | {name: (axis.start, axis.stop) for name, axis in axes.items()}
+    box = {"y": None} | {name: axis.ends for name, axis in axes.items()}
     h, cells = zip(*((axis.h, axis.cells) for axis in axes.values()), strict=True)
     return read_section(Domain, table, values, **box, h=h, cells=cells)
 

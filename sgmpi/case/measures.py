@@ -39,9 +39,7 @@ class Reader:
     def measure(self, key: str, table: Any) -> Measure:
         keys = sorted(table) if isinstance(table, Mapping) else []
         if keys == ["at", "value"]:
-            axes = dict(
-                zip("xy"[: self._case.dimensions], (self._case.x, self._case.y), strict=False)
-            )
+            axes = dict(zip("xy", self._case.axes, strict=False))
             at = table["at"] if isinstance(table["at"], list) or "y" in axes else [table["at"]]
             point = read_point(f"{key}.at", at, axes, self._values)
             return Measure("at", self.formula(f"{key}.value", table["value"], FIELDS), point)

@@ -163,7 +163,7 @@ class Values:
             raise CaseError(f"{key}: average goes with a formula, not with a file. Give it alone.")
         formula = read(f"{key}.average", given["average"])
         self.uses[key] = self.uses[formula.key]
-        axes = (axis if key == "initial.u" else replace(axis, jump=0.0) for axis in self.axes)
+        axes = (axis if key == "initial.u" else axis.without_jump() for axis in self.axes)
         return Average(formula, tuple(axes))
 
     def _at_start(self, formula: Formula) -> Formula:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -83,7 +82,7 @@ class Inputs:
         source = state.fields[name] if isinstance(state, Checkpoint) else LastFrame(state, name)
         x, y = (state.case.x, state.case.y)
         if name != "u":
-            x, y = replace(x, jump=0.0), replace(y, jump=0.0)
+            x, y = x.without_jump(), y.without_jump()
         read = partial(resample_block, source, x, y, self.case.x, self.case.y, gaps=True)
         with failing_as(CaseError, path, "read"):
             return cut(self._read(f"{key} ({name})", read), self.depth)

@@ -73,7 +73,7 @@ def _cut_cells(inputs: Inputs) -> Shape:
         sides = {}
         for name in case.sides:
             axis, end = PLACES[name]
-            wall = np.array([[(case.domain.x, case.domain.y)[axis][end]]])  # type: ignore[index]
+            wall = np.array([[case.axes[axis].ends[end]]])
             sides[name] = shares(inside, *((x, wall) if axis else (wall, y))).ravel()
         probes = [
             bool(np.all(inside(*np.reshape(point, (2, 1, 1))))) for point in case.output.probes

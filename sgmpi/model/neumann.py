@@ -69,7 +69,7 @@ def _wide(case: Case, name: SideName, operator: Operator, medium: Medium) -> lis
     depths = np.arange(factors.size)
     places = (across.axis.cells - depths if end else depths) - across.start
     is_here = (places >= 0) & (places < across.size)
-    wall = np.full(along.size, across.axis.stop if end else across.axis.start)
+    wall = np.full(along.size, across.axis.ends[end])
     nodes = places[is_here, None], np.arange(along.size)
     offsets = operator.layout.offsets(*(nodes if axis else nodes[::-1]))
     data = side.value.bind_times(

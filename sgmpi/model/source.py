@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
-from sgmpi.model.neumann import Inflow, neumann_data
+from sgmpi.model.neumann import Inflow
 from sgmpi.model.timetable import Timetable, now, refilling
 
 
@@ -27,18 +27,17 @@ class Moment(NamedTuple):
 
 def timetable_of(model: Model, stages: int) -> Timetable:
     """For a scheme with so many stages in a step. Not collective, but the same on all ranks."""
-    case, grid, equation = model.case, model.grid, model.case.equation
+    case, grid, terms = model.case, model.grid, model.case.changing_terms
     width, height = grid.x.sizes[0], grid.y.sizes[0]
-    sides = [*(side.value for side in case.sides.values()), *neumann_data(case)]
-    sides = [value for value in sides if "t" in uses(value)]
-    values = (4 * (width + height) if grid.dimensions == 2 else 2) if sides else 1
-    terms: list[Any] = [equation.forcing, equation.beta, equation.phi, equation.temperature]
-    terms = [term for term in terms if "t" in uses(term)]
-    for term in terms:
-        is_flat = "y" not in uses(term) and case.domain.region is None
-        is_uniform = term is equation.forcing and uses(term) == {"t"}
+    inside = [term for term in terms if term not in case.boundary_data]
+    values = 1
+    if len(inside) < len(terms):
+        values = 4 * (width + height) if grid.dimensions == 2 else 2
+    for term in inside:
+        is_flat = "y" not in term.uses and case.domain.region is None
+        is_uniform = term is case.equation.forcing and term.uses == {"t"}
         values += 0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height)
-    return Timetable(grid.comm, [*sides, *terms], stages * values)
+    return Timetable(grid.comm, terms, stages * values)
 
 
 class Source:

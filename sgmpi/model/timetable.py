@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,12 +34,11 @@ class Timetable:
     however the steps fall into batches.
     """
 
-    def __init__(self, comm: Comm, expressions: Iterable[Expression], values: int) -> None:
-        """For these terms, which have so many values in a step on the rank that has most."""
-        moving = [expression for expression in expressions if "t" in expression.uses]
-        self._comm, self._is_needed = comm, bool(moving)
+    def __init__(self, comm: Comm, terms: Sequence[Expression], values: int) -> None:
+        """For these terms of t, with so many values in a step on the rank that has most."""
+        self._comm, self._is_needed = comm, bool(terms)
         # A user's function may read variables that the program changes between steps.
-        self._looks_ahead = not any(expression.calls_python for expression in moving)
+        self._looks_ahead = not any(term.calls_python for term in terms)
         self._length = (
             1 << min(_MOST_STEPS, max(1, _MOST_VALUES // max(1, values))).bit_length() - 1
         )

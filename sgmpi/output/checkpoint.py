@@ -39,7 +39,7 @@ class Header:
 
 def checkpoint_size(case: Case) -> int:
     fields = len(FIELDS) - (case.scheme.kind == "explicit") + len(case.charges)
-    return 8 * fields * case.x.nodes * case.y.nodes + 10_000
+    return 8 * fields * case.nodes + 10_000
 
 
 def checkpoint_seconds(case: Case) -> float:
@@ -73,7 +73,7 @@ def write_checkpoint(
             file.attrs["header_sha256"] = np.bytes_(_sha256(text))
             write_text(file, "header", text)
             for name in fields:
-                allocate(file, name, (case.y.nodes, case.x.nodes), "float64")
+                allocate(file, name, case.shape, "float64")
         reserve(aside(path))
         return aside(path)
 
@@ -119,7 +119,7 @@ class Checkpoint:
 
     def verify(self, comm: Comm) -> None:
         """Check the fields against their checksums. Collective."""
-        self.state(band((self.case.y.nodes, self.case.x.nodes), comm), comm)
+        self.state(band(self.case.shape, comm), comm)
 
     def close(self) -> None:
         self._file.close()

@@ -150,7 +150,7 @@ class _Job:
                 "reductions": costs.reductions / steps,
             },
             "seconds": seconds,
-            "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.x.nodes * case.y.nodes),
+            "ns_per_node_step": 1e9 * seconds["stepping"] / (steps * case.nodes),
             "peak_memory_mb": comm.allreduce(peak_memory()) / 1e6,
             "warnings": self._warnings,
         }

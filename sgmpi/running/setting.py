@@ -68,7 +68,7 @@ def _agreed(run: Integrator, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _block_of(run: Integrator, name: str, given: Any) -> Any:
     case = run.case
-    shape = (case.y.nodes, case.x.nodes)
+    shape = case.shape
     try:
         array = np.asarray(given)
     except ValueError:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 
 from sgmpi.case import Case, load_case
-from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.messages import listing
 from sgmpi.errors import CaseError
 
@@ -16,10 +15,9 @@ _NAMES = {"domain.cells": "grid", "time.dt": "dt"}
 
 def refined(case: Case, space: float, time: float) -> Case:
     """With `space` times the cells along each axis, to the nearest cell, and dt over `time`."""
-    axes = (case.x, case.y)[: case.dimensions]
-    cells = [round(axis.cells * space) for axis in axes]
+    cells = [round(axis.cells * space) for axis in case.axes]
     fixed = [array.key for array in case.array_files if not array.resample]
-    if fixed and cells != [axis.cells for axis in axes]:
+    if fixed and cells != [axis.cells for axis in case.axes]:
         raise CaseError(
             f"{fixed[0]} is an array for one grid, and this study refines the grid. "
             f"Interpolate it with --set {fixed[0]}.resample=true, or give a formula"
@@ -29,9 +27,7 @@ def refined(case: Case, space: float, time: float) -> Case:
 
 def stale_parameters(case: Case, finer: Case) -> Iterator[str]:
     """Warnings about a parameter that stands for h or dt in a formula, and is not refined."""
-    parameters = Parameters(case.source.get("parameters", {}), case.dimensions, case.origin)
-    parameters.place((case.x, case.y)[: case.dimensions], case.equation.seed)
-    uses = case.parameter_uses
+    parameters, uses = case.parameters(), case.parameter_uses
     formulas = [key for key in uses if key.startswith(_IN_FORMULAS)]
     in_space = "Write hx or hy there, which follow the grid, if it stands for the spacing"
     in_time = "Give that formula a parameter of its own, if this is meant"

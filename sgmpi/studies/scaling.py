@@ -72,7 +72,7 @@ def scale(plan: dict[int, Case], mode: str, steps: int, repeats: int, comm: Comm
         for count in sorted(plan, reverse=mode == "weak"):
             case = plan[count]
             row = teams.run(count, partial(_measure, case, steps, repeats))
-            row |= {"ranks": count, "grid_points": case.x.nodes * case.y.nodes, "mode": mode}
+            row |= {"ranks": count, "grid_points": case.nodes, "mode": mode}
             row |= {"nx": case.x.nodes, "ny": case.y.nodes, "dt": case.dt}
             row |= {"steps": steps, "repeats": repeats, "scheme": str(case.scheme)}
             row["hosts"] = len({host for host, _ in places[:count]})

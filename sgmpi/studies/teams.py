@@ -28,7 +28,7 @@ def can_split(case: Case, ranks: int) -> bool:
 
 def useful_ranks(case: Case, available: int, grain: int = GRAIN) -> int:
     """The most ranks among which the grid splits with `grain` nodes or more for each."""
-    most = min(available, max(1, case.x.nodes * case.y.nodes // grain))
+    most = min(available, max(1, case.nodes // grain))
     return next(ranks for ranks in range(most, 0, -1) if can_split(case, ranks))
 
 

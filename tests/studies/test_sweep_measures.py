@@ -119,6 +119,14 @@ def test_a_repeat_walks_a_whole_chain_and_draws_its_own_random_fields(cli):
     assert_one_error(cli("sweep", "hysteresis"), 2, "--vary")
 
 
+def test_a_random_field_on_the_edge_of_a_region_makes_repeats_differ(caplog):
+    case = box((8, 8), end=0.2, boundary={"edge": {"du_dn": "normal(0)"}}, size=(2, 2))
+    case["domain"]["region"] = "hypot(x - 1, y - 1) < 0.8"
+    first, second = sgmpi.sweep(case, repeat=2)
+    assert first["energy"] != second["energy"]
+    assert "alike" not in caplog.text
+
+
 @pytest.mark.mpi
 def test_a_stop_anywhere_changes_nothing(comm, shared_path, monkeypatch):
     monkeypatch.setattr(chain, "_POLL_EVERY", 0)

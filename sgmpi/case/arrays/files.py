@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from sgmpi.case.arrays import archives, hdf5
@@ -34,7 +33,7 @@ def read_block(
     Only that part is checked, so a bad value may be found on some ranks only.
     """
     if array.key != "initial.u":
-        x, y = replace(x, jump=0.0), replace(y, jump=0.0)
+        x, y = x.without_jump(), y.without_jump()
     request = Request(array, x, y, gaps, warns=not (rows.start or cols.start))
     with _opened(request) as data:
         return resample_block(*placed(data, request), x, y, rows, cols, gaps)
@@ -43,7 +42,7 @@ def read_block(
 @contextmanager
 def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[tuple[Any, Axis, Axis]]:
     """A region's pixels, which are read as they are sliced, and their own axes over the domain."""
-    request = Request(array, replace(x, jump=0.0), replace(y, jump=0.0), gaps=True)
+    request = Request(array, x.without_jump(), y.without_jump(), gaps=True)
     with _opened(request) as data:
         yield placed(data, request, as_pixels=True)
 

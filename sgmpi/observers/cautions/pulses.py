@@ -59,17 +59,16 @@ def short_pulse(case: Case, first: int, last: int) -> str | None:
 
 def _terms(case: Case) -> Iterator[tuple[Formula, list[Axis | float]]]:
     """The formulas of t, each with its range in x and y."""
-    equation, whole = case.equation, (case.x, case.y)
-    terms: list[tuple[Any, Any]] = []
+    whole: list[Axis | float] = [case.x, case.y]
+    ranges: dict[int, list[Axis | float]] = {}
     for name, side in case.sides.items():
         axis, end = PLACES[name]
-        wall = (whole[axis].start, whole[axis].stop)[end]
-        terms.append((side.value, [case.x, wall] if axis else [wall, case.y]))
-    on_edge = case.edge.values if case.edge else ()
-    inside = (equation.forcing, equation.beta, equation.phi, equation.temperature, *on_edge)
-    for term, axes in (*terms, *((term, whole) for term in inside)):
-        if isinstance(term, Formula) and "t" in term.uses and not term.calls_python:
-            yield term, axes
+        wall = case.axes[axis].ends[end]
+        # By identity: the sides under `all` have equal formulas.
+        ranges[id(side.value)] = [case.x, wall] if axis else [wall, case.y]
+    for term in case.changing_terms:
+        if isinstance(term, Formula) and not term.calls_python:
+            yield term, ranges.get(id(term), whole)
 
 
 def _bandwidth(program: Program) -> float:

@@ -187,7 +187,7 @@ class Resolution:
 
     def grid(self) -> str | None:
         case, peaks, order = self._case, self._peaks, min(4, self._case.scheme.space_order)
-        axes, excess = (case.x, case.y)[: case.dimensions], []
+        axes, excess = case.axes, []
         for k, speed in enumerate(self._speeds):
             turn = peaks[_DU + k] * self._wavenumber / _TURN_IN_A_CELL[order] * (speed > 0)
             matters = speed * peaks[_DU2 + k] > _SHARE * max(peaks[_V2], self._gradient())

@@ -120,7 +120,7 @@ class Slope:
                 j, i = (np.full_like(along, place), along)[:: 1 if self._axis else -1]
                 if model.outside is not None:
                     j, i = j[~model.outside[j, i]], i[~model.outside[j, i]]
-                wall = part.axis.stop if end else part.axis.start
+                wall = part.axis.ends[end]
                 factor *= side.sign * (2 * end - 1)
                 self._add(side.value, j, i, model.layout.offsets(j, i), factor, wall)
 

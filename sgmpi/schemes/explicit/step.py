@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array, Case, uses
+from sgmpi.case import Array, Case
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, round_up
 from sgmpi.jit import LANES
@@ -22,7 +22,6 @@ from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task, run
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
-from sgmpi.model.neumann import neumann_data
 from sgmpi.model.noise import bath_of, thermalising
 from sgmpi.model.source import Moment, Source, timetable_of
 from sgmpi.model.state import Snapshot
@@ -36,12 +35,11 @@ from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, sta
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
     """The same on all ranks. Ghosts can be stepped only if that gives their owners' values."""
-    equation = case.equation
-    terms = [*(side.value for side in case.sides.values()), *neumann_data(case)]
-    is_eventful = any("t" in uses(term) for term in (*terms, equation.beta, equation.phi))
+    forcing = case.equation.forcing
+    # Only an F(t) can change between the stages of one pass.
+    is_eventful = any(term is not forcing or term.uses != {"t"} for term in case.changing_terms)
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    is_eventful |= uses(equation.forcing) > {"t"} or case.is_noisy
-    if is_eventful or has_open_jump or not grid.rounds_alike:
+    if is_eventful or case.is_noisy or has_open_jump or not grid.rounds_alike:
         return 1
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 

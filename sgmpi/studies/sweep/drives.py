@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Case, uses
+from sgmpi.case import Array, Axis, Case
 from sgmpi.errors import CaseError
 
 _MOMENTS = np.array([0.5, 3.5, 10.5])
@@ -16,21 +15,16 @@ _MOMENTS = np.array([0.5, 3.5, 10.5])
 
 def jumping_drive(case: Case) -> str | None:
     """The key of a term that goes on otherwise from the run's end than from its start."""
-    equation = case.equation
-    terms: list[Any] = [equation.forcing, equation.beta, equation.phi, equation.temperature]
-    terms += [
-        *(side.value for side in case.sides.values()),
-        *(case.edge.values if case.edge else ()),
-    ]
     ends = [case.steps, case.steps - 1] if case.time.stop_when else [case.steps]
-    for term in terms:
-        if "t" in uses(term):
-            x, y = (
-                a.coordinates(np.linspace(0, a.nodes - 1, 33).astype(int)) for a in (case.x, case.y)
-            )
-            with suppress(CaseError):  # The run itself reports a value that is not finite.
-                at = term.bind_times(x[None, :], y[:, None])
-                first, *later = (at(case.time_at(step + _MOMENTS)) for step in (0, *ends))
-                if np.abs(later - first).max() > 1e-6 * np.abs([first, *later]).max():
-                    return str(term.key)
+    for term in case.changing_terms:
+        x, y = _sampled(case.x), _sampled(case.y)
+        with suppress(CaseError):  # The run itself reports a value that is not finite.
+            at = term.bind_times(x[None, :], y[:, None])
+            first, *later = (at(case.time_at(step + _MOMENTS)) for step in (0, *ends))
+            if np.abs(later - first).max() > 1e-6 * np.abs([first, *later]).max():
+                return term.key
     return None
+
+
+def _sampled(axis: Axis) -> Array:
+    return axis.coordinates(np.linspace(0, axis.nodes - 1, 33).astype(int))

@@ -52,7 +52,7 @@ class _Share:
         self.is_random = (
             self.is_random or not plan.repeat or case.is_noisy or _has_random_field(case)
         )
-        self.largest = max(self.largest, (case.x.nodes * case.y.nodes, point))
+        self.largest = max(self.largest, (case.nodes, point))
         self.parameters |= used_parameters(case)
         if input_paths(case):
             files = (*case.array_files, case.initial.earlier, case.x, case.y)
@@ -114,8 +114,7 @@ def _warnings(plan: Plan, shares: list[_Share]) -> list[str]:
 
 
 def _has_random_field(case: Case) -> bool:
-    sides = (side.value for side in case.sides.values())
-    return any(map(is_random, (*sides, *(value for _, _, value in case.settings()))))
+    return any(map(is_random, (*case.boundary_data, *(value for _, _, value in case.settings()))))
 
 
 def _check_other_end(plan: Plan, point: int, first: Case) -> None:

@@ -146,7 +146,7 @@ class _Sweep:
 
 def _least_team(case: Case, comm: Comm) -> int:
     """The fewest ranks to a grid with which a host can hold all that its ranks run. Collective."""
-    nodes, host = case.x.nodes * case.y.nodes, first_host(comm)
+    nodes, host = case.nodes, first_host(comm)
     empty, whole = (host.ranks * memory_needed(case, n, comm.size) for n in (0, nodes))
     grid, spare = whole - empty, host.memory - empty
     if nodes >= GRAIN and grid > spare * comm.size:
