@@ -1,4 +1,4 @@
-"""A case's formulas, arrays and initial state on one block of its grid. Needs no MPI."""
+"""A case's formulas, arrays and initial state on one block of its grid."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from sgmpi.case import Array, ArrayFile, Case, Material, read_block, resample_bl
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Block, Indices
 from sgmpi.inputs.earlier import FRAME, LastFrame, open_last_state
+from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.model.medium import cut
 from sgmpi.model.state import Snapshot
 from sgmpi.output.checkpoint import Checkpoint
-from sgmpi.output.digest import partial_digest
+from sgmpi.output.digest import combine, partial_digest
 from sgmpi.output.files import checkpoint_path, failing_as
 from sgmpi.output.results import StoredRun
 
@@ -167,9 +168,10 @@ def input_paths(case: Case) -> list[Path]:
     return [*paths, earlier, checkpoint_path(earlier)] if earlier else paths
 
 
-def array_digests(case: Case, block: Block) -> dict[str, int]:
-    """A block's share of the checksums of all arrays that the case reads."""
-    inputs = Inputs(case, block)
-    if all(part.stop > part.start for part in block):
-        inputs.note_arrays()
-    return inputs.digests
+def array_digests(case: Case, comm: Comm) -> dict[str, str]:
+    """The checksums of all arrays that the case reads. Each rank reads a band. Collective."""
+    inputs = Inputs(case, band(case.shape, comm))
+    with together(comm):
+        if all(part.stop > part.start for part in inputs.block):
+            inputs.note_arrays()
+    return combine(comm.allgather(inputs.digests))

@@ -17,7 +17,7 @@ from sgmpi.machine.parallel import Comm, band, on_root, together
 from sgmpi.model.state import Snapshot
 from sgmpi.output.digest import combine, partial_digest
 from sgmpi.output.files import aside, discard, failing_as, publish, reserve
-from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_text, write_text
+from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_string, write_string
 from sgmpi.output.layout import Identity
 from sgmpi.output.shared import SharedFile
 
@@ -71,7 +71,7 @@ def write_checkpoint(
             # Strings of fixed length: HDF5 keeps the others in a heap that has no checksum.
             file.attrs.update(format=np.bytes_(FORMAT), format_version=VERSION)
             file.attrs["header_sha256"] = np.bytes_(_sha256(text))
-            write_text(file, "header", text)
+            write_string(file, "header", text)
             for name in fields:
                 allocate(file, name, case.shape, "float64")
         reserve(aside(path))
@@ -125,7 +125,7 @@ class Checkpoint:
         self._file.close()
 
     def _read_header(self) -> None:
-        text = read_text(self._file, "header")
+        text = read_string(self._file, "header")
         if _sha256(text).encode() != self._file.attrs["header_sha256"]:
             raise CaseError("its header does not match its checksum")
         self.header = Header(**json.loads(text))

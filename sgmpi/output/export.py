@@ -13,8 +13,8 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.case.messages import listing
-from sgmpi.errors import CaseError, OutputError
-from sgmpi.output.files import aside, discard, failing_as, publish, write_text
+from sgmpi.errors import CaseError
+from sgmpi.output.files import write_text, writing
 from sgmpi.output.results import StoredRun
 
 _PIECE = 1 << 20
@@ -62,13 +62,8 @@ def export_frame(run: StoredRun, field: str, time: float | None, path: Path) -> 
     frame = _Frame(
         run, field, len(run.time) - 1 if time is None else int(np.abs(run.time - time).argmin())
     )
-    with failing_as(OutputError, path):
-        try:
-            with aside(path).open("w+b") as file:
-                write(frame, file)
-            publish(path)
-        finally:
-            discard(path)
+    with writing(path) as draft, draft.open("w+b") as file:
+        write(frame, file)
     return {"field": field, "time": frame.time, "shape": list(frame.shape)}
 
 

@@ -48,15 +48,32 @@ def discard(path: Path) -> None:
             path.with_name(name).unlink()
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """The place to write to. The file takes its name only if the block succeeds."""
+    try:
+        with failing_as(OutputError, path):
+            yield aside(path)
+            publish(path)
+    finally:
+        discard(path)
+
+
 def write_text(path: Path, text: str | Iterable[str]) -> None:
     """Replace the file at once. Text that is given in pieces is never in memory whole."""
-    with failing_as(OutputError, path):
-        try:
-            with aside(path).open("w", encoding="utf-8", newline="") as file:
-                file.writelines([text] if isinstance(text, str) else text)
-            publish(path)
-        finally:
-            discard(path)
+    with writing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        file.writelines([text] if isinstance(text, str) else text)
+
+
+def encodable(text: str) -> str:
+    """A file name or a command line may hold bytes that are not UTF-8. They become escapes."""
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
+def check_not_an_input(path: Path, written: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """`written` are the files that the output `path` stands for."""
+    if {file.resolve() for file in written} & {file.resolve() for file in inputs}:
+        raise CaseError(f"{path} is an input of this case. Choose another -o")
 
 
 def reserve(path: Path) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from sgmpi.case.arrays.heap import check_heap
 from sgmpi.errors import CaseError
-from sgmpi.output.files import failing_as
+from sgmpi.output.files import encodable, failing_as
 
 
 def require_parallel() -> None:
@@ -83,13 +83,13 @@ def allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -
     return h5py.Dataset(h5py.h5d.create(group.id, name.encode(), kind, space, dcpl=properties))
 
 
-def write_text(group: h5py.Group, name: str, text: str) -> None:
+def write_string(group: h5py.Group, name: str, text: str) -> None:
     """As a string of fixed length, since parallel HDF5 has no other kind of string dataset."""
-    data = text.encode("utf-8", "backslashreplace")
+    data = encodable(text).encode()
     group.create_dataset(name, data=np.array(data, h5py.string_dtype("utf-8", len(data))))
 
 
-def read_text(group: h5py.Group, name: str) -> str:
+def read_string(group: h5py.Group, name: str) -> str:
     dataset = group[name]
     data = bytes(dataset[()])
     # NumPy drops the zeros at the end, and what is left of a case may pass for another.

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from sgmpi.case import Array, Case, case_to_toml
 from sgmpi.case.series import series_shapes
-from sgmpi.output.files import reserve
-from sgmpi.output.hdf5 import allocate, create_file, write_text
+from sgmpi.output.files import encodable, reserve
+from sgmpi.output.hdf5 import allocate, create_file, write_string
 from sgmpi.output.schedule import Schedule
 
 FORMAT, VERSION = "sgmpi", 1
@@ -57,9 +57,9 @@ def create(
     stride = case.output.stride
     with create_file(path) as file:
         file.attrs.update(format=FORMAT, format_version=VERSION, **about)
-        file.attrs.update(name=_printable(case.name), run_id=identity.run_id)
+        file.attrs.update(name=encodable(case.name), run_id=identity.run_id)
         file.attrs["input_digests"] = json.dumps(identity.input_digests)
-        write_text(file, "case", case_to_toml(case))
+        write_string(file, "case", case_to_toml(case))
         steps = file.create_group("schedule")
         _scale(steps, "frames", schedule.frames)
         _scale(steps, "rows", schedule.rows)
@@ -102,8 +102,3 @@ def _labelled(group: h5py.Group, name: str, scales: list[h5py.Dataset], dtype: s
     dataset = allocate(group, name, tuple(len(scale) for scale in scales), dtype)
     for dimension, scale in zip(dataset.dims, scales, strict=True):
         dimension.attach_scale(scale)
-
-
-def _printable(text: str) -> str:
-    """A file name may hold bytes that are not UTF-8."""
-    return text.encode("utf-8", "backslashreplace").decode()

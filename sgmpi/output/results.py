@@ -18,7 +18,7 @@ from sgmpi.case.series import holds, series_shapes
 from sgmpi.errors import CaseError
 from sgmpi.output import layout
 from sgmpi.output.files import failing_as
-from sgmpi.output.hdf5 import open_to_read, read_text
+from sgmpi.output.hdf5 import open_to_read, read_string
 from sgmpi.output.schedule import Schedule
 
 _CURE = "Restore a copy, or run the case again"
@@ -89,7 +89,7 @@ class Results:
         self._file = file = open_to_read(path, {layout.FORMAT: layout.VERSION})
         with self._damage_reported(path):
             arrays = {key: file[f"arrays/{key}/values"] for key in file.get("arrays", ())}
-            self.case = case_from_toml(read_text(file, "case"), str(file.attrs["name"]), arrays)
+            self.case = case_from_toml(read_string(file, "case"), str(file.attrs["name"]), arrays)
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
             self._check_coordinates()

@@ -14,8 +14,8 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from sgmpi.errors import CaseError, OutputError
+from sgmpi.output.files import writing
 from sgmpi.plots.movies import Pixels
-from sgmpi.plots.style import writing
 
 
 def write_movie(pictures: Iterator[Pixels], count: int, path: Path) -> None:

@@ -15,8 +15,8 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from sgmpi.errors import CaseError, OutputError
-from sgmpi.output.files import aside, discard, failing_as, publish
+from sgmpi.errors import CaseError
+from sgmpi.output.files import writing
 from sgmpi.plots.options import PLAIN, Options
 
 IDEAL: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1, "zorder": 1}
@@ -136,17 +136,6 @@ def literal(text: str) -> str:
 
 def at_time(time: float) -> str:
     return f"$t$ = {time:.6g}"
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """The place to write to. The file takes its name only if the block succeeds."""
-    try:
-        with failing_as(OutputError, path):
-            yield aside(path)
-            publish(path)
-    finally:
-        discard(path)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from sgmpi.case import Case, differences, load_case
+from sgmpi.case import Case, differences, has_callables, load_case
 from sgmpi.case.released import as_released
 from sgmpi.errors import CaseError
 
@@ -26,6 +26,11 @@ def continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
     if warn and any(getattr(new.output, key) != getattr(output, key) for key in asked):
         _log.warning(f"{path} keeps the output intervals that it was started with")
     return load_case(new, {f"output.{key}": value for key, value in kept.items()})
+
+
+def require_resumable(case: Case) -> None:
+    if has_callables(case):
+        raise CaseError("a case with callables cannot be resumed: write them as formulas")
 
 
 def refuse_changes(changes: list[str], path: Path) -> None:

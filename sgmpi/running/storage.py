@@ -9,13 +9,13 @@ import uuid
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from sgmpi.case import Case, has_callables
+from sgmpi.case import Case
 from sgmpi.errors import CaseError, OutputError, SgmpiError
 from sgmpi.grid.layout import Block
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.inputs.earlier import checkpoint_of
 from sgmpi.machine.libraries import versions
-from sgmpi.machine.parallel import Comm, band, on_root, together
+from sgmpi.machine.parallel import Comm, on_root, together
 from sgmpi.machine.stopping import Stop
 from sgmpi.model.state import Snapshot
 from sgmpi.output import layout
@@ -23,15 +23,23 @@ from sgmpi.output.budget import Budget
 from sgmpi.output.checkpoint import Checkpoint, checkpoint_size, write_checkpoint
 from sgmpi.output.claim import Target
 from sgmpi.output.copying import copy_saved, take_up, unfinished_path
-from sgmpi.output.digest import combine
-from sgmpi.output.files import aside, check_disk, checkpoint_path, discard, failing_as, publish
+from sgmpi.output.files import (
+    aside,
+    check_disk,
+    check_not_an_input,
+    checkpoint_path,
+    discard,
+    encodable,
+    failing_as,
+    publish,
+)
 from sgmpi.output.hdf5 import require_parallel
 from sgmpi.output.paraview import index_path, write_index
 from sgmpi.output.results import StoredRun
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 from sgmpi.output.writer import ResultsWriter
-from sgmpi.running.continuation import continuation, refuse_changes
+from sgmpi.running.continuation import continuation, refuse_changes, require_resumable
 from sgmpi.running.integrator import Integrator
 
 _log = logging.getLogger("sgmpi")
@@ -54,8 +62,8 @@ class Storage:
         self.budget = Budget()
         with together(comm):
             require_parallel()
-            if target.resume and has_callables(case):
-                raise CaseError("a case with callables cannot be resumed: write them as formulas")
+            if target.resume:
+                require_resumable(case)
         try:
             self._look(target)
         except SgmpiError:
@@ -96,10 +104,7 @@ class Storage:
         if self._stored is None:
             return
         if digests is None:
-            comm, shape = self._comm, (self.case.y.nodes, self.case.x.nodes)
-            with together(comm):
-                shares = array_digests(self.case, band(shape, comm))
-            digests = combine(comm.allgather(shares))
+            digests = array_digests(self.case, self._comm)
         was = self._stored.identity.input_digests
         refuse_changes(
             [f"{k}: other values" for k in digests if digests[k] != was.get(k)], self.path
@@ -212,11 +217,9 @@ class Storage:
             index_path(self.path).unlink(missing_ok=True)
 
     def _is_continued(self, target: Target) -> bool:
-        written = {self.path.resolve(), self._checkpoint.resolve()}
         if self._checkpoint.is_dir():
             raise CaseError(f"cannot write {self._checkpoint}: it is a folder. Choose another -o")
-        if written & {path.resolve() for path in input_paths(self.case)}:
-            raise CaseError(f"{self.path} is an input of this case. Choose another -o")
+        check_not_an_input(self.path, [self.path, self._checkpoint], input_paths(self.case))
         if target.resume and self._checkpoint.exists() and not self.path.exists():
             raise CaseError(
                 f"{self._checkpoint} is there, but its results file {self.path} is not. "
@@ -278,7 +281,7 @@ class Storage:
         done = take_up(self.path, self._stored, self.case, self.schedule) if self._stored else None
         if done is None:
             unfinished_path(self.path).unlink(missing_ok=True)
-            command = shlex.join(sys.orig_argv).encode("utf-8", "backslashreplace").decode()
+            command = encodable(shlex.join(sys.orig_argv))
             about = {f"{name}_version": version for name, version in versions().items()}
             attributes = {**about, "ranks": self._comm.size, "command": command}
             layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)

@@ -10,10 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, on_root
 from sgmpi.output.claim import Target, claim
-from sgmpi.output.files import write_text
+from sgmpi.output.files import check_not_an_input, encodable, write_text
 
 Row = dict[str, Any]
 
@@ -27,12 +26,8 @@ def claim_table(target: Target | None, inputs: Iterable[Path], comm: Comm) -> It
     if target is None:
         yield None
         return
-
-    def check() -> None:
-        if target.named and target.path.resolve() in {path.resolve() for path in inputs}:
-            raise CaseError(f"{target.path} is an input of this case. Choose another -o")
-
-    on_root(comm, check)
+    if target.named:
+        on_root(comm, lambda: check_not_an_input(target.path, [target.path], inputs))
     with claim(target, comm) as path:
         yield path
 
@@ -52,5 +47,5 @@ def _cell(value: Any) -> str:
     if isinstance(value, int | float):
         return str(value)
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    text = " ".join(text.encode("utf-8", "backslashreplace").decode().split())
+    text = " ".join(encodable(text).split())
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text

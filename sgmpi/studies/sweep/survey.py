@@ -12,7 +12,6 @@ from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.machine.parallel import Comm, band, together
-from sgmpi.output.digest import combine
 from sgmpi.studies.sweep.drives import jumping_drive
 from sgmpi.studies.sweep.plan import Plan
 
@@ -92,10 +91,8 @@ def survey(plan: Plan, comm: Comm) -> Survey:
     digests: dict[str, str] = {}
     for point in sorted(readers.values()):
         case = plan.case_of(point)
-        with together(comm):
-            parts = array_digests(case, band((case.y.nodes, case.x.nodes), comm))
         inputs += input_paths(case)
-        found = combine(comm.allgather(parts))
+        found = array_digests(case, comm)
         digests |= {f"{key} of point {point}": value for key, value in found.items()}
     largest = plan.case_of(max(share.largest for share in shares)[1])
     return Survey(largest, parameters, inputs, digests, _warnings(plan, shares))

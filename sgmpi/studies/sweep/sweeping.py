@@ -12,7 +12,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from sgmpi.case import Case, has_callables
+from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.machine.memory import first_host
 from sgmpi.machine.parallel import Comm, on_root
@@ -21,6 +21,7 @@ from sgmpi.observers.progress import Progress
 from sgmpi.output.claim import Target
 from sgmpi.output.files import format_bytes
 from sgmpi.output.hdf5 import require_parallel
+from sgmpi.running.continuation import require_resumable
 from sgmpi.running.footprint import memory_needed
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.dispatch import Dispatch
@@ -51,8 +52,8 @@ def run_sweep(
     plan = as_stored(plan, target.path, comm) if target and target.resume else plan
     found = survey(plan, comm)
     least_team = _least_team(found.largest, comm)
-    if target and target.resume and has_callables(plan.case):
-        raise CaseError("a case with callables cannot be resumed: write them as formulas")
+    if target and target.resume:
+        require_resumable(plan.case)
     with claim_table(target, found.inputs, comm) as path:
         for warning in found.warnings if comm.rank == 0 else ():
             _log.warning(warning)
