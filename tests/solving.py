@@ -34,6 +34,17 @@ def bits(integrator):
     return [field.tobytes() for field in state.fields.values()], state.budget
 
 
+def assert_batches_change_no_bit(case, comm):
+    """Six steps at once, against the same in batches, and resumed after each of those."""
+    with Integrator(case, comm) as at_once, Integrator(case, comm) as pieces:
+        at_once.scheme.advance(6)
+        for steps in (1, 3, 2):
+            pieces.scheme.advance(steps)
+            with Integrator(case, comm, lambda block: pieces.state.snapshot()) as resumed:
+                resumed.scheme.advance(6 - resumed.step)
+                assert bits(resumed) == bits(at_once)
+
+
 def solve(case, solver, overrides=None, comm=None, times=None):
     """u and v at the end, and the rows at `times`, by default after every step."""
     case = sgmpi.load_case(case, {"solver.method": solver, **(overrides or {})})

@@ -14,7 +14,7 @@ from sgmpi.case.basics import TEXT_SUFFIXES, ArrayFile, Axis, Field, Material, c
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
-from sgmpi.case.formulas.program import VARIABLES, Program, at_time, reads_time, same_value
+from sgmpi.case.formulas.program import VARIABLES, Program, reads_time, same_value, with_fixed_time
 from sgmpi.case.messages import listing, located, show, suggest
 from sgmpi.errors import CaseError
 
@@ -169,7 +169,7 @@ class Values:
     def _at_start(self, formula: Formula) -> Formula:
         if "t" not in formula.uses:
             return formula
-        program = at_time(formula.program, self.start)
+        program = with_fixed_time(formula.program, self.start)
         if not math.isfinite(program[-1].number):
             raise CaseError(
                 f"{formula.key}: {show(formula.given)} is not finite at t = {show(self.start)}. "

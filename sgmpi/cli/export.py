@@ -39,7 +39,7 @@ def execute(args: Args) -> Outcome:
     with StoredRun(args.file) as run:
         check_output(args.output, args.file, args.overwrite)
         if args.field:
-            time = options.read_time("--time", args.time, run.case)
+            time = options.time_option("--time", args.time, run.case)
             data = export_frame(run, args.field, time, args.output)
             line = ("frame", f"{args.field} at t = {data['time']:.10g}")
         else:

@@ -156,7 +156,7 @@ def read_case(args: Args, comm: Comm | None) -> Case:
     return case
 
 
-def read_time(option: str, text: str | None, case: Case) -> float | None:
+def time_option(option: str, text: str | None, case: Case) -> float | None:
     """A number, or a formula of the case's parameters."""
     from sgmpi.case.values import Values
 

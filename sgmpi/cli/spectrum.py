@@ -38,7 +38,7 @@ def execute(args: Args) -> Outcome:
     with StoredRun(args.file) as run, failing_as(CaseError, args.file, "read"):
         if path := None if args.no_output else args.output or default:
             check_output(path, args.file, args.overwrite)
-        found = spectrum_of(run, args.of, options.read_time("--from", args.start, run.case))
+        found = spectrum_of(run, args.of, options.time_option("--from", args.start, run.case))
     for warning in found.warnings:
         logging.getLogger("sgmpi").warning(warning)
     pairs = zip(found.omega.tolist(), found.power.tolist(), strict=True)

@@ -16,8 +16,7 @@ from sgmpi.machine.parallel import Comm, on_root
 if TYPE_CHECKING:
     from sgmpi.case import Case
     from sgmpi.studies.sweep.plan import Plan
-
-Row = dict[str, Any]
+    from sgmpi.studies.table import Row
 
 
 def finished_study(

@@ -150,6 +150,10 @@ class Grid:
 
         return Task.of_all([] if self.is_alone else [Task.python(add)])
 
+    def integral(self, values: Array) -> float:
+        """Over the whole box, of values on the owned nodes. Collective."""
+        return self.add_up(np.array([self.y.weights @ values @ self.x.weights]))[0]
+
     def extremes(self, values: Array) -> tuple[float, float]:
         """The least and the greatest value on any rank. Collective."""
         pair = np.array([-values.min(), values.max()])

@@ -70,9 +70,10 @@ class Layout(NamedTuple):
             result[:, self.window(ghosts)[1]] = values
         return result
 
-    def nodes_of(self, coefficient: Array) -> Array:
-        """A view of its owned nodes, which broadcasts to the block."""
-        return coefficient[self.owned] if len(coefficient) > 1 else coefficient[:, self.owned[1]]
+    def nodes_of(self, coefficient: Array, ghosts: int = 0) -> Array:
+        """A view that broadcasts to the owned nodes and so many layers around them."""
+        rows, columns = self.window(ghosts)
+        return coefficient[rows if len(coefficient) > 1 else slice(None), columns]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:

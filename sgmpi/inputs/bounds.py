@@ -10,7 +10,7 @@ import numpy as np
 from sgmpi.case import Case, Expression
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
-from sgmpi.model.medium import Bounds, Conductances, Medium, admittance, cut
+from sgmpi.model.medium import Bounds, Conductances, Medium, cut, load_diagonal, ratio_or_zero
 from sgmpi.model.stencil import top_eigenvalue
 
 _PROBE = 1e-3
@@ -29,7 +29,7 @@ def plain_bounds(case: Case) -> Bounds:
 
 def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
     case, mass = inputs.case, medium.cut(medium.mass)
-    per_mass = 1 / mass if isinstance(mass, float) else _inverse(mass)
+    per_mass = 1 / mass if isinstance(mass, float) else ratio_or_zero(1, mass)
 
     def greatest(values: Any) -> float:
         scaled = values * per_mass
@@ -46,10 +46,7 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
         for name, load in case.loads.items():
             if contact := medium.contacts.get(name):
                 springs[contact.j, contact.i] += contact.length * load.stiffness
-                loads[contact.j, contact.i] += contact.length * load.stiffness / 2
-                loads[contact.j, contact.i] += (
-                    contact.length * admittance(load, contact, case.dt) / case.dt
-                )
+                loads[contact.j, contact.i] += load_diagonal(load, contact, case.dt)
         waves = waves + springs
     potential = case.equation.potential
     curvature, size = _curvature(potential, inputs) if potential else (1.0, 0.0)
@@ -72,10 +69,6 @@ def _top(case: Case) -> float:
     return top_eigenvalue(case.scheme.space_order) * sum(h**-2 for h in case.domain.h)
 
 
-def _inverse(values: Any) -> Any:
-    return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
-
-
 def _diagonal(edges: float | Conductances, medium: Medium, case: Case) -> Any:
     """For a wide stencil, half of its top eigenvalue."""
     return (
@@ -87,7 +80,7 @@ def _neighbours(edges: Conductances, medium: Medium) -> Any:
     """Σ c √(m/m') over each node's edges: Gershgorin's radius, for the symmetric form."""
     along_x, along_y = edges
     root = np.sqrt(np.broadcast_to(medium.mass, (len(along_x), along_y.shape[1])))
-    wide = np.pad(_inverse(root), 1)
+    wide = np.pad(ratio_or_zero(1, root), 1)
     total = along_x[:, :-1] * wide[1:-1, :-2] + along_x[:, 1:] * wide[1:-1, 2:]
     total += along_y[:-1] * wide[:-2, 1:-1] + along_y[1:] * wide[2:, 1:-1]
     return medium.cut(total * root)

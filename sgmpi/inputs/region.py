@@ -32,7 +32,7 @@ def region_of(case: Case) -> Iterator[Inside]:
         yield lambda x, y: formula.bind(x.reshape(1, -1), y.reshape(-1, 1))(0.0) != 0
 
 
-def spread(axis: Axis, nodes: Array) -> Array:
+def cell_samples(axis: Axis, nodes: Array) -> Array:
     """The samples of the cell round each node, indexed [node, sample]."""
     return axis.within(nodes[:, None] + axis.h * SAMPLES)
 

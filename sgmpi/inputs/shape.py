@@ -9,7 +9,7 @@ import numpy as np
 from sgmpi.case import Array, Case, Expression
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
-from sgmpi.inputs.region import region_of, shares, spread
+from sgmpi.inputs.region import cell_samples, region_of, shares
 from sgmpi.model.medium import PLACES
 
 
@@ -65,7 +65,7 @@ def _strip(inputs: Inputs, width: Expression) -> Shape:
 
 def _cut_cells(inputs: Inputs) -> Shape:
     case: Case = inputs.case
-    x, y = spread(case.x, inputs.x), spread(case.y, inputs.y)
+    x, y = cell_samples(case.x, inputs.x), cell_samples(case.y, inputs.y)
     between_x, between_y = (points[:, None] for points in middles(inputs))
     with region_of(case) as inside:
         cells = shares(inside, x, y)

@@ -33,7 +33,7 @@ def jet(node: Any, u: Any, d: Any) -> Any:
     return globals()[f"_{node.instance_class.__name__.lower()}"]
 
 
-def _field(node: Any, u: Any, d: Any) -> Any:
+def _variable(node: Any, u: Any, d: Any) -> Any:
     return u, u + d, 1.0
 
 

@@ -100,8 +100,7 @@ class Model:
         """Σ w f, of values on the owned nodes. Collective."""
         if self.share is not None:
             values = values * self.layout.nodes_of(self.share)
-        own = self.grid.y.weights @ values @ self.grid.x.weights
-        return self.grid.add_up(np.array([own]))[0]
+        return self.grid.integral(values)
 
     def norms(self, values: Array) -> tuple[float, float]:
         """√(Σ w f²) and the largest |f|, leaving out NaN. Collective."""

@@ -101,6 +101,11 @@ def admittance(load: Load, contact: Contact, dt: float) -> Any:
     return 1 / (contact.resistance + (dt / (2 * load.capacitance) if load.capacitance else 0.0))
 
 
+def load_diagonal(load: Load, contact: Contact, dt: float) -> Any:
+    """What it adds to the diagonal of an implicit step."""
+    return contact.length * (admittance(load, contact, dt) / dt + load.stiffness / 2)
+
+
 @dataclass
 class Medium:
     depth: tuple[int, int]
@@ -140,6 +145,11 @@ def check_points(key: str, points: Sequence[tuple[float, float]], inside: list[b
     if not all(inside):
         point = list(points[inside.index(False)])
         raise CaseError(f"{key}: {show(point)} is outside domain.region. Move it inside")
+
+
+def ratio_or_zero(a: Any, b: Array) -> Array:
+    """a/b, and 0 where b is, as a mass is outside a region."""
+    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=b > 0)
 
 
 def cut(values: Any, depth: tuple[int, int], ghosts: int = 0) -> Any:

@@ -26,7 +26,9 @@ FUNCTIONS = (
 """Those that a Function can be."""
 
 
-class Field(NamedTuple):
+class Variable(NamedTuple):
+    """u itself."""
+
     unused: int = 0
 
 
@@ -88,7 +90,7 @@ def tree_of(potential: Expression | None) -> Any:
     program: Program = potential.program  # type: ignore[attr-defined]
     nodes: list[Any] = []
     for step in program:
-        leaf = Constant(step.number) if step.op == "number" else Field()
+        leaf = Constant(step.number) if step.op == "number" else Variable()
         nodes.append(
             _node(step.op, *(nodes[i] for i in step.arguments)) if step.arguments else leaf
         )

@@ -54,7 +54,8 @@ class Series:
         if self._phi_at:
             self._renew_phi(SolverError if self._state.step else CaseError)
         measures = measures or self._measures
-        return measures.values() if measures else []
+        assert measures
+        return measures.values()
 
     def row(self) -> dict[str, Any]:
         """The energy, its budget, the means, the probes, the measures and the errors. The first
@@ -108,13 +109,12 @@ class Series:
 
     def _renew_phi(self, kind: type[SgmpiError]) -> None:
         assert self._phi_at
-        rows, columns = self._model.layout.window(1)
         with together(self._grid.comm):
             try:
                 values = self._phi_at(np.array([float(self._state.step)]))[0]
             except CaseError as error:
                 raise kind(str(error)) from None
-        self._phi[rows if len(self._phi) > 1 else slice(None), columns] = values
+        self._model.layout.nodes_of(self._phi, 1)[...] = values
 
     def _errors(self, time: float) -> dict[str, float]:
         """The l² errors, and the largest error of u."""

@@ -14,7 +14,7 @@ from sgmpi.errors import CaseError
 from sgmpi.plots.frames import spread
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
 from sgmpi.plots.style import IDEAL, at_time, new_figure
-from sgmpi.plots.table import Table
+from sgmpi.plots.table import StudyTable
 
 _LABELS = {
     "error_u": "$l^2$ error of $u$",
@@ -24,7 +24,7 @@ _LABELS = {
 _ORDERS = [f"{n} order" for n in ("second", "fourth", "sixth", "eighth", "tenth", "twelfth")]
 
 
-def convergence_figure(table: Table, options: Options) -> Figure:
+def convergence_figure(table: StudyTable, options: Options) -> Figure:
     options.refuse(["swap_axes", *COLOUR_OPTIONS], "the chart of converge")
     names = [table.column(name, list(_LABELS)) for name in options.of] or ["error_u", "error_v"]
     h, dt, time = (table.numbers(name, above=0) for name in ("hx", "dt", "time"))
@@ -45,7 +45,7 @@ def convergence_figure(table: Table, options: Options) -> Figure:
     return figure
 
 
-def _order(table: Table, refines_h: bool, refines_dt: bool) -> int:
+def _order(table: StudyTable, refines_h: bool, refines_dt: bool) -> int:
     """That of the scheme, for what was refined. A table that names none is of the paper's."""
     match = re.fullmatch(r"\w+-(2|4|6|8|10|12)-(2|4)", table.texts("scheme")[0].lower())
     space, time = map(int, match.groups()) if match else (2, 2)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sgmpi.plots.cells import cell_edges, draw_cells
 from sgmpi.plots.colours import add_colour_bar, colour_scale
 from sgmpi.plots.options import COLOUR_OPTIONS, OPEN, Options, closed
-from sgmpi.plots.points import Points, Quantity, families
+from sgmpi.plots.points import Quantity, StudyPoints, families
 from sgmpi.plots.style import literal, new_figure, new_panels
 
 DIRECTIONS: dict[str, dict[str, Any]] = {
@@ -22,7 +22,7 @@ _FEW = 6
 """A name with no more values than this gives a curve for each, not an axis of a map."""
 
 
-def points_figure(points: Points, quantities: list[Quantity], options: Options) -> Figure:
+def points_figure(points: StudyPoints, quantities: list[Quantity], options: Options) -> Figure:
     """A panel for each quantity."""
     if len(points.varied) == 2 and min(name.count for name in points.varied) > _FEW:
         return _maps(points, quantities, options)
@@ -33,7 +33,7 @@ def points_figure(points: Points, quantities: list[Quantity], options: Options) 
     return figure
 
 
-def _draw_curves(axes: Any, points: Points, quantity: Quantity, options: Options) -> None:
+def _draw_curves(axes: Any, points: StudyPoints, quantity: Quantity, options: Options) -> None:
     # The last name is the one that --carry walks, so it wins a tie.
     along = max(reversed(points.varied), key=lambda name: (name.ticks is None, name.count))
     others = [name for name in points.varied if name is not along]
@@ -74,7 +74,7 @@ def _draw_curves(axes: Any, points: Points, quantity: Quantity, options: Options
         first.set_ticks(along.places[:1])
 
 
-def _maps(points: Points, quantities: list[Quantity], options: Options) -> Figure:
+def _maps(points: StudyPoints, quantities: list[Quantity], options: Options) -> Figure:
     """A row for each quantity, and in it a map for each direction. Missing points stay grey."""
     if len(quantities) > 1:
         options.refuse(["clim"], "maps of different quantities", "Pick one with --of")

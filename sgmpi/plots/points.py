@@ -12,13 +12,13 @@ from sgmpi.case import Array
 from sgmpi.case.messages import shorten
 from sgmpi.errors import CaseError
 from sgmpi.plots.style import literal
-from sgmpi.plots.table import Table
+from sgmpi.plots.table import StudyTable
 
 _MOST_CURVES = 10
 
 
 @dataclass(frozen=True)
-class Varied:
+class Coordinate:
     """Each row's place along an axis. Values that are text count 0, 1, ... and have `ticks`."""
 
     name: str
@@ -26,7 +26,7 @@ class Varied:
     ticks: list[str] | None
 
     @classmethod
-    def of(cls, table: Table, name: str) -> Varied:
+    def of(cls, table: StudyTable, name: str) -> Coordinate:
         if table.is_numeric(name):
             return cls(name, table.numbers(name, above=-np.inf), None)
         order = {text: place for place, text in enumerate(dict.fromkeys(table.texts(name)))}
@@ -48,21 +48,21 @@ class Varied:
 
 
 @dataclass(frozen=True)
-class Points:
+class StudyPoints:
     """`directions` holds up or down for each row."""
 
-    varied: list[Varied]
+    varied: list[Coordinate]
     directions: NDArray[np.str_]
 
     @classmethod
-    def of(cls, table: Table, names: list[str], directions: list[str]) -> Points:
+    def of(cls, table: StudyTable, names: list[str], directions: list[str]) -> StudyPoints:
         """Keeps the names with several values. Failing those, the last, or the row's number."""
-        varied = [Varied.of(table, name) for name in names or ["point"]]
+        varied = [Coordinate.of(table, name) for name in names or ["point"]]
         return cls([name for name in varied if name.count > 1] or varied[-1:], np.array(directions))
 
-    def at(self, rows: list[int]) -> Points:
+    def at(self, rows: list[int]) -> StudyPoints:
         varied = [replace(name, places=name.places[rows]) for name in self.varied]
-        return Points(varied, self.directions[rows])
+        return StudyPoints(varied, self.directions[rows])
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Quantity:
     """Points to mark at the foot of the chart, by their name in the legend."""
 
 
-def families(names: list[Varied], rows: Any) -> dict[str, list[int]]:
+def families(names: list[Coordinate], rows: Any) -> dict[str, list[int]]:
     """The rows, in groups that agree in these names, under a description of each."""
     groups: dict[str, list[int]] = {}
     for row in sorted(rows, key=lambda row: [name.places[row] for name in names]):

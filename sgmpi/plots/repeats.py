@@ -13,13 +13,15 @@ from matplotlib.ticker import MaxNLocator
 from sgmpi.case import Array
 from sgmpi.plots.colours import value_range
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
-from sgmpi.plots.points import Points, Quantity, Varied, families
+from sgmpi.plots.points import Coordinate, Quantity, StudyPoints, families
 from sgmpi.plots.style import label_axes, literal, new_panels
 
 _BINS = (5, 60)
 
 
-def summarised(points: Points, quantities: list[Quantity]) -> tuple[Points, list[Quantity]]:
+def summarised(
+    points: StudyPoints, quantities: list[Quantity]
+) -> tuple[StudyPoints, list[Quantity]]:
     """One row for all the repeats of a point: their mean, and bars of one standard deviation."""
     groups: dict[tuple[Any, ...], list[int]] = {}
     keys = zip(points.directions, *(name.places for name in points.varied), strict=True)
@@ -43,12 +45,14 @@ def _summary(quantity: Quantity, groups: list[list[int]]) -> Quantity:
     return replace(quantity, values=means, bars=bars, note=note, marks=marks)
 
 
-def histogram_figure(points: Points | None, quantities: list[Quantity], options: Options) -> Figure:
+def histogram_figure(
+    points: StudyPoints | None, quantities: list[Quantity], options: Options
+) -> Figure:
     """A histogram for each of the points, over the same bins. Without points, one of all rows."""
     options.refuse(COLOUR_OPTIONS, "a histogram")
     names = [name for name in points.varied if name.count > 1] if points else []
     if points and "down" in points.directions:
-        names.append(Varied("direction", 1.0 * (points.directions == "down"), ["up", "down"]))
+        names.append(Coordinate("direction", 1.0 * (points.directions == "down"), ["up", "down"]))
     groups = families(names, range(quantities[0].values.size))
     figure, panels = new_panels(len(quantities), "", options)
     for axes, quantity in zip(panels, quantities, strict=True):

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator
 from sgmpi.case import Array
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
 from sgmpi.plots.style import IDEAL, literal, new_panels
-from sgmpi.plots.table import Table
+from sgmpi.plots.table import StudyTable
 
 _PARTS = {
     "kernel": "kernels",
@@ -29,7 +29,7 @@ _OPTIONAL = ("seconds_min", "seconds_max", "efficiency_per_iteration")
 _Columns = dict[str, Array]
 
 
-def scaling_figure(table: Table, options: Options) -> Figure:
+def scaling_figure(table: StudyTable, options: Options) -> Figure:
     """Joined tables give one curve for each mode, scheme and solver."""
     options.refuse(["swap_axes", *COLOUR_OPTIONS], "the charts of scale")
     studies = _studies(table)
@@ -53,7 +53,7 @@ def scaling_figure(table: Table, options: Options) -> Figure:
     return figure
 
 
-def _studies(table: Table) -> dict[tuple[str, str], _Columns]:
+def _studies(table: StudyTable) -> dict[tuple[str, str], _Columns]:
     names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
     columns = {name: table.numbers(name) for name in names}
     columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}

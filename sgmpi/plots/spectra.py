@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from sgmpi.errors import CaseError
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
 from sgmpi.plots.style import label_axes, new_panels
-from sgmpi.plots.table import Table
+from sgmpi.plots.table import StudyTable
 
 _DECADES = 12
 """Below the peak. What lies lower is round-off, and would only squeeze the rest."""
 
 
-def spectrum_figure(table: Table, options: Options) -> Figure:
+def spectrum_figure(table: StudyTable, options: Options) -> Figure:
     options.refuse(COLOUR_OPTIONS, "a spectrum, which is a curve")
     for name in options.of:
         table.column(name, ["power"])

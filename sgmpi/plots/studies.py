@@ -18,7 +18,7 @@ from sgmpi.plots.scaling import scaling_figure
 from sgmpi.plots.spectra import spectrum_figure
 from sgmpi.plots.style import save, styled
 from sgmpi.plots.sweeps import sweep_figure, threshold_figure
-from sgmpi.plots.table import Table, read_study, table_of_rows
+from sgmpi.plots.table import StudyTable, read_study, table_of_rows
 
 _CHARTS = {
     "converge": convergence_figure,
@@ -42,7 +42,7 @@ def plot_table(
     return figure
 
 
-def _figure(table: Table, kind: str, options: Options) -> Figure:
+def _figure(table: StudyTable, kind: str, options: Options) -> Figure:
     if table.study == "sweep" and kind in _SWEEP_COLUMNS:
         options.refuse(["of"], f"--kind {kind}", "Both pick a column: leave out one")
         return sweep_figure(table, replace(options, of=(_SWEEP_COLUMNS[kind],)))

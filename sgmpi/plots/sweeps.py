@@ -13,10 +13,10 @@ from sgmpi.case.messages import listing
 from sgmpi.errors import CaseError
 from sgmpi.plots.curves import DIRECTIONS, points_figure
 from sgmpi.plots.options import Options
-from sgmpi.plots.points import Points, Quantity
+from sgmpi.plots.points import Quantity, StudyPoints
 from sgmpi.plots.repeats import histogram_figure, summarised
 from sgmpi.plots.style import literal
-from sgmpi.plots.table import Table, column_key
+from sgmpi.plots.table import StudyTable, column_key
 
 _LABELS = {
     "mean_v": "mean of $v$ (voltage)",
@@ -29,7 +29,7 @@ _IN_EVERY_SWEEP = ("mean_v", "energy", "mean_u")
 _NOT_QUANTITIES = ("repeat", "status", "noise_seed", "message")
 
 
-def sweep_figure(table: Table, options: Options, as_histogram: bool = False) -> Figure:
+def sweep_figure(table: StudyTable, options: Options, as_histogram: bool = False) -> Figure:
     names = _varied_names(table, table.index("direction"))
     if table.index("mean_v") < table.index("direction") or not (names or table.has("repeat")):
         raise CaseError(
@@ -39,7 +39,7 @@ def sweep_figure(table: Table, options: Options, as_histogram: bool = False) -> 
     is_repeated = _is_repeated(table)
     if is_repeated:
         names = [name for name in names if name != table.names[table.index("repeat")]]
-    points = Points.of(table, names, table.words("direction", tuple(DIRECTIONS)))
+    points = StudyPoints.of(table, names, table.words("direction", tuple(DIRECTIONS)))
     columns = _columns(table, options, is_repeated)
     quantities = [_quantity(table, name, "sweep") for name in columns]
     if not is_repeated:
@@ -51,7 +51,7 @@ def sweep_figure(table: Table, options: Options, as_histogram: bool = False) -> 
     return points_figure(*summarised(points, quantities), options)
 
 
-def threshold_figure(table: Table, options: Options) -> Figure:
+def threshold_figure(table: StudyTable, options: Options) -> Figure:
     """The value that was found stands just before holds_at, and its bracket gives the bars."""
     names = _varied_names(table, table.index("holds_at"))
     if not names:
@@ -69,21 +69,23 @@ def threshold_figure(table: Table, options: Options) -> Figure:
             bars = next(bracket), next(bracket)
             quantity = replace(quantity, label=f"threshold of {literal(name)}", bars=bars)
         quantities.append(quantity)
-    return points_figure(Points.of(table, names, ["up"] * len(table.rows)), quantities, options)
+    return points_figure(
+        StudyPoints.of(table, names, ["up"] * len(table.rows)), quantities, options
+    )
 
 
-def _varied_names(table: Table, stop: int) -> list[str]:
+def _varied_names(table: StudyTable, stop: int) -> list[str]:
     return [name for name in table.names[table.index("point") + 1 : stop] if name]
 
 
-def _is_repeated(table: Table) -> bool:
+def _is_repeated(table: StudyTable) -> bool:
     """A case may have a parameter called repeat, but only true repeats share their point."""
     points = table.texts("point")
     is_shared = len(set(points)) < len(points)
     return table.has("repeat") and (is_shared or set(table.texts("repeat")) == {"0"})
 
 
-def _columns(table: Table, options: Options, is_repeated: bool) -> list[str]:
+def _columns(table: StudyTable, options: Options, is_repeated: bool) -> list[str]:
     """Those that --of names. Otherwise the voltage, or the stop times of repeats."""
     results = table.names[table.index("direction") + 1 :]
     known = [name for name in results if name and column_key(name) not in _NOT_QUANTITIES]
@@ -97,11 +99,11 @@ def _columns(table: Table, options: Options, is_repeated: bool) -> list[str]:
     return [shown]
 
 
-def _failed(table: Table) -> NDArray[np.bool_]:
+def _failed(table: StudyTable) -> NDArray[np.bool_]:
     return np.array(table.words("status", ("complete", "failed"))) == "failed"
 
 
-def _quantity(table: Table, name: str, command: str) -> Quantity:
+def _quantity(table: StudyTable, name: str, command: str) -> Quantity:
     failed, key = _failed(table), column_key(name)
     values = np.where(failed, np.nan, table.numbers(name))
     if np.isnan(values).all():

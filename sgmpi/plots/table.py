@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Array
-from sgmpi.case.arrays.cells import NUMBER, SHEET_ERROR, Line, content_lines
+from sgmpi.case.arrays.cells import NUMBER, SHEET_ERROR, Line, as_float, content_lines
 from sgmpi.case.messages import show, suggest
 from sgmpi.case.textfile import read_text
 from sgmpi.errors import CaseError
@@ -30,11 +30,10 @@ _KNOWN = "; ".join(f"{study}: {', '.join(names)}" for study, names in STUDIES.it
 _NULL = re.compile(rf"|-+|nan|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} +\w+")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}$")
-_AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     study: str
     names: list[str]
     rows: list[list[str]]
@@ -97,7 +96,7 @@ class Table:
         return np.array(values)
 
 
-def read_study(path: Path) -> Table:
+def read_study(path: Path) -> StudyTable:
     lines = list(content_lines(read_text(path, 50, "Give a results file or a study's table.")))
     place, separator, study = _find_header(lines)
     names = lines[place].cells(separator)
@@ -117,10 +116,10 @@ def read_study(path: Path) -> Table:
             numbers.append(line.number)
     if not rows:
         raise CaseError("the table has no rows yet. Wait for its study, or run it again")
-    return Table(study, names, rows, numbers, _decimal_mark(rows, separator))
+    return StudyTable(study, names, rows, numbers, _decimal_mark(rows, separator))
 
 
-def table_of_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
+def table_of_rows(rows: Sequence[Mapping[str, Any]]) -> StudyTable:
     """From the rows that a study returns. Its "lines" count them from 1."""
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise CaseError("give a list of one or more dicts, as sweep and threshold return it")
@@ -129,7 +128,7 @@ def table_of_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
     if not (study := _study_of(names)):
         raise CaseError(f"they lack the columns of a study ({_KNOWN})")
     cells = [["" if row.get(key) is None else str(row[key]) for key in keys] for row in rows]
-    return Table(study, names, cells, list(range(1, len(rows) + 1)), ".")
+    return StudyTable(study, names, cells, list(range(1, len(rows) + 1)), ".")
 
 
 def _find_header(lines: list[Line]) -> tuple[int, str, str]:
@@ -157,7 +156,7 @@ def column_key(name: str) -> str:
 def _number(text: str) -> float | None:
     digits = text.removesuffix("%").strip()
     if NUMBER.fullmatch(digits):
-        return float(digits.translate(_AS_PYTHON)) / (100 if text.endswith("%") else 1)
+        return as_float(digits) / (100 if text.endswith("%") else 1)
     return math.nan if _NULL.fullmatch(text) else None
 
 

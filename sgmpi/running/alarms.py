@@ -43,7 +43,7 @@ class Stopping:
 
     def __init__(self, stop: Stop, checkpointing: Checkpointing) -> None:
         self._stop, self._checkpointing = stop, checkpointing
-        self._slowest, self.has_rung = 0.0, False
+        self._slowest = 0.0
 
     def is_due(self, state: State, seconds: float) -> bool:
         self._slowest = max(0.99 * self._slowest, seconds)
@@ -52,5 +52,4 @@ class Stopping:
 
     def ring(self, state: State) -> bool:
         self._checkpointing.ring(state)
-        self.has_rung = True
         return True

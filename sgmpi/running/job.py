@@ -167,10 +167,10 @@ class _Job:
             stopping = Stopping(stop, checkpointing)
             alarms = (recorder, checkpointing, stopping, progress)
             # A row and a frame show what the other observers have done to the state at their step.
-            integrator.advance_to(case.steps, [*others, recorder], alarms)
+            ending = integrator.advance_to(case.steps, [*others, recorder], alarms)
         if not (recorder.is_ended or recorder.is_cut_short):
             checkpointing.ring(integrator.state)
-        return stopping.has_rung or recorder.is_cut_short
+        return stopping in ending or recorder.is_cut_short
 
     def _stop_in_copying(self, integrator: Integrator, storage: Storage) -> None:
         self._step, self.row, self.budget = integrator.step, integrator.row(), storage.budget

@@ -40,16 +40,16 @@ class Loop:
         alarms: Sequence[Alarm] = (),
         batch_seconds: float = BATCH_SECONDS,
         after_step: Callable[[], None] | None = None,
-    ) -> bool:
-        """Step to `last`, and return whether an observer or an alarm ended the loop. Collective.
+    ) -> list[Observer | Alarm]:
+        """Step to `last`. Returns the observers or alarms that ended the loop, if any. Collective.
 
         Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
         `after_step` is far cheaper than an observer of every step.
         """
         scheme, state, observers = self._scheme, self._scheme.state, (*self._always, *observers)
         with _HeldInterrupt() as interrupt:
-            is_ended, wanted = self._observe(observers)
-            while state.step < last and not is_ended:
+            ending, wanted = self._observe(observers)
+            while state.step < last and not ending:
                 steps = int(min(self._batch, min(wanted, last) - state.step))
                 began = perf_counter()
                 if after_step is None:
@@ -61,21 +61,22 @@ class Loop:
                 seconds = perf_counter() - began
                 self.seconds += seconds
                 if state.step == wanted:
-                    is_ended, wanted = self._observe(observers)
+                    ending, wanted = self._observe(observers)
                 fitting = min(steps * batch_seconds / seconds, max(self._batch, steps * _GROWTH))
                 due = self._vote(alarms, interrupt, seconds, fitting)
-                for alarm in due if state.step < last and not is_ended else ():
-                    is_ended = bool(alarm.ring(state)) or is_ended
-        return is_ended
+                if due and state.step < last and not ending:
+                    ending = [alarm for alarm in due if alarm.ring(state)]
+        return ending
 
-    def _observe(self, observers: Sequence[Observer]) -> tuple[bool, float]:
-        """Returns whether to end, and the next step that any observer wants."""
-        state, is_ended, wanted = self._scheme.state, False, float("inf")
+    def _observe(self, observers: Sequence[Observer]) -> tuple[list[Observer | Alarm], float]:
+        """Returns those that end the loop, and the next step that any observer wants."""
+        ending: list[Observer | Alarm] = []
+        state, wanted = self._scheme.state, float("inf")
         for observer in observers:
-            if observer.next_step(state.step) == state.step:
-                is_ended = bool(observer.observe(state)) or is_ended
+            if observer.next_step(state.step) == state.step and observer.observe(state):
+                ending.append(observer)
             wanted = min(wanted, observer.next_step(state.step + 1))
-        return is_ended, wanted
+        return ending, wanted
 
     def _vote(
         self, alarms: Sequence[Alarm], interrupt: _HeldInterrupt, seconds: float, fitting: float

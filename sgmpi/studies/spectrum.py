@@ -75,10 +75,14 @@ class _Rows:
             )
         self._kept = slice(max(0, int(stored.searchsorted(self.times[0])) - 2), stored.size)
         self._stored = stored[self._kept]
+        self._even: dict[tuple[str, int | None], Array] = {}
 
     def even(self, name: str, probe: int | None) -> Array:
         """A cubic spline, which leaves the rows as they are wherever they fall on these times."""
-        return interpolate.CubicSpline(self._stored, self._read(name, probe))(self.times)
+        if (name, probe) not in self._even:
+            spline = interpolate.CubicSpline(self._stored, self._read(name, probe))
+            self._even[name, probe] = spline(self.times)
+        return self._even[name, probe]
 
     def surprise(self, name: str, probe: int | None) -> float:
         """How far the frames' extra rows lie from a curve through the others, over the spread."""

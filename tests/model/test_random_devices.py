@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from solving import bits, box, random_device, solve
+from solving import assert_batches_change_no_bit, box, random_device, solve
 
 import sgmpi
-from sgmpi.running.integrator import Integrator
 
 
 def assert_close(found, expected, tolerance):
@@ -60,13 +59,7 @@ def test_the_explicit_scheme_converges_to_the_implicit_one(seed):
 def test_batches_and_resuming_give_the_same_bits(seed, comm):
     tables = random_device(seed, "implicit" if seed % 3 else "explicit")
     case = sgmpi.load_case(tables, {"solver.method": "cg-amg" if seed % 3 == 1 else "auto"})
-    with Integrator(case, comm) as whole, Integrator(case, comm) as pieces:
-        whole.scheme.advance(6)
-        for steps in (1, 3, 2):
-            pieces.scheme.advance(steps)
-            with Integrator(case, comm, lambda block: pieces.state.snapshot()) as resumed:
-                resumed.scheme.advance(6 - resumed.step)
-                assert bits(resumed) == bits(whole)
+    assert_batches_change_no_bit(case, comm)
 
 
 @pytest.mark.parametrize("name", ["implicit-4-4", "explicit-4-4"])

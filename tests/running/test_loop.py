@@ -57,7 +57,8 @@ def test_steps_between_observations_are_one_call(comm, monkeypatch):
 @pytest.mark.mpi
 def test_an_observer_ends_the_loop(comm):
     with Integrator(small(), comm) as integrator:
-        assert integrator.advance_to(9, [AtSteps(range(9), lambda state: state.step == 4)])
+        idle, ending = (AtSteps(range(9), lambda state, n=n: state.step == n) for n in (7, 4))
+        assert integrator.advance_to(9, [idle, ending]) == [ending]
         assert integrator.step == 4
 
 

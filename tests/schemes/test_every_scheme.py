@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from plain_scheme import PlainScheme
-from solving import bits, box, random_case_for, solve
+from solving import assert_batches_change_no_bit, bits, box, random_case_for, solve
 
 import sgmpi
 from sgmpi.running.integrator import Integrator
@@ -54,13 +54,7 @@ def test_a_narrower_block_is_refused(kind, comm):
 @pytest.mark.parametrize("scheme", IMPLICIT[1:3] + EXPLICIT)
 def test_batches_and_resuming_give_the_same_bits(scheme, seed, comm):
     case = sgmpi.load_case(random_case_for(scheme, seed, noise=True), {"solver.method": "auto"})
-    with Integrator(case, comm) as whole, Integrator(case, comm) as pieces:
-        whole.scheme.advance(6)
-        for steps in (1, 3, 2):
-            pieces.scheme.advance(steps)
-            with Integrator(case, comm, lambda block: pieces.state.snapshot()) as resumed:
-                resumed.scheme.advance(6 - resumed.step)
-                assert bits(resumed) == bits(whole)
+    assert_batches_change_no_bit(case, comm)
 
 
 STEADY_SIDES = [

@@ -16,6 +16,7 @@ SHEET_ERROR = r"(?:N/A|NV|DIV/0!|VALUE!|WERT!|NUM!|REF!|NAME\?|NULL!)"
 _COMMENT = re.compile(rf"^\s*\"?(?:[%!]|//).*|(?<![^\s,;|])\"?#(?!{SHEET_ERROR}).*")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _PLAIN = str.maketrans("−–\u00a0\u202f", "--  ", "\u200b") | _FULL_WIDTH
+_AS_PYTHON = str.maketrans(",dD", ".ee")
 _BETWEEN = re.compile(r"""[\s,;|"']+""")
 
 
@@ -42,6 +43,11 @@ class Line(NamedTuple):
         while len(cells) > 1 and not cells[-1]:
             cells.pop()
         return cells
+
+
+def as_float(cell: str) -> float:
+    """For text that matches NUMBER."""
+    return float(cell.translate(_AS_PYTHON))
 
 
 def plain_text(text: str) -> str:

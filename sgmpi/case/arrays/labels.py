@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.cells import NUMBER
+from sgmpi.case.arrays.cells import NUMBER, as_float
 from sgmpi.case.arrays.coordinates import (
     counts,
     covers,
@@ -22,7 +22,7 @@ from sgmpi.case.arrays.coordinates import (
 from sgmpi.case.arrays.data import Lattice, Points, Request, as_rows
 from sgmpi.case.arrays.headings import corner_axes, is_corner
 from sgmpi.case.arrays.points import as_points
-from sgmpi.case.arrays.tables import Table, as_float
+from sgmpi.case.arrays.tables import Table
 from sgmpi.case.basics import Array, Axis
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError

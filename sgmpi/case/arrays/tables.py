@@ -14,6 +14,7 @@ from sgmpi.case.arrays.cells import (
     NUMBER,
     SHEET_ERROR,
     Line,
+    as_float,
     content_lines,
     separator_of,
     typical_row,
@@ -36,7 +37,6 @@ _FAILED_NUMBER = re.compile(
 _NUMBER_WITH_WORD = re.compile(r"\s*\S+\s+[-+]?[0-9]+[.,][0-9]+\s*")
 _NAN = frozenset({"nan", "-nan", "+nan"})
 _GNUPLOT_FLAG = re.compile(r"\s[io]\s*$")
-_AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
 class Table(NamedTuple):
@@ -121,11 +121,6 @@ def split_table(request: Request) -> Table:
     headings = headings_above(text, rows[0].number)
     margin, gap = _margin(rows, separator), _first_gap(text, rows)
     return Table(rows, separator, margin, above, headings, has_row_names, gap)
-
-
-def as_float(cell: str) -> float:
-    """For text that matches NUMBER."""
-    return float(cell.translate(_AS_PYTHON))
 
 
 def _is_value(cell: str) -> bool:

@@ -23,7 +23,19 @@ def on_floats(program: Program, variables: Mapping[str, float]) -> float:
 
 
 def on_arrays(program: Program, variables: Mapping[str, Any]) -> Any:
+    """Each part is let go after its last use, since it may be as large as a field."""
     last_use = {i: position for position, step in enumerate(program) for i in step.arguments}
+    return _evaluated(program, variables, last_use)[-1]
+
+
+def parts_on_arrays(program: Program, **variables: Any) -> list[Any]:
+    """The value of every step."""
+    return _evaluated(program, variables, {})
+
+
+def _evaluated(
+    program: Program, variables: Mapping[str, Any], last_use: Mapping[int, int]
+) -> list[Any]:
     values: list[Any] = []
     with np.errstate(all="ignore"):
         for position, step in enumerate(program):
@@ -35,5 +47,5 @@ def on_arrays(program: Program, variables: Mapping[str, Any]) -> Any:
                 arguments[:2] = map(np.asarray, arguments[:2])
             values.append((step.function or OPERATIONS[step.op].array)(*arguments))
             for i in step.arguments:
-                values[i] = None if last_use[i] == position else values[i]
-    return values[-1]
+                values[i] = None if last_use.get(i) == position else values[i]
+    return values

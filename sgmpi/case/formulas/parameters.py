@@ -146,7 +146,7 @@ class Parameters:
             cells = apply("/", (apply("-", (self._point[k], number(axis.start))), number(axis.h)))
             nearest_node = apply("floor", (apply("+", (cells, number(0.5))),))
             indices[k] = apply("mod", (nearest_node, number(float(axis.nodes))))
-        return apply(op, (number(key_of(op, seed, int(which.number))), *indices))
+        return apply(op, (number(float(key_of(op, seed, int(which.number)))), *indices))
 
     def _placed(self) -> tuple[Sequence[Axis], int]:
         if self._grid is None:

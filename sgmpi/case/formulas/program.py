@@ -102,7 +102,7 @@ class Graph:
         return tuple(s._replace(arguments=tuple(order[i] for i in s.arguments)) for s in steps)
 
 
-def at_time(program: Program, t: float) -> Program:
+def with_fixed_time(program: Program, t: float) -> Program:
     graph = Graph()
     return graph.program(graph.include(program, t))
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 
-def key_of(name: str, seed: int, number: int) -> float:
-    """Of one field. It has 48 bits, so that a formula's floats hold it."""
-    return float(int.from_bytes(hashlib.sha256(f"{name},{seed},{number}".encode()).digest()[:6]))
+def key_of(*parts: object) -> int:
+    """Of a field, or of a run's noise. A float holds its 48 bits, and so does a spreadsheet."""
+    return int.from_bytes(hashlib.sha256(",".join(map(str, parts)).encode()).digest()[:6], "big")
 
 
 def uniform(key: Any, i: Any, j: Any) -> Any:

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from sgmpi.case import Array
 from sgmpi.model.equation import Model
+from sgmpi.model.medium import ratio_or_zero
 from sgmpi.model.state import State
 from sgmpi.observers.cautions.advice import rounded_down
 from sgmpi.observers.probes import Probes
@@ -61,7 +62,7 @@ class Aliasing:
             before, change, after = np.moveaxis(np.diff(v, axis=1), 1, 0)
             size = (change * change).mean(axis=0)
             bend = (change * (2 * change - before - after)).mean(axis=0)
-            ratio = np.divide(bend, size, out=np.zeros(size.shape), where=size > 0)
+            ratio = ratio_or_zero(bend, size)
             turn = 2 * np.arcsin(np.sqrt(np.clip(ratio, 0, 4)) / 2)
             turn[size <= (_FAINT * speed * turn) ** 2] = 0.0
         if turn.max() * every / case.dt < _ALIASED:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Array, Axis, Case
+from sgmpi.case.formulas.evaluation import parts_on_arrays
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.operations import OPERATIONS
 from sgmpi.case.formulas.program import Program
@@ -96,18 +97,6 @@ def _bandwidth(program: Program) -> float:
     return bands[-1]
 
 
-def _values(program: Program, x: Any, y: Any, t: Any) -> list[Any]:
-    """Of every step, finite or not."""
-    values: list[Any] = []
-    with np.errstate(all="ignore"):
-        for step in program:
-            if step.arguments:
-                values.append(OPERATIONS[step.op].array(*(values[i] for i in step.arguments)))
-            else:
-                values.append({"x": x, "y": y, "t": t}.get(step.op, step.number))
-    return values
-
-
 def _feeding(program: Program, is_wanted: Any) -> list[int]:
     """The largest parts of a kind: those that a step of another kind takes."""
     outer = (step for step in program if not is_wanted(step))
@@ -127,7 +116,7 @@ def _places(program: Program, axes: list[Axis | float]) -> Points:
         for axis in axes
     ]
     x, y = (values.ravel() for values in np.meshgrid(*along))
-    values, chosen = _values(program, x, y, 0.0), [int(0.382 * x.size)]
+    values, chosen = parts_on_arrays(program, x=x, y=y, t=0.0), [int(0.382 * x.size)]
     for i in _feeding(program, lambda step: "t" not in step.uses):
         if program[i].uses:
             size = np.nan_to_num(np.abs(values[i]))
@@ -144,7 +133,7 @@ def _narrowest(
 
     def sampled(parts: list[int], times: Array) -> Array:
         """Indexed [part and place, row of times, time]."""
-        values, shape = _values(program, x, y, times), (len(points), *times.shape)
+        values, shape = parts_on_arrays(program, x=x, y=y, t=times), (len(points), *times.shape)
         return np.concatenate([np.broadcast_to(values[i], shape) for i in parts], dtype=float)
 
     timed = [i for i, step in enumerate(program) if "t" in step.uses]

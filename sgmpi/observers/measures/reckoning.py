@@ -30,7 +30,7 @@ from sgmpi.model.coefficients import over, times, weighed
 from sgmpi.model.operator import gradient_squared
 from sgmpi.model.potential import height
 from sgmpi.observers.energy import Integrands
-from sgmpi.observers.measures.slopes import Difference, slope
+from sgmpi.observers.measures.slopes import Difference, derivative
 
 STRETCH = 512
 """The length of a register."""
@@ -107,7 +107,7 @@ def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
         difference = a.slopes[code - SLOPE_X]
         for k in range(0, count, LANES):
             prefetch(f.u, at + k + 2 * f.layout.pitch)
-            store(r, to + k, slope(difference, f.u, at + k))
+            store(r, to + k, derivative(difference, f.u, at + k))
 
 
 @inline

@@ -29,7 +29,7 @@ class Difference(NamedTuple):
 
 
 @inline
-def slope(difference: Difference, u: Array, at: int) -> Any:
+def derivative(difference: Difference, u: Array, at: int) -> Any:
     result = load(difference.rim, at) if difference.has_rim else filled(0.0)
     for k in range(difference.weights.size):
         reach = (k + 1) * difference.stride

@@ -13,6 +13,7 @@ from sgmpi.case import Array
 from sgmpi.grid.layout import Indices, aligned_zeros
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
+from sgmpi.model.medium import ratio_or_zero
 from sgmpi.model.timetable import Timetable, refilling
 
 
@@ -36,11 +37,11 @@ class Drifts:
             if side.contact.resistance is not None:
                 loads.flat[side.offsets] += side.contact.length / side.contact.resistance
         self._loads = deep(loads) if resistive else loads
-        self.per_mass = None if model.mass is None else _aligned(_quotient(1.0, model.mass))
+        self.per_mass = None if model.mass is None else _aligned(ratio_or_zero(1.0, model.mass))
         self._per_mass = 1.0 if self.per_mass is None else self.per_mass
         self.is_damped = model.is_damped or resistive
         self.load_share = (
-            _aligned(_quotient(self._loads, self._loads + model.beta)) if resistive else None
+            _aligned(ratio_or_zero(self._loads, self._loads + model.beta)) if resistive else None
         )
 
         rate = (model.beta + self._loads) * self._per_mass if self.is_damped else model.beta[:1]
@@ -76,7 +77,7 @@ class Drifts:
             (self.decay[drift], lambda n: flow(n)[1]),
         ]
         if self.load_share is not None:
-            fills.append((self.load_share, lambda n: _quotient(loads, loads + early(n))))
+            fills.append((self.load_share, lambda n: ratio_or_zero(loads, loads + early(n))))
         return Task.of_all(
             refilling(values, timetable.coefficient(model.layout, len(values) == 1, fill), clock)
             for values, fill in fills
@@ -84,21 +85,15 @@ class Drifts:
 
     def _near(self, coefficient: Any) -> Any:
         """On the owned nodes and one layer more."""
-        rows, columns = self._model.layout.window(1)
         if isinstance(coefficient, float):
             return coefficient
-        return coefficient[rows if len(coefficient) > 1 else slice(None), columns]
+        return self._model.layout.nodes_of(coefficient, 1)
 
 
 def _flow(rate: Array, time: float) -> tuple[Array, Array]:
     exponent, travel = rate * time, np.full(rate.shape, time)
     np.divide(-np.expm1(-exponent), rate, out=travel, where=np.abs(exponent) > 1e-100)
     return travel, np.exp(-exponent)
-
-
-def _quotient(a: Any, b: Array) -> Array:
-    """0 where b is."""
-    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=b > 0)
 
 
 def _aligned(values: Array) -> Array:

@@ -22,6 +22,7 @@ from sgmpi.grid.layout import Layout
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task, run
 from sgmpi.model.equation import Model
+from sgmpi.model.medium import ratio_or_zero
 from sgmpi.model.operator import Edges, Stencil
 from sgmpi.model.stencil import edge_weights, top_eigenvalue
 from sgmpi.schemes.implicit.iteration import Correction
@@ -138,7 +139,7 @@ def _condition(model: Model, matrix: StepMatrix) -> float:
     medium = model.medium
     along_x, along_y = edges = model.operator.conductances(*matrix.coupling, max(medium.depth))
     diagonal = edges.diagonal() + matrix.least_eigenvalue * medium.mass
-    per_diagonal = np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 0)
+    per_diagonal = ratio_or_zero(1, diagonal)
     x = np.ones(np.add(diagonal.shape, 2))
     for _ in range(_POWER_ITERATIONS):
         image = along_x[:, :-1] * x[1:-1, :-2] + along_x[:, 1:] * x[1:-1, 2:]
@@ -200,7 +201,7 @@ def _inverse(
             [Task(_invert, arguments), halo.exchange("coefficient", inverse)]
         )
     diagonal = near.nodes_of(shift) + middle
-    inverse = halo.coefficient(np.divide(unit, diagonal, out=0 * diagonal, where=diagonal > 0))
+    inverse = halo.coefficient(ratio_or_zero(unit, diagonal))
     inverse[:, layout.window(layout.margin)[1]] *= ~model.grid.x.is_fixed(layout.margin)
     return inverse.astype(dtype), None
 

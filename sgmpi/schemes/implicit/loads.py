@@ -17,7 +17,7 @@ from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.loads import LoadedSide
-from sgmpi.model.medium import admittance
+from sgmpi.model.medium import admittance, load_diagonal
 from sgmpi.model.noise import Bath, gaussian
 from sgmpi.model.state import DISSIPATED, LOAD_HEAT, WORK, State
 from sgmpi.schemes.implicit.kernels import Terms
@@ -45,8 +45,7 @@ class _Load(NamedTuple):
 
 def add_to_diagonal(model: Model, shift: Array, dt: float) -> None:
     for side in model.loads:
-        per_d = admittance(side.load, side.contact, dt) / dt + side.load.stiffness / 2
-        shift.flat[side.offsets] += side.contact.length * per_d
+        shift.flat[side.offsets] += load_diagonal(side.load, side.contact, dt)
 
 
 def load_tasks(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Progress:
+class AveragesSoFar:
     """What a point needs besides its checkpoint and its first mean_u, in JSON's types."""
 
     stop: int | None = None
@@ -45,7 +45,7 @@ class Averages:
     ) -> None:
         self._chain, self._plan, self._point, self._case = chain, plan, point, case
         self._paused, self._mean_u = paused, paused.mean_u if paused else None
-        self._progress = Progress(**paused.progress or {}) if paused else Progress()
+        self._progress = AveragesSoFar(**paused.progress or {}) if paused else AveragesSoFar()
 
     def run(self, carried: Callable[[Block], Snapshot | None], clock: float | None) -> Entry:
         """A point that stops before its window is run again, to average over its second half."""
@@ -92,7 +92,7 @@ class Averages:
 
     def _pause(self, run: Integrator) -> Entry:
         self._progress.cautions += run.cautions(has_rows=False)
-        progress = None if self._progress == Progress() else asdict(self._progress)
+        progress = None if self._progress == AveragesSoFar() else asdict(self._progress)
         entry = Entry(self._point, None, run.step, self._mean_u, progress)
         self._chain.hold(entry, run, run.state.snapshot())
         return entry

@@ -111,8 +111,7 @@ class Chain:
     ) -> bool:
         """Returns whether the study must stop, before `last` or an observer was done."""
         polling = _Polling(self._dispatch, checkpoint_seconds(run.case))
-        run.advance_to(last, observers, (self, polling), _POLL_EVERY, after_step)
-        return polling.has_rung
+        return polling in run.advance_to(last, observers, (self, polling), _POLL_EVERY, after_step)
 
     def hold(self, entry: Entry, run: Integrator, state: Snapshot) -> None:
         """The next commit saves this entry with a checkpoint of the state."""
@@ -165,12 +164,11 @@ class _Polling:
     """An Alarm that serves the dispatch, and ends the loop when the sweep is to stop."""
 
     def __init__(self, dispatch: Dispatch[Job], saving: float) -> None:
-        self._dispatch, self._saving, self.has_rung = dispatch, saving, False
+        self._dispatch, self._saving = dispatch, saving
 
     def is_due(self, state: State, seconds: float) -> bool:
         # Going on means a batch that may be slower, and two checkpoints.
         return self._dispatch.poll(2 * seconds + 3 * self._saving)
 
     def ring(self, state: State) -> bool:
-        self.has_rung = True
         return True

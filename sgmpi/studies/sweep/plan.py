@@ -5,7 +5,6 @@ A chain is a run of points that carry their state on. Each repeat has a number o
 
 from __future__ import annotations
 
-import hashlib
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from sgmpi.case import Case, load_case
+from sgmpi.case.formulas.random_fields import key_of
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
 from sgmpi.studies.sweep.search import Search
@@ -167,9 +167,9 @@ class Plan:
             seed = self.case.source.get("equation", {}).get("seed", 0)
             if isinstance(seed, str) or "equation.seed" in overrides:
                 seed = load_case(self.case, overrides).equation.seed
-            overrides["equation.seed"] = _seed(seed, "repeat", repeat)
+            overrides["equation.seed"] = key_of(seed, "repeat", repeat)
         case = load_case(self.case, overrides)
-        seed = _seed(case.equation.seed, number, *[trial] * bool(trial))
+        seed = key_of(case.equation.seed, number, *[trial] * bool(trial))
         return replace(case, equation=replace(case.equation, seed=seed))
 
     def first_averaged_step(self, case: Case) -> int:
@@ -196,9 +196,3 @@ def starting_at(case: Case, clock: float | None) -> Case:
         return case
     time = case.time
     return replace(case, time=replace(time, start=clock, end=time.end - time.start + clock))
-
-
-def _seed(*parts: object) -> int:
-    """48 bits, since a spreadsheet keeps 15 digits."""
-    digest = hashlib.sha256(",".join(map(str, parts)).encode()).digest()[:6]
-    return int.from_bytes(digest, "big")

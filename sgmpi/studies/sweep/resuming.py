@@ -14,10 +14,11 @@ from sgmpi.case.released import as_released, has_changed
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, on_root, together
 from sgmpi.output.checkpoint import Checkpoint
-from sgmpi.studies.sweep import averages, trials
+from sgmpi.studies.sweep.averages import AveragesSoFar
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.survey import Survey
+from sgmpi.studies.sweep.trials import TrialsSoFar
 
 _log = logging.getLogger("sgmpi")
 
@@ -121,7 +122,7 @@ def _is_sound(entry: Entry, plan: Plan) -> bool:
     else:
         is_whole = entry.results is None and entry.step is not None
         try:
-            (trials if plan.search else averages).Progress(**entry.progress or {})
+            (TrialsSoFar if plan.search else AveragesSoFar)(**entry.progress or {})
         except TypeError:
             return False
     return is_whole and type(entry.point) is int and 0 <= entry.point < plan.points

@@ -29,7 +29,7 @@ _HELD = "held_"
 _FIRST_LOOK, _FEWEST_LOOKS = 32, 12
 
 
-class Outcome(NamedTuple):
+class Trial(NamedTuple):
     value: float
     switched: bool
     steps: int
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass
-class Progress:
+class TrialsSoFar:
     """All that a point needs besides its checkpoint, in JSON's types."""
 
     outcomes: list[Any] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Progress:
     """These two are of the trial under way."""
 
     def __post_init__(self) -> None:
-        self.outcomes = [Outcome(*outcome) for outcome in self.outcomes]
+        self.outcomes = [Trial(*outcome) for outcome in self.outcomes]
 
 
 class Trials:
@@ -62,7 +62,7 @@ class Trials:
         assert plan.search
         self._chain, self._plan, self._point, self._search = chain, plan, point, plan.search
         self._paused, self._name = paused, plan.search.varied.name
-        self._progress = Progress(**paused.progress or {}) if paused else Progress()
+        self._progress = TrialsSoFar(**paused.progress or {}) if paused else TrialsSoFar()
         self._held: Snapshot | None = None
         self._least_current = 0.0
 
@@ -105,7 +105,7 @@ class Trials:
             is_slipping = not (when or watch.has_held) and watch.is_slipping()
             current = constant(planned.equation.forcing)
             progress.outcomes.append(
-                Outcome(value, watch.has_held, run.step, is_slipping, current, progress.cautions)
+                Trial(value, watch.has_held, run.step, is_slipping, current, progress.cautions)
             )
             progress.watch, progress.cautions = {}, []
             self._least_current = SWITCH * _mean_damping(run) / (planned.steps * planned.dt)
@@ -163,7 +163,7 @@ class Trials:
             f"Move the end that should switch, or raise time.end{cure}"
         )
 
-    def _limit_of_time(self, holding: Outcome, switching: Outcome) -> list[str]:
+    def _limit_of_time(self, holding: Trial, switching: Trial) -> list[str]:
         """A warning if longer trials would move the result by more than about 5%."""
         if self._search.when:
             return []
@@ -219,5 +219,4 @@ def _mean_damping(run: Integrator) -> float:
     if (beta := constant(run.case.equation.beta)) is not None:
         return beta
     values = np.broadcast_to(model.layout.nodes_of(model.beta), model.grid.shape)
-    own = model.grid.y.weights @ values @ model.grid.x.weights
-    return model.grid.add_up(np.array([own]))[0] / model.area
+    return model.grid.integral(values) / model.area  # The coefficient has the shares in it.
