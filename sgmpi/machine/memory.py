@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import resource
 import socket
@@ -46,6 +47,15 @@ def host_memory() -> int:
                         int(Path(f"/sys/fs/cgroup/{controllers}{level}/{name}").read_text())
                     )
     return min(limits)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed arrays of up to 32 MB in its heap, for as long as anything lies above them.
+
+    Fields that are first written afterwards would add to those.
+    """
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))
 
 
 def peak_memory() -> int:

@@ -16,7 +16,7 @@ from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.earlier import verify_last_state
 from sgmpi.inputs.inheritance import Inheritance, inheritance_from
 from sgmpi.inputs.materials import has_conductances, medium_of
-from sgmpi.machine.memory import first_host
+from sgmpi.machine.memory import first_host, return_freed_memory
 from sgmpi.machine.parallel import ClosedTogether, Comm, on_root, together
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
@@ -31,6 +31,8 @@ from sgmpi.schemes.scheme import margin_of, scheme_for
 
 Start = Callable[[Block], Snapshot | None]
 """Gives the state of this rank's block, or None for the case's initial data. Collective."""
+_WORTH_RETURNING = 100_000
+"""The nodes of a block whose initial data, once let go, are megabytes."""
 
 
 class Integrator(ClosedTogether):
@@ -56,6 +58,8 @@ class Integrator(ClosedTogether):
         except SgmpiError:
             self.close()
             raise
+        if self.grid.x.size * self.grid.y.size > _WORTH_RETURNING:
+            return_freed_memory()
 
     def _set_up(self, start: Start | None, stored: Mapping[str, str] | None) -> None:
         case, comm = self.case, self.comm
