@@ -13,11 +13,12 @@ from support import ROOT, environment, finish
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(
-    "page", ["README", "docs/tutorial", "docs/josephson", "docs/python", "docs/units"]
-)
-def test_blocks_run(page, tmp_path):
-    """In order, in one folder. A TOML block that opens with `# NAME.toml` is saved as that."""
+@pytest.mark.parametrize("pages", ["README docs/josephson docs/units", "docs/tutorial docs/python"])
+def test_blocks_run(pages, tmp_path):
+    """In order, in one folder, as a reader goes from page to page.
+
+    A TOML block that opens with `# NAME.toml` is saved as that.
+    """
     tools, folder = tmp_path / "bin", tmp_path / "work"
     tools.mkdir()
     folder.mkdir()
@@ -26,7 +27,7 @@ def test_blocks_run(page, tmp_path):
     (folder / "run_mpi.sh").symlink_to(ROOT / "run_mpi.sh")
     path = os.pathsep.join([str(tools), str(Path(sys.executable).parent), os.environ["PATH"]])
     ran = 0
-    text = (ROOT / f"{page}.md").read_text("utf-8")
+    text = "".join((ROOT / f"{page}.md").read_text("utf-8") for page in pages.split())
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "toml" and (name := re.match(r"# (\S+\.toml)", code)):
             (folder / name[1]).write_text(code, "utf-8")
