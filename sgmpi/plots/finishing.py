@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
+from sgmpi.plots.colours import value_range
 from sgmpi.plots.legends import place_legends
 from sgmpi.plots.options import OPEN, Limits, Options, closed, flag
 from sgmpi.plots.style import literal
@@ -18,6 +19,7 @@ def finish(figure: Figure, options: Options) -> Figure:
     _check_alike(figure, options)
     for axes in figure.axes:
         _zoom(axes, options)
+        _widen_round_off(axes)
         relabel(axes, options)
     with warnings.catch_warnings():
         if options.size:
@@ -63,6 +65,14 @@ def _zoom(axes: Any, options: Options) -> None:
             ends = _set_range(axes, "xy"[along], limits[along])
             if limits[1 - along] == OPEN and axes.lines:
                 _fit(axes, along, *ends)
+
+
+def _widen_round_off(axes: Any) -> None:
+    """A curve that is constant but for round-off is drawn flat. No ticks fit inside its range."""
+    low, high = axes.get_ylim()
+    flat = abs(high - low) < 1e-11 * abs(high)
+    if axes.get_autoscaley_on() and axes.get_yscale() == "linear" and flat:
+        axes.set_ylim(value_range([np.array([low, high])]))
 
 
 def _set_range(axes: Any, name: str, limits: Limits) -> tuple[float, float]:

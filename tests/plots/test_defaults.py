@@ -36,6 +36,18 @@ def test_a_signed_surface_shows_against_the_page(results, figure):
     assert bar.to_rgba(np.linspace(-1, 1, 99))[:, :3].mean(1).max() < 0.8
 
 
+@pytest.mark.parametrize("wobble", [2e-14, 3e-12])
+def test_a_series_that_is_constant_but_for_round_off_is_flat(results, figure, wobble):
+    path = results()
+    with h5py.File(path, "r+") as file:
+        file["series/mean_u"][:] = 2 * np.pi + wobble * (np.arange(5) % 2)
+    flags = (path, "--kind", "series", "--of", "mean_u")
+    (axes,) = figure(*flags).axes
+    assert axes.get_ylim() == pytest.approx((1.9 * np.pi, 2.1 * np.pi))
+    (axes,) = figure(*flags, "--ylim", "6.28318530717,6.28318530718").axes
+    assert axes.get_ylim() == (6.28318530717, 6.28318530718)
+
+
 def assert_legends_cover_nothing(drawn):
     """By the pixels: without the legend, its place is blank."""
     rendered(drawn, 80)
