@@ -144,7 +144,7 @@ def _condition(model: Model, matrix: StepMatrix) -> float:
     for _ in range(_POWER_ITERATIONS):
         image = along_x[:, :-1] * x[1:-1, :-2] + along_x[:, 1:] * x[1:-1, 2:]
         image += along_y[:-1] * x[:-2, 1:-1] + along_y[1:] * x[2:, 1:-1]
-        image *= per_diagonal
+        np.multiply(image, per_diagonal, out=image)
         rho = medium.cut(image) / medium.cut(x[1:-1, 1:-1])
         x[1:-1, 1:-1] += 2 * image  # With a part of x itself, since the grid has two colours.
     greatest = min(model.grid.extremes(rho)[1], 1 - 1e-15)
