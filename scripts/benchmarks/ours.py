@@ -55,7 +55,7 @@ def stepping(case: Any, overrides: dict, steps: int, alone: bool = False) -> Ite
             yield {
                 "seconds": seconds,
                 "set_up": set_up,
-                "nodes": case.x.nodes * case.y.nodes,
+                "nodes": case.nodes,
                 "cells": case.x.cells,
                 "dt": case.dt,
                 "method": integrator.scheme.solver,

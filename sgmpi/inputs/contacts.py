@@ -26,7 +26,7 @@ def contacts_of(
     walls = {}
     for name, side in case.sides.items():
         axis, end = PLACES[name]
-        across, part = (case.x, case.y)[axis], inputs.block[1 - axis]
+        across, part = case.axes[axis], inputs.block[1 - axis]
         if (part.stop < across.nodes) if end else (part.start > 0):
             continue
         share = (

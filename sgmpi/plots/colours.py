@@ -14,6 +14,8 @@ from matplotlib.transforms import Bbox
 from sgmpi.case import Array
 from sgmpi.plots.options import OPEN, PLAIN, Options, closed
 
+ROUND_OFF = 1e-11
+"""Values that differ by less, relative to their size, are drawn as constant."""
 _COLOUR_MAPS = {"energy": "inferno", "gradient": "magma"}
 _DIVERGING = matplotlib.colormaps["RdBu_r"]
 _ON_WHITE = LinearSegmentedColormap.from_list(
@@ -35,7 +37,7 @@ def value_range(arrays: Iterable[Array]) -> tuple[float, float]:
     ends = np.array([(np.nanmin(values), np.nanmax(values)) for values in arrays])
     low, high = float(ends.min()), float(ends.max())
     size = max(abs(low), abs(high))
-    if high - low > 1e-11 * size and size > 1e-200:
+    if high - low > ROUND_OFF * size and size > 1e-200:
         return low, high
     margin = 0.05 * size if size > 1e-200 else 1.0
     return low - margin, high + margin

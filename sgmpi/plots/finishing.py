@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
-from sgmpi.plots.colours import value_range
+from sgmpi.plots.colours import ROUND_OFF, value_range
 from sgmpi.plots.legends import place_legends
 from sgmpi.plots.options import OPEN, Limits, Options, closed, flag
 from sgmpi.plots.style import literal
@@ -70,7 +70,7 @@ def _zoom(axes: Any, options: Options) -> None:
 def _widen_round_off(axes: Any) -> None:
     """A curve that is constant but for round-off is drawn flat. No ticks fit inside its range."""
     low, high = axes.get_ylim()
-    flat = abs(high - low) < 1e-11 * abs(high)
+    flat = abs(high - low) < ROUND_OFF * abs(high)
     if axes.get_autoscaley_on() and axes.get_yscale() == "linear" and flat:
         axes.set_ylim(value_range([np.array([low, high])]))
 
