@@ -186,6 +186,23 @@ def random_device(seed, kind="implicit", noise=True):
     return case | {"scheme": {"kind": kind}}
 
 
+def changing_materials(scheme):
+    """Return a case, without its [time], whose materials change and that order 4 takes."""
+    kind, space, time = scheme.split("-")
+    return {
+        "domain": {"x": [0, 4], "cells": 8},
+        "equation": {
+            "inertia": "1 + x/4",
+            "beta": "1 + sin(3*t + x)",
+            "phi": "1 + cos(2*t)*x/5",
+            "potential": "(1 - u^2)^2/16",
+        },
+        "initial": {"u": "cos(x)"},
+        "boundary": {"left": {"u": "1 - sin(t)/2"}, "right": {"du_dn": 0}},
+        "scheme": {"kind": kind, "space_order": space, "time_order": time},
+    }
+
+
 @contextmanager
 def petsc_options(**options):
     database = PETSc.Options()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from solving import assert_batches_change_no_bit, box, random_device, solve
+from solving import assert_batches_change_no_bit, box, changing_materials, random_device, solve
 
 import sgmpi
 
@@ -64,19 +64,7 @@ def test_batches_and_resuming_give_the_same_bits(seed, comm):
 
 @pytest.mark.parametrize("name", ["implicit-4-4", "explicit-4-4"])
 def test_time_order_4_holds_with_materials_that_change(name):
-    kind, space, time = name.split("-")
-    case = {
-        "domain": {"x": [0, 4], "cells": 8},
-        "equation": {
-            "inertia": "1 + x/4",
-            "beta": "1 + sin(3*t + x)",
-            "phi": "1 + cos(2*t)*x/5",
-            "potential": "(1 - u^2)^2/16",
-        },
-        "initial": {"u": "cos(x)"},
-        "boundary": {"left": {"u": "1 - sin(t)/2"}, "right": {"du_dn": 0}},
-        "scheme": {"kind": kind, "space_order": space, "time_order": time},
-    }
+    case = changing_materials(name)
     runs = [solve(case, "auto", {"time": {"dt": 1 / n, "end": 1}}) for n in (20, 40, 80)]
     coarse, fine = (np.abs(runs[k].u - runs[k + 1].u).max() for k in (0, 1))
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.15)

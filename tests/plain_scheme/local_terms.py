@@ -1,0 +1,58 @@
+"""The terms -c(x, y, t) V'(u), which store the energy Σ w c V(u).
+
+Both schemes and the energy take every term of `local_terms`.
+"""
+
+import numpy as np
+
+from plain_scheme.operators import stencil_weights
+from plain_scheme.shape import evaluate
+
+
+def local_terms(case):
+    """Return each term's coefficient c and potential V.
+
+    A term -κ u would be one more entry: `(equation.kappa, Potential(lambda u: u**2 / 2))`.
+    """
+    equation, formula = case.equation, case.equation.potential
+    return [
+        (equation.phi, Potential(lambda u: evaluate(formula, u, 0 * u)) if formula else Sine()),
+    ]
+
+
+def mean_over_unit_interval(function):
+    """Integrate a function of s from 0 to 1 by Gauss's rule. It gets all s along a first axis."""
+    return np.tensordot(_GAUSS_WEIGHTS / 2, function((_GAUSS_POINTS[:, None, None] + 1) / 2), 1)
+
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_SLOPE_WEIGHTS = stencil_weights(4) * np.arange(1, 5) / 2
+
+
+class Potential:
+    """Any V that is smooth on the scale of 1. Its derivative is then good to about 1e-14 V."""
+
+    def __init__(self, height):
+        self.height = height
+
+    def slope(self, u, h=1 / 64):
+        """Return V'(u), by a centred difference of order 8."""
+        steps = h * np.arange(1, 5)
+        return (self.height(u[..., None] + steps) - self.height(u[..., None] - steps)) @ (
+            _SLOPE_WEIGHTS / h
+        )
+
+    def quotient(self, u, d):
+        """Return (V(u + d) - V(u))/d as the mean of V', which also holds at d = 0."""
+        return mean_over_unit_interval(lambda s: self.slope(u + s * d))
+
+
+class Sine:
+    def height(self, u):
+        return 1 - np.cos(u)
+
+    def slope(self, u):
+        return np.sin(u)
+
+    def quotient(self, u, d):
+        return np.sin(u + d / 2) * np.sinc(d / (2 * np.pi))
