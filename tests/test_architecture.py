@@ -1,6 +1,8 @@
 """Imports go one way, and only what the docs describe is public."""
 
 import ast
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -22,20 +24,23 @@ LAYERS = [
     {"jit"},
     {"case"},
     {"machine"},
-    {"errors", "version"},
+    {"errors", "version", "hdf5"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 FORBIDDEN = {
     "case": {"mpi4py", "petsc4py", "numba", "sgmpi.machine"},
-    **{part: {"h5py", "sgmpi.output"} for part in ("grid", "model", "schemes", "jit")},
+    **{
+        part: {"h5py", "sgmpi.hdf5", "sgmpi.output"} for part in ("grid", "model", "schemes", "jit")
+    },
     "inputs": {"mpi4py", "petsc4py", "numba"},
     "output": {"petsc4py", "numba"},
     "plots": {"mpi4py", "petsc4py", "numba", "sgmpi.running", "sgmpi.schemes"},
 }
 
 
-def imports(path):
-    package = path.relative_to(ROOT).parts[:-1]
+def imports(path, root=ROOT):
+    """Yield every dotted name that a file imports, also in functions and under TYPE_CHECKING."""
+    package = path.relative_to(root).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -56,6 +61,51 @@ def test_imports_go_down(part):
             assert not {module[0], ".".join(module[:2])} & FORBIDDEN.get(name, set()), path
             if module[0] == "sgmpi" and module[1] != name:
                 assert DEPTH[module[1]] > DEPTH[name], f"{path} imports {'.'.join(module)}"
+
+
+def import_cycle(package):
+    """Return a circle of imports among the files and sub-folders of any one folder, or None.
+
+    A circle of modules shows as one in the deepest folder that holds them all.
+    """
+    root = package.parent
+    paths = {path.relative_to(root).with_suffix("").parts: path for path in package.rglob("*.py")}
+    needs = defaultdict(set)
+    for source, path in paths.items():
+        for name in imports(path, root):
+            prefixes = [tuple(name[:length]) for length in range(len(name), 0, -1)]
+            found = [
+                m for prefix in prefixes for m in (prefix, (*prefix, "__init__")) if m in paths
+            ]
+            if found and (target := found[0]) != source:
+                fork = next(n for n in range(1, len(source) + 1) if source[:n] != target[:n])
+                needs[".".join(source[:fork])].add(".".join(target[:fork]))
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return error.args[1][::-1]
+    return None
+
+
+def test_no_modules_or_folders_import_each_other():
+    assert import_cycle(PACKAGE) is None
+
+
+@pytest.mark.parametrize(
+    ("files", "circle"),
+    [
+        ({"a": "import p.b", "b": "def f():\n    from p.a import x"}, {"p.a", "p.b"}),
+        ({"a": "from p import b", "b": "if TYPE_CHECKING:\n    import p.a"}, {"p.a", "p.b"}),
+        ({"a": "import p.f.one", "f/one": "", "f/two": "import p.a"}, {"p.a", "p.f"}),
+        ({"__init__": "from p.a import x", "a": "from p import y"}, {"p.__init__", "p.a"}),
+        ({"__init__": "from p.a import x", "a": "from p import b", "b": ""}, set()),
+    ],
+)
+def test_each_kind_of_circle_is_found(tmp_path, files, circle):
+    (tmp_path / "p" / "f").mkdir(parents=True)
+    for name, text in files.items():
+        (tmp_path / "p" / f"{name}.py").write_text(text)
+    assert set(import_cycle(tmp_path / "p") or ()) == circle
 
 
 def test_public_names_are_the_documented_ones():

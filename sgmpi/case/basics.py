@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sgmpi.case.arrays.memory import HeldArray
-
-if TYPE_CHECKING:
-    from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.held_arrays import HeldArray
 
 Array = NDArray[np.float64]
 SideName = Literal["left", "right", "bottom", "top"]
@@ -45,7 +42,7 @@ class Expression(Protocol):
         """Whether a user's function is part of it."""
 
     def bind_times(self, x: Array, y: Array) -> Callable[[Array], Array]:
-        """As `bind`, but for a row of times, which broadcast along a new first axis."""
+        """Work like `bind`, but for an array of times, which become the result's first axis."""
 
     def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
         """The value at fixed points, as a function of t.
@@ -77,15 +74,16 @@ class ArrayFile:
 
 Field = Expression | ArrayFile
 Material = Field | float
-"""A constant one is a float."""
+"""A coefficient of the equation. It is a float if it is the same everywhere and always."""
 
 
 def uses(value: Material | None) -> frozenset[str]:
-    """Which of "x", "y" and "t" it may depend on."""
+    """Return the names among "x", "y" and "t" on which the value may depend."""
     return frozenset("xy") if isinstance(value, ArrayFile) else getattr(value, "uses", frozenset())
 
 
 def constant(value: Material) -> float | None:
+    """Return the value as a number, or None if it varies in space or time."""
     return value if isinstance(value, float) else getattr(value, "constant", None)
 
 
@@ -112,7 +110,7 @@ class Axis:
         return self.start, self.stop
 
     def without_jump(self) -> Axis:
-        """For any field but u."""
+        """Return the axis as fields other than u see it: only u jumps at a periodic seam."""
         return replace(self, jump=0.0)
 
     def coordinates(self, index: NDArray[np.integer] | None = None) -> Array:
@@ -130,26 +128,20 @@ class Axis:
         return np.minimum(index, 2 * self.cells - index)
 
     def middles(self, positions: NDArray[np.int64]) -> Array:
-        """Of the edges that those from each position to the next copy."""
+        """Return the midpoint of the edge from each position to the next.
+
+        An edge beyond an end of the axis has the midpoint of the inner edge that it copies.
+        """
         first = self.node_at(positions)
         first = first if self.periodic else np.minimum(first, self.node_at(positions + 1))
         return (self.coordinates(first) + self.coordinates(first + 1)) / 2
 
     def within(self, points: Array) -> Array:
-        """For points up to a cell beyond the ends, the ones that they copy."""
+        """Wrap or mirror points that lie up to a cell beyond the ends back into the axis."""
         low, high = 2 * self.start - points, 2 * self.stop - points
         if self.periodic:
             low, high = points + (self.stop - self.start), points - (self.stop - self.start)
         return np.where(points < self.start, low, np.where(points > self.stop, high, points))
-
-
-@dataclass(frozen=True)
-class Measure:
-    """One number from a formula of the field: its integral, mean, max or min, or "at" a point."""
-
-    kind: str
-    formula: Formula
-    point: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -184,4 +176,4 @@ class Side:
     sign: float = 1.0
     load: Load | None = None
     is_given: bool = True
-    """False for one that the case leaves out, which its region must then not reach."""
+    """False if the case leaves this side out. Its region must then not reach the side."""

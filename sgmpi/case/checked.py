@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sgmpi.case.arrays.memory import HeldArray
-from sgmpi.case.basics import ArrayFile, Axis, Edge, Expression, Load, Measure, Side, SideName, uses
+from sgmpi.case.basics import ArrayFile, Axis, Edge, Expression, Load, Side, SideName, uses
+from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
+from sgmpi.case.held_arrays import HeldArray
 from sgmpi.case.keys import Key, keys_of, read_key
 from sgmpi.case.sections import (
     DECLARED,
@@ -29,6 +30,15 @@ from sgmpi.case.values import Values
 
 def charge_of(side: SideName) -> str:
     return "charge_x" if side in ("left", "right") else "charge_y"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number from a formula of the field: its integral, mean, max or min, or "at" a point."""
+
+    kind: str
+    formula: Formula
+    point: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgmpi.case.basics import ArrayFile, Edge, Measure, Side
-from sgmpi.case.checked import Case
+from sgmpi.case.basics import ArrayFile, Edge, Side
+from sgmpi.case.checked import Case, Measure
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.program import same_value

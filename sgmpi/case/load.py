@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sgmpi.case.arrays.memory import held
 from sgmpi.case.build import build_case
 from sgmpi.case.catalog import example_names, example_text, find_example
 from sgmpi.case.checked import Case
 from sgmpi.case.document import parse_document
 from sgmpi.case.formulas.callables import LostFunction
+from sgmpi.case.held_arrays import held
 from sgmpi.case.messages import located, nearest, show
 from sgmpi.case.overrides import apply_overrides
 from sgmpi.case.schema import plain

@@ -7,8 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sgmpi.case.basics import Measure
-from sgmpi.case.checked import Case
+from sgmpi.case.checked import Case, Measure
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters, check_name, terms_of
 from sgmpi.case.messages import listing, located, shorten, show

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.memory import held
 from sgmpi.case.basics import SideName
 from sgmpi.case.formulas.callables import PLACEHOLDER_KEY, LostFunction
+from sgmpi.case.held_arrays import held
 from sgmpi.case.keys import keys_of
 from sgmpi.case.messages import listing, nearest, shorten, show
 from sgmpi.case.sections import DECLARED

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sgmpi.case.arrays.files import NAMED_SUFFIXES, SUFFIXES
-from sgmpi.case.arrays.memory import NO_FILE, HeldArray
 from sgmpi.case.basics import TEXT_SUFFIXES, ArrayFile, Axis, Field, Material, constant
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.formulas.program import VARIABLES, Program, reads_time, same_value, with_fixed_time
+from sgmpi.case.held_arrays import NO_FILE, HeldArray
 from sgmpi.case.messages import listing, located, show, suggest
 from sgmpi.errors import CaseError
 

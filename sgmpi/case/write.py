@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from sgmpi.case.arrays.memory import HeldArray
 from sgmpi.case.checked import Case
 from sgmpi.case.formulas.callables import placeholder
+from sgmpi.case.held_arrays import HeldArray
 from sgmpi.case.schema import known_keys
 
 

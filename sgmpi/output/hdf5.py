@@ -6,17 +6,14 @@ data is written, so a kill at any moment leaves the file's structure intact.
 
 from __future__ import annotations
 
-import fcntl
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from sgmpi.case.arrays.heap import check_heap
 from sgmpi.errors import CaseError
+from sgmpi.hdf5 import open_hdf5
 from sgmpi.output.files import encodable, failing_as
 
 
@@ -30,7 +27,10 @@ def require_parallel() -> None:
 
 
 def create_file(path: Path) -> h5py.File:
-    """HDF5 1.8's format has checksums on its structure. An aligned number is written whole."""
+    """Create a file in HDF5 1.8's format, which has checksums on its structure.
+
+    Numbers are aligned, so that each is written whole.
+    """
     return h5py.File(path, "w", libver=("v108", "v108"), locking=False, alignment_interval=8)
 
 
@@ -42,8 +42,7 @@ def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:
         if not h5py.is_hdf5(path):
             path.open("rb").close()  # Tell a file that we may not read from one of another kind.
             raise CaseError(f"{path} is not an HDF5 file")
-        check_heap(path)
-        file = _open_unlocked(path)
+        file = open_hdf5(path, may_grow=True)
         try:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)
             kind = kind.decode() if isinstance(kind, bytes) else kind
@@ -58,24 +57,8 @@ def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:
     return file
 
 
-def _open_unlocked(path: Path) -> h5py.File:
-    """On NFS a reader's lock would hold up MPI-IO, and many cluster file systems have no locks."""
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    # HDF5 shares its read-ahead among a process's handles, where it would hide newer frames.
-    access.set_sieve_buf_size(0)
-    try:
-        # Those handles must agree on locking, so ask for h5py's default and then let go.
-        handle = h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access)
-    except OSError:
-        access.set_file_locking(False, False)
-        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
-    with suppress(OSError):
-        fcntl.flock(handle.get_vfd_handle(), fcntl.LOCK_UN)
-    return h5py.File(handle)
-
-
 def allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -> h5py.Dataset:
-    """A contiguous dataset with its place in the file, and nothing written to it."""
+    """Create a contiguous dataset and reserve its place in the file, without writing to it."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -84,7 +67,7 @@ def allocate(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any) -
 
 
 def write_string(group: h5py.Group, name: str, text: str) -> None:
-    """As a string of fixed length, since parallel HDF5 has no other kind of string dataset."""
+    """Store text as a string of fixed length, the only kind that parallel HDF5 can write."""
     data = encodable(text).encode()
     group.create_dataset(name, data=np.array(data, h5py.string_dtype("utf-8", len(data))))
 

@@ -39,8 +39,8 @@ from sgmpi.output.results import StoredRun
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 from sgmpi.output.writer import ResultsWriter
-from sgmpi.running.continuation import continuation, refuse_changes, require_resumable
 from sgmpi.running.integrator import Integrator
+from sgmpi.running.resuming import case_to_resume, refuse_changes, require_resumable
 
 _log = logging.getLogger("sgmpi")
 
@@ -75,7 +75,7 @@ class Storage:
         if on_root(comm, failing_as(CaseError, path)(lambda: self._is_continued(target))):
             with together(comm):
                 self._stored = StoredRun(path)
-                self.case = continuation(self._stored.case, self.case, path, comm.rank == 0)
+                self.case = case_to_resume(self._stored.case, self.case, path, comm.rank == 0)
         self.schedule = Schedule.of(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
         self._needs_file = True

@@ -155,6 +155,13 @@ def test_a_domain_beyond_the_source_is_refused():
         resample_block(plane(X, Y), X, Y, Axis(0, 7, 7, False), Y, slice(0, 1), slice(0, 1))
 
 
+@pytest.mark.parametrize("locking", [None, False])
+def test_a_file_that_the_program_has_open_can_be_read(saved, locking):
+    array = saved(plane(X, Y), ".h5")
+    with h5py.File(array.path, locking=locking):
+        assert np.array_equal(read_block(array, X, Y, ALL, ALL), plane(X, Y))
+
+
 def test_a_damaged_heap_of_text_attributes_does_not_hang(tmp_path):
     with h5py.File(tmp_path / "phi.h5", "w") as file:
         file["phi"] = np.ones(5)

@@ -34,14 +34,11 @@ def is_hdf5(path: Path) -> bool:
 
 @contextmanager
 def opened(request: Request) -> Iterator[Variables]:
-    import h5py
-
-    from sgmpi.case.arrays.heap import check_heap
+    from sgmpi.hdf5 import open_hdf5
 
     path = request.array.path
     with _damage_reported():
-        check_heap(path, (*_TEXTS, *ATTRIBUTES))
-        file = h5py.File(path, "r", locking=False)
+        file = open_hdf5(path, (*_TEXTS, *ATTRIBUTES))
     with file:
         with _damage_reported(), path.open("rb") as start:
             is_matlab = path.suffix.lower() == ".mat" or start.read(6) == b"MATLAB"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from sgmpi.case.basics import Measure
+from sgmpi.case.checked import Measure
 from sgmpi.case.formulas.evaluation import on_arrays, on_floats
 from sgmpi.case.measures import FIELDS
 from sgmpi.case.messages import show

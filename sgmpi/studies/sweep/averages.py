@@ -2,64 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING
 
-from sgmpi.case import Case
+from sgmpi.errors import CaseError, SolverError
 from sgmpi.grid.layout import Block
 from sgmpi.model.state import Snapshot, State
 from sgmpi.observers.condition import Condition
 from sgmpi.observers.observer import AtSteps, Observer
 from sgmpi.running.integrator import Integrator
+from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.journal import Entry
 from sgmpi.studies.sweep.plan import Plan, starting_at
 from sgmpi.studies.table import Row
 
-if TYPE_CHECKING:
-    from sgmpi.studies.sweep.chain import Chain
-
 
 @dataclass
 class AveragesSoFar:
-    """What a point needs besides its checkpoint and its first mean_u, in JSON's types."""
+    """What a paused point needs to go on, besides its checkpoint and its first mean_u. For JSON."""
 
     stop: int | None = None
     """The step at which `time.stop_when` held, if the point is being run again up to there."""
     heat: float = 0.0
-    """At the start of the window."""
+    """The loads' heat at the start of the window."""
     sums: list[float] = field(default_factory=list)
-    """Of each measure, over the steps of the window so far."""
+    """The sum of each measure over the steps of the window so far."""
     cautions: list[str] = field(default_factory=list)
 
 
 class Averages:
-    """Collective on the chain's ranks.
+    """One point of a sweep. Every method is collective on the chain's ranks.
 
     mean_v and load_power are differences of sums that every step adds to, and the measures are
     taken at every step. So nothing is sampled, and nothing can alias.
     """
 
-    def __init__(
-        self, chain: Chain, plan: Plan, point: int, case: Case, paused: Entry | None
-    ) -> None:
-        self._chain, self._plan, self._point, self._case = chain, plan, point, case
+    def __init__(self, chain: Chain, plan: Plan, point: int, paused: Entry | None) -> None:
+        self._chain, self._plan, self._point, self._case = chain, plan, point, plan.case_of(point)
         self._paused, self._mean_u = paused, paused.mean_u if paused else None
         self._progress = AveragesSoFar(**paused.progress or {}) if paused else AveragesSoFar()
 
-    def run(self, carried: Callable[[Block], Snapshot | None], clock: float | None) -> Entry:
-        """A point that stops before its window is run again, to average over its second half."""
+    def run(self) -> Entry:
+        """Return the point's results, its failure, or how far it came before the study stopped."""
+        case, entry = self._case, None
+        try:
+            while entry is None:
+                timed = starting_at(case, self._chain.clock)
+                with self._chain.integrator(timed, self._start) as run:
+                    entry = self._average(run)
+        except (CaseError, SolverError) as error:
+            entry = Entry(self._point, {"status": "failed", "message": str(error)})
+        if entry.results:
+            entry.results["noise_seed"] = case.equation.seed if case.is_noisy else None
+        return entry
 
-        def start(block: Block) -> Snapshot | None:
-            state, paused, self._paused = carried(block), self._paused, None
-            return self._chain.read(paused, block) if paused else state
+    def _start(self, block: Block) -> Snapshot | None:
+        state, paused, self._paused = self._chain.carried(block), self._paused, None
+        return self._chain.read(paused, block) if paused else state
 
-        while True:
-            with self._chain.integrator(starting_at(self._case, clock), start) as run:
-                if entry := self._run(run):
-                    return entry
+    def _average(self, run: Integrator) -> Entry | None:
+        """Run the point, and return its entry.
 
-    def _run(self, run: Integrator) -> Entry | None:
+        Return None if `time.stop_when` held before the window began. The point is then run again,
+        to average over the second half of its time.
+        """
         case, chain, progress = self._case, self._chain, self._progress
         if progress.stop is None:
             first, last = self._plan.first_averaged_step(case), case.steps

@@ -1,4 +1,4 @@
-"""A sweep taken to its end, or to a stop."""
+"""Running a whole sweep: its checks, its journal, and the teams that take its chains."""
 
 from __future__ import annotations
 
@@ -21,8 +21,9 @@ from sgmpi.observers.progress import Progress
 from sgmpi.output.claim import Target
 from sgmpi.output.files import format_bytes
 from sgmpi.output.hdf5 import require_parallel
-from sgmpi.running.continuation import require_resumable
 from sgmpi.running.footprint import memory_needed
+from sgmpi.running.resuming import require_resumable
+from sgmpi.studies.sweep.averages import Averages
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal
@@ -30,6 +31,7 @@ from sgmpi.studies.sweep.ledger import Job, Ledger
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.resuming import as_stored, header_of, is_usable, saved_entries
 from sgmpi.studies.sweep.survey import survey
+from sgmpi.studies.sweep.trials import Trials
 from sgmpi.studies.table import Row, claim_table
 from sgmpi.studies.teams import GRAIN, Teams, useful_ranks
 
@@ -40,7 +42,7 @@ _MOST_WARNINGS = 5
 @dataclass(frozen=True)
 class Swept:
     rows: list[Row]
-    """Of the points that have ended, in order."""
+    """The rows of the points that have ended, in order."""
     path: Path | None
     stopped_by: str | None
 
@@ -48,7 +50,7 @@ class Swept:
 def run_sweep(
     plan: Plan, comm: Comm, target: Target | None, stop: Stop, grain: int = GRAIN
 ) -> Swept:
-    """The same on every rank. Collective."""
+    """Run the sweep until it ends or is stopped. Collective; every rank gets the same result."""
     plan = as_stored(plan, target.path, comm) if target and target.resume else plan
     found = survey(plan, comm)
     least_team = _least_team(found.largest, comm)
@@ -90,7 +92,7 @@ class _Sweep:
         self._warnings: set[str] = set()
 
     def run(self, jobs: list[Job], size: int, stop: Stop) -> str | None:
-        """On teams of `size` ranks. Returns what stopped it, if anything did. Collective."""
+        """Run the jobs on teams of `size` ranks, and return the cause of any stop. Collective."""
         comm, plan = self._comm, self._plan
         count = min(comm.size // size, len(jobs))
         if comm.rank == 0:
@@ -116,8 +118,14 @@ class _Sweep:
     def _run_job(self, job: Job, teams: Teams) -> None:
         plan, journal, dispatch = self._plan, self._journal, self._dispatch
         size = useful_ranks(plan.case_of(job.points[0]), teams.comm.size, self._grain)
+        kind_of_point = Trials if plan.search else Averages
+
+        def run_chain(comm: Comm) -> None:
+            chain = Chain(plan, job, journal, dispatch, comm)
+            chain.run(lambda point, paused: kind_of_point(chain, plan, point, paused).run())
+
         try:
-            teams.run(size, lambda comm: Chain(plan, journal, dispatch, comm).run(job))
+            teams.run(size, run_chain)
         except SgmpiError as error:
             if teams.comm.rank == 0:
                 dispatch.fail(error)
@@ -136,7 +144,7 @@ class _Sweep:
         self._progress.update(self._done)
 
     def _warn(self, message: str, place: str = "") -> None:
-        """Once for each kind: many points may say the same, with other figures."""
+        """Log each kind of warning once: many points may say the same, with other figures."""
         kind = re.sub(r"[-+.e]*\d", "", message) if place else message
         if kind not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
             self._warnings.add(kind)
@@ -146,7 +154,7 @@ class _Sweep:
 
 
 def _least_team(case: Case, comm: Comm) -> int:
-    """The fewest ranks to a grid with which a host can hold all that its ranks run. Collective."""
+    """Return how many ranks must share a grid for all teams to fit in memory. Collective."""
     nodes, host = case.nodes, first_host(comm)
     empty, whole = (host.ranks * memory_needed(case, n, comm.size) for n in (0, nodes))
     grid, spare = whole - empty, host.memory - empty

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,18 +14,16 @@ from sgmpi.grid.layout import Block
 from sgmpi.model.state import Snapshot, State
 from sgmpi.observers.condition import Condition
 from sgmpi.running.integrator import Integrator
+from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.journal import Entry
 from sgmpi.studies.sweep.plan import Plan, starting_at
 from sgmpi.studies.sweep.search import Bracket
 from sgmpi.studies.table import Row
 
-if TYPE_CHECKING:
-    from sgmpi.studies.sweep.chain import Chain
-
 SWITCH = 4 * math.pi
 """How far mean_u must move. A phase can settle up to 2π away without running."""
 _HELD = "held_"
-"""In a checkpoint, before the names of the fields that the last trial which held has left."""
+"""A checkpoint stores the final fields of the last trial that held under this prefix."""
 _FIRST_LOOK, _FEWEST_LOOKS = 32, 12
 
 
@@ -34,7 +32,7 @@ class Trial(NamedTuple):
     switched: bool
     steps: int
     is_slipping: bool
-    """Whether it held, but only since its time ran out."""
+    """Whether the phase was still slipping when the trial's time ran out."""
     current: float | None
     """The forcing, if that is constant."""
     cautions: list[str]
@@ -42,21 +40,21 @@ class Trial(NamedTuple):
 
 @dataclass
 class TrialsSoFar:
-    """All that a point needs besides its checkpoint, in JSON's types."""
+    """What a paused point needs to go on, besides its checkpoint. It is stored as JSON."""
 
     outcomes: list[Any] = field(default_factory=list)
     clock: float | None = None
     """When the last trial that held ended, under --keep-time."""
     watch: dict[str, Any] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
-    """These two are of the trial under way."""
+    """`watch` and `cautions` belong to the trial that is under way."""
 
     def __post_init__(self) -> None:
         self.outcomes = [Trial(*outcome) for outcome in self.outcomes]
 
 
 class Trials:
-    """Collective on the chain's ranks."""
+    """The search for one threshold. Every method is collective on the chain's ranks."""
 
     def __init__(self, chain: Chain, plan: Plan, point: int, paused: Entry | None) -> None:
         assert plan.search
@@ -73,15 +71,15 @@ class Trials:
             if isinstance(found, Bracket):
                 return Entry(self._point, self._results(found) | {"runs": len(outcomes)})
             try:
-                if paused := self._try(found):
+                if paused := self._run_trial(found):
                     return paused
             except (CaseError, SolverError) as error:
                 message = f"at {self._name} = {found:.10g}: {error}"
                 results = {"status": "failed", "runs": len(outcomes) + 1, "message": message}
                 return Entry(self._point, results)
 
-    def _try(self, value: float) -> Entry | None:
-        """Adds an outcome, unless the study is stopped first."""
+    def _run_trial(self, value: float) -> Entry | None:
+        """Run one trial and note its outcome. If the study stops first, return a paused entry."""
         plan, chain, progress = self._plan, self._chain, self._progress
         trial = len(progress.outcomes) if plan.carry else 0
         planned = plan.case_of(self._point, value, trial)
@@ -164,7 +162,7 @@ class Trials:
         )
 
     def _limit_of_time(self, holding: Trial, switching: Trial) -> list[str]:
-        """A warning if longer trials would move the result by more than about 5%."""
+        """Return a warning if longer trials would move the result by more than about 5%."""
         if self._search.when:
             return []
         quiet = (o.value for o in self._progress.outcomes if not (o.switched or o.is_slipping))

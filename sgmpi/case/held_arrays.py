@@ -19,7 +19,7 @@ _PLACEHOLDER_KEY = "array"
 
 @dataclass(frozen=True)
 class HeldArray:
-    """A private copy. Two are equal if they have the same shape, type and values."""
+    """A private copy of the user's array. Two are equal if shape, type and values are."""
 
     description: str
     values: Any = field(default=None, compare=False, repr=False)
@@ -41,7 +41,7 @@ class HeldArray:
 
 
 def held(given: Any, key: str) -> HeldArray | None:
-    """The HeldArray for an array or for its placeholder; None for any other value."""
+    """Return a HeldArray for an array or for its placeholder, and None for any other value."""
     if isinstance(given, HeldArray):
         return given
     if isinstance(given, Mapping) and list(given) == [_PLACEHOLDER_KEY]:

@@ -1,4 +1,4 @@
-"""Whether a case is the one that a stored run began with, so that it may go on with it."""
+"""Checks for --resume: a stored run may go on only with the case that it began with."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from sgmpi.errors import CaseError
 _log = logging.getLogger("sgmpi")
 
 
-def continuation(stored: Case, new: Case, path: Path, warn: bool) -> Case:
-    """The new case with the stored output intervals, if it is the same problem."""
+def case_to_resume(stored: Case, new: Case, path: Path, warn: bool) -> Case:
+    """Return the new case with the stored run's output intervals. Refuse another problem."""
     new = as_released(new, stored)
     changes = differences(stored, new)
     if new.steps < stored.steps:
