@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from sgmpi.plots.colours import add_colour_bar, colour_scale
 from sgmpi.plots.fields import Field
@@ -21,20 +18,18 @@ from sgmpi.plots.profiles import frame_profiles
 from sgmpi.plots.style import at_time, new_figure
 from sgmpi.plots.surfaces import draw_pair, side_by_side
 
-Pixels = NDArray[np.uint8]
-"""Indexed [row from the top, column, red/green/blue]."""
-
 _Scene = tuple[Figure, Callable[[int], None]]
+"""A figure, and the function that draws a frame in it."""
 _DPI = 130
 
 
 class Movie:
-    """One figure that shows the frames in turn. Reads each twice: for the scale, and to draw it."""
+    """One figure that shows the frames in turn. Each is read twice: for the scale, and to draw."""
 
     def __init__(self, field: Field, frames: list[int], title: str, options: Options) -> None:
-        self._field, self._frames = field, frames
+        self._field, self.frames = field, frames
         self._options = options = replace(options, dpi=options.dpi or _DPI)
-        scene = _profile if field.is_1d else _surface if field.name == "sine" else _map
+        scene = _profile_scene if field.is_1d else _plane_scene
         self.figure, self._draw = scene(field, frames, title, options)
         self.figure.set_dpi(options.dpi or _DPI)
         self.show(frames[0])
@@ -50,46 +45,33 @@ class Movie:
             axes.set_title(at_time(self._field.time[frame]))
             relabel(axes, self._options)
 
-    def pictures(self) -> Iterator[Pixels]:
-        canvas: Any = self.figure.canvas
-        for frame in self._frames:
-            self.show(frame)
-            canvas.draw()
-            yield np.array(canvas.buffer_rgba())[..., :3]
 
-
-def _map(field: Field, frames: list[int], title: str, options: Options) -> _Scene:
-    plane = plane_of(field, options)
-    _, _, width, height = grid_of_maps(plane, 1)
-    figure = new_figure(max(width + 1.5, 4), height + 0.8, title, options)
-    axes, outline = figure.add_subplot(), Outline(field.case, plane, plane.view(field[frames[0]]))
+def _plane_scene(field: Field, frames: list[int], title: str, options: Options) -> _Scene:
+    """Set up a 2D field's movie: a surface beside its contours for sin(u/2), or else a map."""
+    plane, surface = plane_of(field, options), None
+    if field.name == "sine":
+        figure, surface, axes = side_by_side(title, options)
+    else:
+        _, _, width, height = grid_of_maps(plane, 1)
+        figure = new_figure(max(width + 1.5, 4), height + 0.8, title, options)
+        axes = figure.add_subplot()
+    outline = Outline(field.case, plane, plane.view(field[frames[0]]))
     scale = colour_scale(field.name, (plane.view(field[frame]) for frame in frames), options)
     add_colour_bar(axes, scale, field.label)
 
     def show(frame: int) -> None:
-        for drawn in [*axes.images, *axes.collections]:
-            drawn.remove()
-        draw_map(axes, plane, plane.view(field[frame]), scale, outline)
+        for panel in figure.axes:
+            for drawn in [*panel.images, *panel.collections]:
+                drawn.remove()
+        if surface:
+            draw_pair((surface, axes), plane, plane.view(field[frame]), scale, outline, field.label)
+        else:
+            draw_map(axes, plane, plane.view(field[frame]), scale, outline)
 
     return figure, show
 
 
-def _surface(field: Field, frames: list[int], title: str, options: Options) -> _Scene:
-    plane = plane_of(field, options)
-    figure, surface, contours = side_by_side(title, options)
-    outline = Outline(field.case, plane, plane.view(field[frames[0]]))
-    scale = colour_scale(field.name, (plane.view(field[frame]) for frame in frames), options)
-    add_colour_bar(contours, scale, field.label)
-
-    def show(frame: int) -> None:
-        for drawn in [*surface.collections, *contours.collections]:
-            drawn.remove()
-        draw_pair((surface, contours), plane, plane.view(field[frame]), scale, outline, field.label)
-
-    return figure, show
-
-
-def _profile(field: Field, frames: list[int], title: str, options: Options) -> _Scene:
+def _profile_scene(field: Field, frames: list[int], title: str, options: Options) -> _Scene:
     options.refuse(COLOUR_OPTIONS, "a movie of a 1D run, which shows a curve")
     figure = new_figure(5.5, 3.4, title, options)
     axes = figure.add_subplot()

@@ -1,4 +1,4 @@
-"""The edge of a region, as a line on its maps."""
+"""The edge of a region on its maps: the contour at which half of a cell lies inside."""
 
 from __future__ import annotations
 
@@ -14,22 +14,22 @@ from sgmpi.plots.cells import cell_edges
 from sgmpi.plots.planes import Plane
 
 _PLACES, _SAMPLES = 300, 4
-"""Along each axis: where the share inside is found, and from how many samples."""
+"""Along each axis, the share inside is found at so many places, from so many samples each."""
 
 
 class Outline:
-    """Without a region, it draws nothing."""
+    """Draws a region's edge and blanks what lies outside. Without a region, it draws nothing."""
 
     def __init__(self, case: Case, plane: Plane, values: Array) -> None:
         """`values` are a frame as the plane shows it, with NaN outside."""
         self._inside: tuple[Array, Array, Array] | None = None
         if case.domain.region is None:
             return
-        self._inside = _from_frame(plane, values)
+        self._inside = _share_from_frame(plane, values)
         # A results file keeps a formula, but only the name of an array or of a Python function.
         if not isinstance(case.domain.region, ArrayFile):
             with suppress(CaseError):
-                self._inside = _from_formula(case, plane)
+                self._inside = _share_from_formula(case, plane)
 
     def draw(self, axes: Any) -> None:
         if self._inside and self._inside[2].min() < 0.5 < self._inside[2].max():
@@ -39,7 +39,7 @@ class Outline:
             axes.contour(*self._inside, [0.5], **look)
 
 
-def _from_formula(case: Case, plane: Plane) -> tuple[Array, Array, Array]:
+def _share_from_formula(case: Case, plane: Plane) -> tuple[Array, Array, Array]:
     windows = (plane.y, plane.x) if plane.is_swapped else (plane.x, plane.y)
     places, samples = [], []
     for window, axis in zip(windows, (case.x, case.y), strict=True):
@@ -52,8 +52,8 @@ def _from_formula(case: Case, plane: Plane) -> tuple[Array, Array, Array]:
     return (places[1], places[0], share.T) if plane.is_swapped else (places[0], places[1], share)
 
 
-def _from_frame(plane: Plane, values: Array) -> tuple[Array, Array, Array]:
-    """Each cell gets a point just inside each of its corners, so the line follows the cells."""
+def _share_from_frame(plane: Plane, values: Array) -> tuple[Array, Array, Array]:
+    """Give each cell a point just inside each corner, so that the contour follows the cells."""
     x, y = (
         (edges[:-1, None] + np.diff(edges)[:, None] * [0.01, 0.99]).ravel()
         for edges in (cell_edges(plane.x.points), cell_edges(plane.y.points))

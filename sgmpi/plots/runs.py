@@ -34,7 +34,10 @@ def plot_run(
     options: Options = PLAIN,
     writes: bool = True,
 ) -> Figure:
-    """A movie's figure shows its last frame. A rank that `writes` nothing gets the same figure."""
+    """Draw a results file and return the figure, which for a movie shows the last frame.
+
+    Only a rank that `writes` saves the output.
+    """
     is_movie = output is not None and output.suffix.lower() in MOVIES
     kind = "series" if options.of and kind == "overview" else kind
     if kind == "histogram":
@@ -58,7 +61,7 @@ def plot_run(
         frames = frames or list(range(run.time.size))
         movie = Movie(field, frames, _title(run), options)
         if output and writes:
-            write_movie(movie.pictures(), len(frames), output)
+            write_movie(movie, output)
         else:
             movie.show(frames[-1])
         return movie.figure

@@ -61,17 +61,18 @@ class StyledFigure(Figure):
             super().draw(renderer)
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        own = {"savefig.dpi": self.file_dpi, "savefig.bbox": "tight" if self.is_cropped else None}
+        is_cropped = self.is_cropped and options.get("format") != "rgba"  # A movie's raw frame
+        own = {"savefig.dpi": self.file_dpi, "savefig.bbox": "tight" if is_cropped else None}
         with matplotlib.rc_context(_SETTINGS | own):
             super().savefig(fname, **options)
 
     def get_default_bbox_extra_artists(self) -> list[Any]:
-        """matplotlib would crop a file through the label of a surface's vertical axis."""
+        """Add the label of a surface's vertical axis, through which matplotlib would crop."""
         labels = [axes.zaxis.label for axes in self.axes if hasattr(axes, "zaxis")]
         return [*super().get_default_bbox_extra_artists(), *labels]
 
     def _repr_png_(self) -> bytes:
-        """How a notebook shows the figure, also if pyplot was never imported."""
+        """Return the picture that a notebook shows, also if pyplot was never imported."""
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=110)
         return picture.getvalue()
@@ -94,7 +95,7 @@ def styled() -> Iterator[None]:
 
 
 def new_figure(width: float, height: float, title: str = "", options: Options = PLAIN) -> Figure:
-    """The size is in inches, and the title, a user's text, adds to it. Options replace both."""
+    """Make a figure of this size in inches, plus room for its title. Options override both."""
     title = title if options.title is None else options.title
     width = options.size[0] if options.size else width
     lines = textwrap.wrap(title, int(11 * width), max_lines=3, placeholder=" …")
@@ -122,13 +123,13 @@ def new_panels(count: int, title: str, options: Options) -> tuple[Figure, list[A
 
 
 def label_axes(axes: Any, first: str, second: str, options: Options) -> None:
-    """The labels are given as for no swap."""
+    """Label the horizontal axis `first` and the vertical `second`, unless they are swapped."""
     across, up = options.xy(first, second)
     axes.set(xlabel=across, ylabel=up)
 
 
 def literal(text: str) -> str:
-    """A user's text, in the form that matplotlib draws letter for letter."""
+    """Escape a user's text, so that matplotlib draws it letter for letter."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     # A legend drops a label that starts with an underscore.
     return " " * printable.startswith("_") + printable.replace("$", r"\$")

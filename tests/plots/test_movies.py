@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageSequence
 from support import assert_one_error
 
-from sgmpi.plots.encoders import write_movie
+from sgmpi.plots.encoders import write_gif
 
 RISING = {
     "initial": {"u": "y", "v": 10},
@@ -47,8 +47,9 @@ def test_a_gif_has_every_frame_on_one_scale(results, cli):
 
 
 @needs_ffmpeg
-def test_an_mp4_has_every_frame_on_one_scale(results, cli, tmp_path):
-    assert cli("plot", results(**RISING), "-o", "./-a: b.mp4").returncode == 0
+@pytest.mark.parametrize("flags", [[], ["--size", "5.01x4.03", "--dpi", "100"]])
+def test_an_mp4_has_every_frame_on_one_scale(results, cli, tmp_path, flags):
+    assert cli("plot", results(**RISING), "-o", "./-a: b.mp4", *flags).returncode == 0
     command = ["ffmpeg", "-loglevel", "error", "-i", tmp_path / "-a: b.mp4", "%d.png"]
     subprocess.run(command, check=True, stdin=subprocess.DEVNULL)
     assert_rises_on_one_scale([pictures(path)[0] for path in sorted(tmp_path.glob("*.png"))])
@@ -64,18 +65,17 @@ def test_a_frame_leaves_no_trace_in_the_next(results, cli, tables):
     assert (a[1] != a[2]).any()
 
 
-@pytest.mark.parametrize("name", ["a.gif", pytest.param("a.mp4", marks=needs_ffmpeg)])
-def test_pictures_are_not_kept(tmp_path, name):
+def test_a_gifs_pictures_are_not_kept(tmp_path):
     made, alive = [], []
 
     def source():
         for shade in range(20):
-            picture = np.full((15, 15, 3), shade, np.uint8)
+            picture = Image.new("RGB", (15, 15), (shade,) * 3)
             made.append(weakref.ref(picture))
             alive.append(sum(reference() is not None for reference in made))
             yield picture
 
-    write_movie(source(), 20, tmp_path / name)
+    write_gif(source(), 5, tmp_path / "a.gif")
     assert len(alive) == 20
     assert max(alive) <= 3
 
@@ -87,5 +87,7 @@ def test_mp4_without_a_working_ffmpeg(results, cli, refused, tmp_path, monkeypat
     refused([path, "-o", "a.mp4"], "needs ffmpeg", ".gif")
     (tools / "ffmpeg").write_text("#!/bin/sh\necho 'no encoder' >&2\nexit 1\n")
     os.chmod(tools / "ffmpeg", 0o755)
-    assert_one_error(cli("plot", path, "-o", "a.mp4"), 1, "no encoder")
+    result = cli("plot", path, "-o", "a.mp4")
+    assert_one_error(result, 1, "no encoder")
+    assert result.stderr.count("no encoder") == 1
     assert not list(tmp_path.glob("a.mp4*"))
