@@ -13,6 +13,7 @@ dependencies:
   - numba>=0.59
   - matplotlib-base>=3.6
   - pillow>=9.4
+  - psutil>=5.9
   - scipy>=1.10
   - tomli-w>=1.0
   - tqdm>=4.64

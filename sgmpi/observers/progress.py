@@ -9,7 +9,7 @@ import re
 import stat
 import sys
 import time
-from pathlib import Path
+from itertools import takewhile
 
 from sgmpi.model.state import State
 
@@ -20,7 +20,7 @@ _WARM_UP, _LONG_JOB = 2.0, 30.0
 
 
 class Progress:
-    """Silent unless `shown`, and unless the log takes messages of level INFO.
+    """Shows how far a job is, if `shown` is true and the log takes messages of level INFO.
 
     `advice` is given once, if the job turns out to be long.
     """
@@ -39,7 +39,7 @@ class Progress:
             self._next_time = self._began
 
     def is_due(self, state: State, seconds: float) -> bool:
-        """As an Alarm it never rings, and follows the steps."""
+        """Follow the steps of a run. Progress serves as an Alarm for that, but never rings."""
         self.update(state.step)
         return False
 
@@ -84,13 +84,13 @@ def format_duration(seconds: float) -> str:
 
 
 def _terminal_width() -> int:
-    """Of the terminal that stderr ends in, or 0. A launcher stands between it and the ranks."""
+    """Return the width of the terminal in which stderr ends, or 0 if it ends elsewhere."""
     try:
         own = sys.stderr.fileno()
-        launcher = _launcher()
-        if launcher is None or stat.S_ISREG(os.fstat(own).st_mode):
+        if os.isatty(own) or stat.S_ISREG(os.fstat(own).st_mode) or not (pid := _launcher_pid()):
             return os.get_terminal_size(own).columns or 80
-        device = os.readlink(launcher / "fd/2")
+        # The ranks write into pipes, which the launcher copies to its own stderr.
+        device = os.readlink(f"/proc/{pid}/fd/2")
         if not device.startswith(("/dev/pts/", "/dev/tty")):
             return 0
         with open(os.open(device, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
@@ -99,12 +99,12 @@ def _terminal_width() -> int:
         return 0
 
 
-def _launcher() -> Path | None:
-    """The outermost process of the launcher that started this one, where /proc tells."""
-    process, found = Path("/proc/self"), None
-    while process.exists():
-        process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
-        if not (process.exists() and _LAUNCHER.match((process / "comm").read_text())):
-            break
-        found = process
-    return found
+def _launcher_pid() -> int | None:
+    """Return the outermost process of the MPI launcher that started this one, if one did."""
+    import psutil
+
+    try:
+        launchers = takewhile(lambda p: _LAUNCHER.match(p.name()), psutil.Process().parents())
+        return [None, *(process.pid for process in launchers)][-1]
+    except psutil.Error:  # A parent has just ended, or is hidden from this user.
+        return None
