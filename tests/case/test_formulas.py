@@ -133,7 +133,7 @@ def test_a_formula_costs_only_what_changes(formula, monkeypatch):
     text = "sin(shape*wave) + exp(y + x)*cos(t) + tanh(2)"
     at = formula(text, shape="exp(x + y)", wave="cos(t)").bind(X, Y)
     values = [at(t) for t in range(10)]
-    assert counts == {"tanh": 1, "exp[]": 1, "cos": 10, "sin[]": 10}
+    assert counts == {"tanh": 1, "exp[]": 1, "cos[]": 10, "sin[]": 10}
     wave = np.exp(X + Y) * np.cos(9)
     np.testing.assert_allclose(values[9], np.sin(wave) + wave + np.tanh(2))
 

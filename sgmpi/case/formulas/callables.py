@@ -59,6 +59,7 @@ class UserFunction:
     def __call__(self, x: Array, y: Array, t: float) -> Array | float:
         if isinstance(self.function, LostFunction):
             raise CaseError(f"{self.place}: {self.function.error()}")
+        x, y = np.asarray(x), np.asarray(y)
         shape = np.broadcast_shapes(x.shape, y.shape)
         if 0 in shape:
             # A rank with no node on a side must not fail in, say, x.max().
