@@ -20,7 +20,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(args: Args) -> Outcome:
     from sgmpi.output.budget import Budget
-    from sgmpi.output.claim import is_claimed
+    from sgmpi.output.lock import is_locked
     from sgmpi.output.results import StoredRun
 
     with StoredRun(args.file) as run:
@@ -33,7 +33,7 @@ def execute(args: Args) -> Outcome:
         data = {
             "status": "complete" if run.complete else "incomplete",
             "complete": run.complete,
-            "running": is_claimed(args.file),
+            "running": is_locked(args.file),
             "name": case.name,
             "title": case.title,
             "nodes": [case.x.nodes, case.y.nodes],

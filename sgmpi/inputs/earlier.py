@@ -10,9 +10,9 @@ from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
 from sgmpi.output import checkpoint, layout
 from sgmpi.output.checkpoint import Checkpoint
-from sgmpi.output.claim import is_claimed
 from sgmpi.output.files import checkpoint_path
 from sgmpi.output.hdf5 import open_to_read
+from sgmpi.output.lock import is_locked
 from sgmpi.output.results import StoredRun
 
 FRAME = "initial.from, last frame"
@@ -33,7 +33,7 @@ def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
     except CaseError as error:
         raise CaseError(f"initial.from: {error}") from None
     # Ranks and fields are read one by one, and could each meet another checkpoint.
-    if is_claimed(path.with_stem(path.stem.removesuffix(".checkpoint"))):
+    if is_locked(path.with_stem(path.stem.removesuffix(".checkpoint"))):
         raise CaseError(
             f"initial.from: a job is still writing {path}. Wait for it, or start from a copy"
         )

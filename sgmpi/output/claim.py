@@ -12,7 +12,7 @@ from pathlib import Path
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, on_root
 from sgmpi.output.files import checkpoint_path, failing_as
-from sgmpi.output.lock import Lock, is_locked
+from sgmpi.output.lock import Lock
 
 # Seconds. The ranks of a job whose launcher was killed take a moment to follow it.
 _PATIENCE = 1.0
@@ -30,11 +30,6 @@ class Target:
     def __post_init__(self) -> None:
         if self.overwrite and self.resume:
             raise CaseError("--resume and --overwrite exclude each other")
-
-
-def is_claimed(output: Path) -> bool:
-    """Whether a live job is writing `output`."""
-    return is_locked(output)
 
 
 @contextmanager

@@ -72,6 +72,7 @@ class Lock:
 
 
 def is_locked(output: Path) -> bool:
+    """Return whether a live job is writing `output`."""
     path = _lock_path(Path(os.path.realpath(output)))
     if path in _HELD:
         return True

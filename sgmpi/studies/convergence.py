@@ -16,6 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from sgmpi.case import Array, Case
+from sgmpi.case.messages import located
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.inputs.block import input_paths
 from sgmpi.machine.parallel import Comm
@@ -52,10 +53,8 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
         )
     cases = [case]
     while len(cases) < levels:
-        try:
+        with located(f"level {len(cases) + 1} of --levels {levels}"):
             cases.append(refined(cases[-1], *_FACTORS[refine]))
-        except CaseError as error:
-            raise CaseError(f"level {len(cases) + 1} of --levels {levels}: {error}") from None
     return cases
 
 

@@ -11,7 +11,7 @@ from output.runs import assert_same, small, snapshot
 from support import run_python
 
 import sgmpi
-from sgmpi.output import claim, files, lock
+from sgmpi.output import files, lock
 from sgmpi.output.shared import SharedFile
 
 
@@ -43,7 +43,7 @@ def test_a_lock_reaches_other_hosts_where_flock_does_not(
     path = tmp_path / "a.h5"
     held = lock.Lock(path)
     assert held.take(0)
-    assert claim.is_claimed(path) and not lock.Lock(path).take(0)
+    assert lock.is_locked(path) and not lock.Lock(path).take(0)
     assert seen_from_another_host(path) == ["True", "False"]
     held.release()
     assert seen_from_another_host(path) == ["False", "True"]
@@ -54,7 +54,7 @@ def test_a_job_of_release_1_and_a_newer_one_keep_each_other_out(tmp_path):
     with (tmp_path / "a.h5.lock").open("w") as older:
         fcntl.flock(older, fcntl.LOCK_EX)
         held = lock.Lock(path)
-        assert claim.is_claimed(path) and not held.take(0)
+        assert lock.is_locked(path) and not held.take(0)
         fcntl.flock(older, fcntl.LOCK_UN)
         assert held.take(0)
         with pytest.raises(BlockingIOError):

@@ -15,7 +15,7 @@ from support import ROOT, assert_one_error, finish, run_python, start_python
 
 import sgmpi
 from sgmpi.machine.stopping import Stop, parse_duration
-from sgmpi.output.claim import is_claimed
+from sgmpi.output.lock import is_locked
 from sgmpi.running.alarms import Checkpointing, Stopping
 
 PROGRAM = """
@@ -60,7 +60,7 @@ def test_a_signal_to_the_launcher(tmp_path, cli, name):
         assert result.returncode == 75, result.stderr
         assert result.stderr.count(f"stopped by {name}") == 1
         assert '"status": "stopped"' in result.stdout
-    wait_for(lambda: not is_claimed(tmp_path / "a.h5"))
+    wait_for(lambda: not is_locked(tmp_path / "a.h5"))
     assert resumes(cli)
 
 

@@ -33,7 +33,7 @@ class Varied:
 
 def parse_vary(text: str, case: Case) -> Varied:
     name, _, given = (part.strip() for part in text.partition("="))
-    try:
+    with located(f"--vary {show(text)}"):
         if not (name and given):
             raise CaseError("give NAME=START:STOP:STEP or NAME=A,B,C, as in gamma=0:1:0.1")
         key = _key(name, case)
@@ -41,8 +41,6 @@ def parse_vary(text: str, case: Case) -> Varied:
             return Varied(name, key, _range(parts, case))
         items = _split(given.removesuffix(","), ",")
         return Varied(name, key, tuple(_value(key, item, case) for item in items))
-    except CaseError as error:
-        raise CaseError(f"--vary {show(text)}: {error}") from None
 
 
 def listed_vary(name: Any, given: Any, case: Case) -> Varied:
