@@ -31,7 +31,9 @@ def whole(integrator, name):
 
 def bits(integrator):
     state = integrator.state.snapshot()
-    return [field.tobytes() for field in state.fields.values()], state.budget
+    return [
+        field.tobytes() for field in (*state.fields.values(), *state.history.values())
+    ], state.budget
 
 
 def assert_batches_change_no_bit(case, comm):

@@ -1,6 +1,7 @@
 """Imports go one way, and only what the docs describe is public."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
@@ -17,6 +18,7 @@ LAYERS = [
     {"studies", "plots"},
     {"running"},
     {"schemes", "observers"},
+    {"backends"},
     {"inputs"},
     {"output"},
     {"model"},
@@ -30,7 +32,8 @@ DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 FORBIDDEN = {
     "case": {"mpi4py", "petsc4py", "numba", "sgmpi.machine"},
     **{
-        part: {"h5py", "sgmpi.hdf5", "sgmpi.output"} for part in ("grid", "model", "schemes", "jit")
+        part: {"h5py", "sgmpi.hdf5", "sgmpi.output"}
+        for part in ("grid", "model", "backends", "schemes", "jit")
     },
     "inputs": {"mpi4py", "petsc4py", "numba"},
     "output": {"petsc4py", "numba"},
@@ -106,6 +109,33 @@ def test_each_kind_of_circle_is_found(tmp_path, files, circle):
     for name, text in files.items():
         (tmp_path / "p" / f"{name}.py").write_text(text)
     assert set(import_cycle(tmp_path / "p") or ()) == circle
+
+
+def sources(*allowed):
+    """Yield the name and the text of each source file outside these folders."""
+    for path in sorted(PACKAGE.rglob("*.py")):
+        if path.relative_to(PACKAGE).parts[0] not in allowed:
+            yield str(path.relative_to(PACKAGE)), path.read_text("utf-8")
+
+
+def test_only_the_schemes_ask_which_scheme_runs():
+    asks = re.compile(r"scheme\.kind|[!=]= \"(im|ex)plicit\"|schemes\.(im|ex)plicit|\[\"d\"\]")
+    assert [name for name, text in sources("schemes") if asks.search(text)] == []
+
+
+def test_only_the_grid_and_compiled_loops_know_the_pitch():
+    for name, text in sources("grid"):
+        for node in ast.parse(text).body:
+            marks = {getattr(mark, "id", "") for mark in getattr(node, "decorator_list", ())}
+            if not marks & {"kernel", "inline", "pasted"}:
+                assert "pitch" not in ast.unparse(node), f"{name}, line {node.lineno}"
+
+
+def test_the_terms_of_the_equation_are_plain_arithmetic():
+    path = PACKAGE / "model" / "terms.py"
+    assert {module[0] for module in imports(path)} <= {"__future__", "typing"}
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    assert not [n for n in nodes if isinstance(n, ast.For | ast.Subscript | ast.Call | ast.If)]
 
 
 def test_public_names_are_the_documented_ones():

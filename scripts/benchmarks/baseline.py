@@ -11,8 +11,8 @@ import time
 import numpy as np
 from petsc4py import PETSc
 
+from sgmpi.model.assembly import assemble
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit.assembly import assemble
 
 
 def textbook_steps(start: Integrator, steps: int) -> tuple[float, np.ndarray]:
@@ -20,7 +20,8 @@ def textbook_steps(start: Integrator, steps: int) -> tuple[float, np.ndarray]:
     dt, h = start.case.dt, start.case.x.h
     u, v = (start.state.nodes[name].copy() for name in "uv")
     model, a = start.model, start.scheme.matrix
-    matrix = assemble(model, model.operator, a, a.shift(model.beta))
+    matrix = assemble(model, model.operator, a.coupling, a.shift(model.beta), 1.0)
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
     unknown, rhs = matrix.createVecs()
     ksp = PETSc.KSP().create(start.comm)
     ksp.setOperators(matrix)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import operator
 from contextlib import ExitStack
-from dataclasses import astuple, dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -14,33 +12,13 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from sgmpi.case import Array, Axis, Case
+from sgmpi.grid.costs import METER, Costs
 from sgmpi.grid.layout import Indices, Layout
+from sgmpi.grid.messages import summing
 from sgmpi.grid.partition import block_sizes, partition_of
 from sgmpi.jit import LANES
-from sgmpi.jit.processor import instruction_set
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import Comm
-
-
-@dataclass
-class Costs:
-    """Running totals of what the steps have spent."""
-
-    outer: int = 0
-    """Rounds of the paper's linear iteration."""
-    inner: int = 0
-    """Iterations of the linear solver within those."""
-    exchanges: int = 0
-    reductions: int = 0
-    exchange_seconds: float = 0.0
-    reduction_seconds: float = 0.0
-    ksp_seconds: float = 0.0
-
-    def copy(self) -> Costs:
-        return replace(self)
-
-    def since(self, before: Costs) -> Costs:
-        return Costs(*map(operator.sub, astuple(self), astuple(before)))
 
 
 class AxisPart:
@@ -90,7 +68,8 @@ class Grid:
 
     def __init__(self, case: Case, comm: Comm) -> None:
         self.comm, self.reach, self.dimensions = comm, case.scheme.reach, case.dimensions
-        self.costs = Costs()
+        self.meter = np.zeros(1, METER)
+        self._totals = self.meter[0]
         px, py = partition_of(case, comm.size)
         fixed = {name for name, side in case.sides.items() if side.kind == "dirichlet"}
         sizes_x, sizes_y = block_sizes(case.x.nodes, px), block_sizes(case.y.nodes, py)
@@ -102,9 +81,6 @@ class Grid:
         self.corner = (self.y.start, self.x.start)
         self.points = (self.x.coordinates[None, :], self.y.coordinates[:, None])
         self.is_alone = comm.size == 1
-        self.rounds_alike = self.is_alone or len({*self.extremes(np.array(instruction_set()))}) == 1
-        """Whether a rank can compute a ghost as its owner does. Not so between hosts with and
-        without fused multiply-add."""
         self._open = ExitStack()
 
         kind = PETSc.DM.BoundaryType
@@ -118,7 +94,7 @@ class Grid:
                 ],
                 stencil_type=PETSc.DMDA.StencilType.STAR,
                 stencil_width=self.reach,
-                # Its own scatter and numbering take 32 B a node, and only the KSP needs them.
+                # Its own scatter and numbering take 32 B a node, and only -pc_type mg needs them.
                 setup=False,
                 comm=comm,
             )
@@ -130,28 +106,34 @@ class Grid:
         return Layout.of(*self.shape, margin, self.dimensions, spare=LANES * is_stepped)
 
     def keep(self, petsc_object: Any) -> Any:
-        """Returns the object, which `close` will destroy."""
+        """Return the object, and have `close` destroy it."""
         self._open.callback(petsc_object.destroy)
         return petsc_object
 
+    def vector(self, values: Array) -> Any:
+        """Return a PETSc vector that lies in this array, and lasts until `close`. Collective."""
+        return self.keep(PETSc.Vec().createWithArray(values, comm=self.comm))
+
+    @property
+    def costs(self) -> Costs:
+        """What the steps on this grid have spent so far."""
+        return Costs(*self.meter.item())
+
     def add_up(self, sums: Array) -> list[float]:
         """Sum over the ranks, in place. Collective."""
-        self.costs.reductions += 1
+        self._totals["reductions"] += 1
         if not self.is_alone:
-            self.costs.reduction_seconds += _seconds_to_add(self.comm, sums)
+            began = perf_counter()
+            self.comm.Allreduce(MPI.IN_PLACE, sums)
+            self._totals["reduction_seconds"] += perf_counter() - began
         return sums.tolist()
 
-    def adding_up(self, sums: Array) -> Task:
-        """The same as a Task, which its caller counts."""
-        comm, costs = self.comm, self.costs
-
-        def add() -> None:
-            costs.reduction_seconds += _seconds_to_add(comm, sums)
-
-        return Task.of_all([] if self.is_alone else [Task.python(add)])
+    def adding_up(self, sums: Array) -> Task | None:
+        """Return a Task that does the same, or None on one rank. Its caller counts it."""
+        return None if self.is_alone else summing(self.comm, sums, self.meter)
 
     def integral(self, values: Array) -> float:
-        """Over the whole box, of values on the owned nodes. Collective."""
+        """Integrate values on the owned nodes over the whole box. Collective."""
         return self.add_up(np.array([self.y.weights @ values @ self.x.weights]))[0]
 
     def extremes(self, values: Array) -> tuple[float, float]:
@@ -162,7 +144,7 @@ class Grid:
         return float(-pair[0]), float(pair[1])
 
     def gather(self, values: Array) -> Array | None:
-        """From values on the owned nodes, the whole array on rank 0; None elsewhere. Collective."""
+        """Join the ranks' blocks into the whole array on rank 0. Others get None. Collective."""
         blocks = self.comm.gather(self.block)
         if blocks is None:
             self.comm.Send(np.ascontiguousarray(values), dest=0)
@@ -177,9 +159,3 @@ class Grid:
 
     def close(self) -> None:
         self._open.close()
-
-
-def _seconds_to_add(comm: Comm, sums: Array) -> float:
-    began = perf_counter()
-    comm.Allreduce(MPI.IN_PLACE, sums)
-    return perf_counter() - began

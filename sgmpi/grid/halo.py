@@ -12,18 +12,20 @@ forest moves the ghosts alone.
 
 from __future__ import annotations
 
-from time import perf_counter
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from sgmpi.grid.blocks import AxisPart, Grid
+from sgmpi.grid.costs import logged
 from sgmpi.grid.layout import Indices, Layout, round_up
+from sgmpi.grid.messages import sending_ghosts
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.processor import instruction_set
 from sgmpi.jit.tasks import Task
 
 Reals = NDArray[Any]
@@ -31,40 +33,44 @@ Kind = Literal["phase", "move", "change", "coefficient"]
 """A phase is u, and only it has a jump. A move is a difference of two phases, and a change is one
 that counts as 0 on Dirichlet walls. A coefficient is mirrored at every wall."""
 
-_UNITS = {4: MPI.FLOAT, 8: MPI.DOUBLE}
 _RULE = np.dtype(
     [(name, np.int64) for name in ("ghost", "source", "wall")]
     + [(name, np.float64) for name in ("sign", "from_wall", "jump")]
 )
 
 
+def rounds_alike(grid: Grid) -> bool:
+    """Return whether each rank can compute a ghost to the same bits as its owner. Collective.
+
+    That fails between hosts with and without fused multiply-add.
+    """
+    return grid.is_alone or len({*grid.extremes(np.array(instruction_set()))}) == 1
+
+
 class Halo:
-    """For the fields of one layout. Making one is collective, and so is running its Tasks."""
+    """The ghosts of the fields of one layout. Making one and running its Tasks are collective."""
 
     def __init__(self, grid: Grid, margin: int) -> None:
         self.layout = grid.layout(margin)
+        self.rounds_alike = rounds_alike(grid)
         self._grid = grid
         self._forest = None if grid.is_alone else grid.keep(_star_forest(grid, self.layout))
 
-    def exchange(self, kind: Kind, *fields: Reals) -> Task:
-        """Fills all ghosts of the fields, with one round of messages."""
-        forest, costs = self._forest, self._grid.costs
+    def exchange(self, kind: Kind, *fields: Reals, changes: Sequence[Reals] = ()) -> Task:
+        """Return a Task that fills all ghosts of the fields, with one round of messages.
 
-        def send() -> None:
-            assert forest
-            began = perf_counter()
-            for field in fields:
-                forest.bcastBegin(_UNITS[field.itemsize], field, field, MPI.REPLACE)
-            for field in fields:
-                forest.bcastEnd(_UNITS[field.itemsize], field, field, MPI.REPLACE)
-            costs.exchange_seconds += perf_counter() - began
-
-        messages = None if forest is None else Task.python(send)
-        return Task.of_all([messages, *(self.completion(kind, field) for field in fields)])
+        `changes` are further fields, of the kind "change". The Task counts itself on the meter.
+        """
+        tasks = [self.completion(kind, field, k == 0) for k, field in enumerate(fields)]
+        tasks += [self.completion("change", field) for field in changes]
+        if self._forest is not None:
+            tasks.insert(0, sending_ghosts(self._forest, [*fields, *changes], self._grid.meter))
+        return logged("Exchange", Task.of_all(tasks))
 
     def coefficient(self, values: Reals | float) -> Reals:
-        """A field with these values on the owned nodes, and its ghosts; a single row if all rows
-        are alike. Collective.
+        """Return a field with these values on the owned nodes, and with its ghosts filled.
+
+        It has a single row if all rows are alike. Collective.
         """
         least, greatest = self._grid.extremes(np.asarray(values))
         if least == greatest:
@@ -80,12 +86,16 @@ class Halo:
         row[0] = field[0]
         return row
 
-    def completion(self, kind: Kind, field: Reals) -> Task:
-        """Fills the ghosts that need no message, from those that do."""
-        return Task(_complete, _Completion(field, *self.rules(kind, self.layout.margin)))
+    def completion(self, kind: Kind, field: Reals, ends_exchange: bool = False) -> Task:
+        """Return a Task that fills the ghosts which need no message, from those which do."""
+        rules = self.rules(kind, self.layout.margin)
+        return Task(_complete, _Completion(field, *rules, self._grid.meter, ends_exchange))
 
     def rules(self, kind: Kind, depth: int) -> tuple[Reals, Reals]:
-        """For columns and for rows: f[ghost] = sign f[source] + from_wall f[wall] + jump."""
+        """Return the rules for the ghost columns, and those for the ghost rows.
+
+        A rule says that f[ghost] = sign f[source] + from_wall f[wall] + jump.
+        """
         grid, layout = self._grid, self.layout
         return (
             _rules(grid.x, depth, layout.left, kind, grid.reach),
@@ -116,6 +126,8 @@ class _Completion(NamedTuple):
     field: Reals
     columns: Reals
     rows: Reals
+    meter: Any
+    exchanges: int
 
 
 @kernel
@@ -123,11 +135,12 @@ def _complete(a: _Completion) -> None:
     fill_columns(a.field, a.columns, 0, a.field.shape[0])
     for rule in a.rows:
         fill_row(a.field, rule)
+    a.meter[0].exchanges += a.exchanges
 
 
 @inline
 def fill_columns(f: Reals, rules: Reals, start: int, stop: int) -> None:
-    """In the rows from `start` to `stop`."""
+    """Fill the ghost columns of the rows from `start` to `stop`."""
     for rule in rules:
         ghost, source, wall = np.uint64(rule.ghost), np.uint64(rule.source), np.uint64(rule.wall)
         sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
@@ -137,10 +150,10 @@ def fill_columns(f: Reals, rules: Reals, start: int, stop: int) -> None:
 
 @inline
 def fill_row(f: Reals, rule: Any) -> None:
-    ghost, source, wall = f[rule.ghost], f[rule.source], f[rule.wall]
+    ghost, source, wall = np.uint64(rule.ghost), np.uint64(rule.source), np.uint64(rule.wall)
     sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
     for i in range(f.shape[1]):
-        ghost[i] = sign * source[i] + (from_wall * wall[i] + jump)
+        f[ghost, i] = sign * f[source, i] + (from_wall * f[wall, i] + jump)
 
 
 def _star_forest(grid: Grid, layout: Layout) -> Any:

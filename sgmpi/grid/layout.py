@@ -39,9 +39,22 @@ class Layout(NamedTuple):
         pitch = 2 * left + round_up(columns, LANES)
         return cls(rows, columns, margin * (dimensions - 1), left, pitch, margin)
 
+    @classmethod
+    def packed(cls, rows: int, columns: int) -> Layout:
+        """Return the layout of a PETSc vector, which has no ghosts and no padding."""
+        return cls(rows, columns, top=0, left=0, pitch=columns, margin=0)
+
     @property
     def height(self) -> int:
         return self.rows + 2 * self.top
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.pitch
+
+    def stride(self, axis: int) -> int:
+        """Return the offset from a node to the next along x (0) or y (1). In 1D, y has 0."""
+        return self.pitch * (self.top > 0) if axis else 1
 
     @property
     def owned(self) -> Block:
@@ -54,14 +67,20 @@ class Layout(NamedTuple):
         return rows, slice(self.left - ghosts, self.left + self.columns + ghosts)
 
     def offsets(self, j: Indices, i: Indices) -> Indices:
-        """In a flattened field, of the nodes [j, i], which count from the first owned one."""
+        """Return where the nodes [j, i], counted from the first owned one, lie in a flat field."""
         return (j + self.top) * self.pitch + i + self.left
 
+    def along(self, axis: int, values: NDArray[Any], ghosts: int = 0) -> NDArray[Any]:
+        """Return a value for each column (0) or row (1): these in the window, and 0 outside it."""
+        line = np.zeros(self.shape[1 - axis], np.result_type(values))
+        line[self.window(ghosts)[1 - axis]] = values
+        return line
+
     def field(self, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        return aligned_zeros((self.height, self.pitch), dtype)
+        return aligned_zeros(self.shape, dtype)
 
     def coefficient(self, values: Array | float, whole: bool = False, ghosts: int = 0) -> Array:
-        """A field with these values on that window; a single row if they do not vary in y."""
+        """Return a field with these values in the window, or one row if they do not vary in y."""
         if whole or (np.ndim(values) == 2 and len(values) > 1):  # type: ignore[arg-type]
             result = self.field()
             result[self.window(ghosts)] = values
@@ -77,7 +96,7 @@ class Layout(NamedTuple):
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Starts on a cache line. Its pages take no memory until they are written."""
+    """Return zeros that start on a cache line. A page takes no memory until it is written."""
     size = math.prod(shape)
     memory = np.zeros(size + LANES, dtype)
     start = -memory.ctypes.data % _LINE // memory.itemsize

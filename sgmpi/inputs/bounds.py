@@ -10,7 +10,9 @@ import numpy as np
 from sgmpi.case import Case, Expression
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
-from sgmpi.model.medium import Bounds, Conductances, Medium, cut, load_diagonal, ratio_or_zero
+from sgmpi.model.loads import load_diagonal
+from sgmpi.model.medium import Bounds, Conductances, Medium, cut, ratio_or_zero
+from sgmpi.model.potential_terms import potentials_of
 from sgmpi.model.stencil import top_eigenvalue
 
 _PROBE = 1e-3
@@ -35,7 +37,7 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
         scaled = values * per_mass
         return scaled if isinstance(scaled, float) else float(scaled.max())
 
-    beta, phi = (medium.cut(term.first) for term in (medium.beta, medium.phi))
+    beta = medium.cut(medium.beta.first)
     least = 0.0 if medium.beta.at else float(np.where(mass > 0, beta * per_mass, np.inf).min())
     alpha, sigma = (2 * _diagonal(edges, medium, case) for edges in (medium.alpha, medium.sigma))
     waves, loads = alpha, 0.0
@@ -48,17 +50,20 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
                 springs[contact.j, contact.i] += contact.length * load.stiffness
                 loads[contact.j, contact.i] += load_diagonal(load, contact, case.dt)
         waves = waves + springs
-    potential = case.equation.potential
-    curvature, size = _curvature(potential, inputs) if potential else (1.0, 0.0)
+    force = strength = size = 0.0
+    for key, potential in potentials_of(case).items():
+        curvature, largest_u = _curvature(potential, inputs) if potential else (1.0, 0.0)
+        own = abs(medium.cut(medium.strengths[key].first))
+        force, strength, size = force + own * curvature, strength + own, max(size, largest_u)
     return Bounds(
         minus_beta=-least,
         beta=greatest(beta),
-        force=greatest(abs(phi) * curvature),
+        force=greatest(force),
         alpha=greatest(alpha),
         sigma=greatest(sigma),
         load=greatest(loads),
         waves=greatest(waves),
-        phi=greatest(abs(phi)),
+        strength=greatest(strength),
         mass=float(np.max(mass)),
         per_mass=greatest(1.0),
         u=size,
@@ -99,7 +104,7 @@ def _curvature(potential: Expression, inputs: Inputs) -> tuple[float, float]:
     except CaseError as error:
         place = str(error).partition(" at x = ")[2].partition(". ")[0]
         raise CaseError(
-            f"equation.potential is not finite at u = {place}, which the initial data reach. "
+            f"{potential.key} is not finite at u = {place}, which the initial data reach. "
             "Give it a value there, or start elsewhere"
         ) from None
     size = float(np.abs(u).max())

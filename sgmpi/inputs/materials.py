@@ -15,6 +15,7 @@ from sgmpi.inputs.bounds import bounds_of
 from sgmpi.inputs.contacts import contacts_of
 from sgmpi.inputs.shape import Shape, middles, shape_of
 from sgmpi.model.medium import Bounds, Conductances, Medium, Varying
+from sgmpi.model.potential_terms import potentials_of
 
 _NOT_NEGATIVE = "It must not be negative"
 
@@ -50,7 +51,10 @@ def medium_of(inputs: Inputs) -> Medium:
         alpha=edges[0],
         sigma=edges[1],
         beta=_limited(case, _varying(inputs, equation.beta, shape.cells, "equation.beta"), mass),
-        phi=_varying(inputs, equation.phi, shape.cells),
+        strengths={
+            key: _varying(inputs, getattr(equation, key), shape.cells)
+            for key in potentials_of(case)
+        },
         forcing=_varying(inputs, equation.forcing, 1.0 if is_uniform else shape.cells, late=True),
         temperature=_varying(inputs, equation.temperature, 1.0, "equation.temperature"),
         contacts=contacts_of(inputs, shape, alpha, sigma, inertia),

@@ -7,6 +7,7 @@ name, and with it cache files, from a hash of all that it is built from.
 from __future__ import annotations
 
 import fcntl
+import gc
 import hashlib
 import inspect
 import logging
@@ -35,16 +36,20 @@ _OPTIONS: dict[str, Any] = {
 }
 
 inline: Any = numba.njit(forceinline=True, **_OPTIONS)
-"""For a function that compiled code calls. Python may call only its `py_func`.
+"""Marks a function that compiled code calls. Python may call only its `py_func`.
 
 Import what it uses by name, not by module, or the cache will not notice a change there.
 """
 
 outline: Any = numba.njit(**_OPTIONS)
-"""The same, for one that is too large to be copied into its callers."""
+"""Marks a function that is too large to be copied into its callers."""
 
-kernel = inline
-"""For a function of one named tuple, from which a Task is made."""
+pasted: Any = numba.njit(inline="always", **_OPTIONS)
+"""Marks a function that is pasted into its caller before any types are known. That compiles sooner
+than `inline` if the function is tiny, or has a single caller."""
+
+kernel = pasted
+"""Marks a function of one named tuple, from which a Task is made."""
 
 body: Any = None  # Each copy of `_entry` has its kernel under this name.
 
@@ -54,21 +59,21 @@ def _entry(arguments: Any) -> None:
 
 
 def by_type(chooser: Callable[..., Any]) -> Any:
-    """For a function with variants: it gets the types of the arguments, and returns the code."""
+    """Mark a function that has variants. It gets the types of its arguments, and returns code."""
     options: Any = {"forceinline": True, **_OPTIONS}
     numba.extending.overload(chooser, jit_options=options, strict=False)(chooser)
     return chooser
 
 
 def machine_code(function: Any, argument: Any) -> tuple[int, object]:
-    """The address of a kernel for this numba type, and what keeps that code in memory."""
+    """Return a kernel's address for this numba type, and the object that keeps it in memory."""
     name = f"{function.__name__}_{_fingerprint(function, argument)}"
     entry = FunctionType(_entry.__code__, {"__name__": __name__, "body": function}, name)
     entry.__qualname__ = name
     signature = (numba.types.CPointer(argument),)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(entry)
-        with _one_at_a_time(Path(compiled.stats.cache_path)):
+        with _one_at_a_time(Path(compiled.stats.cache_path)), _without_collecting():
             compiled.compile(signature)
     except numba.core.errors.NumbaError:
         raise
@@ -104,6 +109,18 @@ def _one_at_a_time(folder: Path) -> Iterator[None]:
             except BlockingIOError:
                 fcntl.flock(descriptor, fcntl.LOCK_SH)
         yield
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause Python's garbage collector, which would add a tenth to the time of compiling."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _fingerprint(function: Any, argument: Any) -> str:

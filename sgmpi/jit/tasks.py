@@ -1,8 +1,7 @@
 """A Task is a call that is ready to be made, from Python or from compiled code.
 
 It is either a kernel with its arguments, or a Python function. Compiled code cannot tell which, so
-one loop serves every scheme and solver: on one rank it never leaves machine code, and on several
-it comes back to Python for the messages alone. Each kernel is compiled by itself.
+one loop serves every scheme and solver. Each kernel is compiled by itself.
 """
 
 from __future__ import annotations
@@ -40,17 +39,18 @@ class KernelError(RuntimeError):
 class Task:
     """`arguments` is a named tuple of numbers, None, C-ordered arrays, Tasks and such tuples.
 
-    Numbers are copied, so what changes between calls must be in an array.
+    Numbers are copied, so what changes between calls must be in an array. `keep` is kept alive,
+    for a kernel that knows it only by its address.
     """
 
-    def __init__(self, function: Any, arguments: tuple[Any, ...]) -> None:
+    def __init__(self, function: Any, arguments: tuple[Any, ...], keep: object = None) -> None:
         words, kinds = list[int](), [function]
         _pack(arguments, words, kinds)
         key = tuple(kinds)
         if key not in _compiled:
             _compiled[key] = machine_code(function, _type_of(arguments))
         memory = array("q", words)
-        self._hold(_compiled[key][0], memory.buffer_info()[0], memory, arguments)
+        self._hold(_compiled[key][0], memory.buffer_info()[0], memory, arguments, keep)
 
     @classmethod
     def python(cls, action: Callable[[], object]) -> Task:
@@ -64,7 +64,7 @@ class Task:
 
     @classmethod
     def of_all(cls, tasks: Iterable[Task | None]) -> Task:
-        """Those that are not None, in order."""
+        """Return one Task that runs these in order, and skips any None."""
         listed = [task for task in tasks if task]
         return listed[0] if len(listed) == 1 else repeated(listed, np.array([0]), None)
 
@@ -79,12 +79,14 @@ class Task:
 
 
 def repeated(tasks: Iterable[Task | None], clock: Any, until: Any) -> Task:
-    """Runs the tasks and adds 1 to clock[0], until that is until[0]; without `until`, once."""
+    """Return a Task that runs these and adds 1 to clock[0], until that is until[0].
+
+    Without `until` it runs them once.
+    """
     listed = [task for task in tasks if task]
     words = np.array([task.words for task in listed], np.int64).reshape(-1, 2)
-    task = Task(_repeat, _Repeat(words, clock, clock if until is None else until, until is None))
-    task._owners += (listed,)
-    return task
+    arguments = _Repeat(words, clock, clock if until is None else until, until is None)
+    return Task(_repeat, arguments, keep=listed)
 
 
 @intrinsic

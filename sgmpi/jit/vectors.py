@@ -44,10 +44,10 @@ def _address(context: Any, builder: Any, kind: Any, arguments: Any, target: Any)
     return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
 
 
-def _check(context: Any, builder: Any, kind: Any, arguments: Any) -> None:
+def _check(context: Any, builder: Any, kind: Any, arguments: Any, count: int = 0) -> None:
     if config.BOUNDSCHECK:  # type: ignore[attr-defined]
         size = context.make_array(kind)(context, builder, arguments[0]).nitems
-        last = builder.add(arguments[1], size.type(Vector(kind.dtype).lanes - 1))
+        last = builder.add(arguments[1], size.type((count or Vector(kind.dtype).lanes) - 1))
         outside = (builder.icmp_unsigned(">=", end, size) for end in (arguments[1], last))
         with builder.if_then(builder.or_(*outside)):
             context.call_conv.return_user_exc(builder, IndexError, ())
@@ -73,6 +73,28 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         builder.store(arguments[2], address, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.intp, Vector(array.dtype)), build
+
+
+@intrinsic
+def load_one(typing: Any, array: Any, offset: Any) -> Any:
+    """Read one number. This compiles far sooner than a slice of the array would."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _check(context, builder, array, arguments, 1)
+        kind = context.get_value_type(array.dtype)
+        return builder.load(_address(context, builder, array, arguments, kind))
+
+    return array.dtype(array, types.intp), build
+
+
+@intrinsic
+def store_one(typing: Any, array: Any, offset: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _check(context, builder, array, arguments, 1)
+        value = context.cast(builder, arguments[2], number, array.dtype)
+        builder.store(value, _address(context, builder, array, arguments, value.type))
+
+    return types.void(array, types.intp, number), build
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 from sgmpi.errors import CaseError, OutputError, SgmpiError
+from sgmpi.machine import petsc_log
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm as Comm
@@ -140,6 +141,7 @@ def start_petsc(options: Sequence[str] = (), comm: Comm | None = None) -> None:
             f"this PETSc computes in {PETSc.ScalarType.__name__}; "
             "sgmpi needs a build with real, double-precision scalars"
         )
+    petsc_log.register()
 
 
 def missing(package: str, error: Exception) -> str:

@@ -1,15 +1,13 @@
 """The equation on one rank's block, in the form that every scheme and observer takes it.
 
-    m u_tt + β u_t - div(α ∇u) - div(σ ∇u_t) = -φ V'(u) + F + η
-
-Each row is multiplied by the share ρ of its node: see medium.py.
+terms.py has the equation itself. Each row is multiplied by the share ρ of its node: see medium.py.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +15,32 @@ from sgmpi.case import Array, Case, constant, uses
 from sgmpi.case.combinations import check_damping
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
+from sgmpi.grid.layout import Layout
 from sgmpi.machine.parallel import together
 from sgmpi.model.dirichlet import Walls
 from sgmpi.model.loads import loaded_sides
 from sgmpi.model.medium import Bounds, Medium, Varying, check_region
 from sgmpi.model.neumann import inflows, neumann_data
-from sgmpi.model.operator import Operator
+from sgmpi.model.operator import Edges, Operator, Stencil, Weights
+from sgmpi.model.potential import Term
+from sgmpi.model.potential_terms import potentials_of
 from sgmpi.model.potential_tree import tree_of
 from sgmpi.model.state import State
 
 
+class Coefficients(NamedTuple):
+    """The part of a Model that every loop over the block reads."""
+
+    layout: Layout
+    weights: Weights
+    alpha: Stencil | Edges
+    potential: Term
+    mass: Array | None
+    """None if it is 1 everywhere."""
+
+
 class Model:
-    """Its fields have `margin` layers of ghosts. Making one is collective.
+    """The fields of a model have `margin` layers of ghosts. Making one is collective.
 
     A coefficient that changes in time starts at its first values, and the scheme renews it.
     """
@@ -39,10 +51,12 @@ class Model:
         self.halo = Halo(grid, margin)
         self.layout = self.halo.layout
         self.operator = Operator(grid, self.layout, case.scheme.space_order, medium)
-        self.potential = tree_of(case.equation.potential)
-        self.beta, self.phi = self.coefficient(medium.beta), self.coefficient(medium.phi)
+        self.beta = self.coefficient(medium.beta)
+        self.potentials = {key: tree_of(v) for key, v in potentials_of(case).items()}
+        self.strengths = {key: self.coefficient(c) for key, c in medium.strengths.items()}
+        self.changing_strengths = {key: c for key, c in medium.strengths.items() if c.at}
         self.mass = self.share = self.outside = None
-        """The first two are None if both are 1, and the last without a region."""
+        """The mass and the share are None if both are 1, and `outside` without a region."""
         if not (isinstance(medium.mass, float) and medium.mass == 1):
             self.mass, self.share = (
                 self.coefficient(Varying(c)) for c in (medium.mass, medium.share)
@@ -64,21 +78,32 @@ class Model:
         if not isinstance(medium.share, float):
             self.area = self.integral(np.ones(grid.shape))
 
+    def coefficients(self, strengths: Mapping[str, Array] | None = None) -> Coefficients:
+        """`strengths` take the place of the model's own, which the scheme changes as it steps."""
+        terms: Any = None
+        for key, strength in reversed({**self.strengths, **(strengths or {})}.items()):
+            terms = Term(strength, self.potentials[key], terms)
+        operator = self.operator
+        return Coefficients(self.layout, operator.weights, operator.stencil(1.0), terms, self.mass)
+
     def coefficient(self, term: Varying) -> Array:
-        """A new array with its first values, which has room for its later ones."""
+        """Return a new array with the term's first values, and with room for its later ones."""
         margin = self.layout.margin
         return self.layout.coefficient(
             self.medium.cut(term.first, margin), not term.is_flat, margin
         )
 
     def at(self, term: Varying, time: float) -> Callable[[Array], Array]:
-        """One that changes, on one layer of ghosts, `time` steps after each of the given steps."""
+        """Return a function of steps that gives a changing term `time` steps after each of them.
+
+        Its values have one layer of ghosts.
+        """
         at, cut, time_at = term.at, self.medium.cut, self.case.time_at
         assert at
         return lambda steps: cut(at(time_at(steps + time)), 1)
 
-    def new_state(self, history: Iterable[str] = ()) -> State:
-        return State(self.layout, [*self.case.charges, *history], self.outside)
+    def new_state(self, history: Sequence[str] = ()) -> State:
+        return State(self.layout, self.case.charges, history, self.outside)
 
     def settle(self, state: State, *changes: Array) -> float:
         """Fill the ghosts of a loaded state; at step 0, impose the Dirichlet data. Collective.
@@ -90,11 +115,15 @@ class Model:
             with together(self.grid.comm):
                 change = self.walls.impose(self.case.time.start, state.u, state.v, self.share)
             change = self.grid.extremes(np.array(change))[1]
-            for field in changes:
-                field.flat[self.walls.offsets] = 0.0
-        self.halo.exchange("phase", state.u)()
-        self.halo.exchange("change", state.v, *changes)()
+        for field in changes:
+            field.flat[self.walls.offsets if self.walls else []] = 0.0
+        self.halo.exchange("phase", state.u, changes=[state.v, *changes])()
         return change
+
+    def is_free(self) -> Any:
+        """Return which owned nodes are unknowns: inside the region, and not Dirichlet."""
+        is_free = np.outer(self.grid.y.is_free, self.grid.x.is_free)
+        return is_free if self.outside is None else is_free & ~self.outside
 
     def integral(self, values: Any) -> float:
         """Σ w f, of values on the owned nodes. Collective."""
@@ -121,6 +150,6 @@ class Model:
 
     @property
     def is_conservative(self) -> bool:
-        """Whether nothing but a changing φ does work on the field, or takes energy from it."""
+        """Whether the energy can change only through a strength that changes in time."""
         is_lossy = self.is_damped or self.case.equation.sigma != 0 or bool(self.case.loads)
         return not (self.is_driven or is_lossy or self.moving_walls)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from sgmpi.case.basics import Load
 from sgmpi.case.checked import charge_of
 from sgmpi.grid.layout import Indices
 from sgmpi.model.medium import PLACES, Contact, Medium
-from sgmpi.model.operator import Operator
 from sgmpi.model.state import State
+
+if TYPE_CHECKING:  # A dry run needs the loads, and starts no PETSc.
+    from sgmpi.model.operator import Operator
 
 
 class LoadedSide(NamedTuple):
@@ -26,6 +28,18 @@ class LoadedSide(NamedTuple):
     axis: int
     charge: str | None
     """The field of the state that has its capacitors' charges."""
+
+
+def admittance(load: Load, contact: Contact, dt: float) -> Any:
+    """Return the current for each unit of voltage over an implicit step: 1/(R + dt/2C)."""
+    if contact.resistance is None:
+        return np.zeros(contact.j.size)
+    return 1 / (contact.resistance + (dt / (2 * load.capacitance) if load.capacitance else 0.0))
+
+
+def load_diagonal(load: Load, contact: Contact, dt: float) -> Any:
+    """Return what a load adds to the diagonal of an implicit step."""
+    return contact.length * (admittance(load, contact, dt) / dt + load.stiffness / 2)
 
 
 def loaded_sides(case: Case, operator: Operator, medium: Medium) -> list[LoadedSide]:

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.case import Array, Case, SideName
-from sgmpi.case.basics import Load
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Indices
@@ -36,7 +35,7 @@ class Bounds(NamedTuple):
     minus_beta: float = 0.0
     beta: float = 0.0
     force: float = 0.0
-    """|φ V''|"""
+    """Σ |c V''|, over the terms c V(u) of the potential energy."""
     alpha: float = 0.0
     """The top eigenvalue of -div(α ∇), as twice the diagonal bounds it at order 2."""
     sigma: float = 0.0
@@ -44,7 +43,8 @@ class Bounds(NamedTuple):
     """What the loads add to the diagonal of an implicit step."""
     waves: float = 0.0
     """A closer bound on `alpha`, with the springs."""
-    phi: float = 0.0
+    strength: float = 0.0
+    """Σ |c|"""
     mass: float = 1.0
     """ρ m itself, which is 0 only if no node is inside."""
     per_mass: float = 1.0
@@ -61,9 +61,9 @@ class Varying(NamedTuple):
     """A coefficient that may change in time."""
 
     first: Any
-    """At the start."""
+    """Its values at the start."""
     at: Callable[[Array], Array] | None = None
-    """For a row of times, which broadcast along a first axis. None if it does not change."""
+    """Gives its values at several times, along a new first axis. None if it does not change."""
     is_flat: bool = True
     """Whether `at` gives a single row."""
 
@@ -86,7 +86,7 @@ class Contact(NamedTuple):
     j: Indices
     i: Indices
     length: Array
-    """Of their pieces of it, over wx wy."""
+    """The length of side that each node owns, over wx wy."""
     alpha: Array
     sigma: Array
     resistance: Array | None = None
@@ -94,42 +94,31 @@ class Contact(NamedTuple):
     """On the edge: ∫ n ds, over wx wy."""
 
 
-def admittance(load: Load, contact: Contact, dt: float) -> Any:
-    """The current for each unit of voltage over an implicit step: 1/(R + dt/2C)."""
-    if contact.resistance is None:
-        return np.zeros(contact.j.size)
-    return 1 / (contact.resistance + (dt / (2 * load.capacitance) if load.capacitance else 0.0))
-
-
-def load_diagonal(load: Load, contact: Contact, dt: float) -> Any:
-    """What it adds to the diagonal of an implicit step."""
-    return contact.length * (admittance(load, contact, dt) / dt + load.stiffness / 2)
-
-
 @dataclass
 class Medium:
     depth: tuple[int, int]
-    """Along y and x."""
+    """The layers of ghosts along y and along x."""
     share: Any
     """ρ, which is the float 1 for a plain box."""
     mass: Any
     alpha: float | Conductances
     sigma: float | Conductances
     beta: Varying
-    phi: Varying
+    strengths: dict[str, Varying]
+    """The c of each term c V(u), by its key."""
     forcing: Varying
     """If it is F(t) alone, then without ρ."""
     temperature: Varying
     """Without ρ."""
     contacts: dict[SideName | str, Contact]
-    """Those that touch the block. A wide stencil has its sides' data without them."""
+    """The sides that touch the block. A wide stencil takes its sides' data without these."""
     probes: list[bool]
-    """Whether each lies inside."""
+    """Whether each probe lies inside the region."""
     bounds: Bounds
-    """Of this block."""
+    """The bounds on this block alone."""
 
     def cut(self, values: Any, ghosts: int = 0) -> Any:
-        """To so many layers of ghosts. Any axes before the last two stay as they are."""
+        """Cut values down to so many layers of ghosts. Only the last two axes change."""
         return cut(values, self.depth, ghosts)
 
 

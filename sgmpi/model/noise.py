@@ -36,11 +36,10 @@ class Bath(NamedTuple):
 
 
 def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, Task | None]:
-    """With a Task that brings its temperature to the middle of the step, if that changes."""
+    """Return the noise parameters and, if the temperature depends on t, a Task that updates it."""
     grid, layout, term = model.grid, model.layout, model.medium.temperature
-    columns, rows = np.zeros(layout.pitch, np.int64), np.zeros(layout.height, np.int64)
-    columns[layout.window(1)[1]] = grid.x.indices(1)
-    rows[layout.window(1)[0]] = grid.y.indices(min(1, layout.top)) * grid.x.axis.nodes
+    columns = layout.along(0, grid.x.indices(1), 1)
+    rows = layout.along(1, grid.y.indices(min(1, layout.top)) * grid.x.axis.nodes, 1)
     values, seed = model.coefficient(term), model.case.equation.seed
     bath = Bath(values, layout, model.operator.weights, (columns, rows), seed, clock, model.drawn)
     if term.at is None:
@@ -62,21 +61,20 @@ class _Noise(NamedTuple):
 
 
 def adding_noise(model: Model, bath: Bath, to: Array) -> Task:
-    """η, of variance 2βθ/(w dt) on the nodes, plus the divergence of 2σθ/(w_e dt) on the edges."""
+    """Return a Task that adds η to a source.
+
+    η has the variance 2βθ/(w dt) on the nodes. The divergence of a noise of variance 2σθ/(w_e dt)
+    on the edges is added to that.
+    """
     grid, layout, sigma = model.grid, model.layout, model.operator.stencil(0.0, 1.0)
-    edges = (np.zeros((0, 0)), np.zeros((0, 0)))
-    if model.case.equation.sigma != 0:
-        edges = (
-            sigma[:2]
-            if isinstance(sigma, Edges)
-            else tuple(  # type: ignore[assignment]
-                np.full((1, layout.pitch), weights[0]) for weights in sigma[:2]
-            )
-        )
-    lengths = (
-        _lengths(grid.x, layout.left, layout.pitch),
-        _lengths(grid.y, layout.top, layout.height),
-    )
+    height, width = layout.shape
+    if model.case.equation.sigma == 0:
+        edges = np.zeros((0, 0)), np.zeros((0, 0))
+    elif isinstance(sigma, Edges):
+        edges = sigma.east, sigma.north
+    else:
+        edges = np.full((1, width), sigma.x[0]), np.full((1, width), sigma.y[0])
+    lengths = _lengths(grid.x, layout.left, width), _lengths(grid.y, layout.top, height)
     return Task(_add_noise, _Noise(to, model.beta, edges, lengths, model.case.dt, bath))
 
 
@@ -118,7 +116,7 @@ def _words(bath: Bath, j: int, i: int, stream: int) -> tuple[np.uint64, ...]:
 
 @inline
 def gaussian(bath: Bath, j: int, i: int, stream: int, variance: float) -> float:
-    """For this node and step, with the variance times θ. Each `stream` is independent."""
+    """Draw for this node and step, with `variance` times θ. Each `stream` is independent."""
     words = _words(bath, j, i, stream)
     return math.sqrt(variance * _at(bath.temperature, j, i)) * _normal(words[0], words[1], 0.0)
 
@@ -146,7 +144,7 @@ def _add_noise(a: _Noise) -> None:
 
 @inline
 def _flux(a: _Noise, j: int, i: int, axis: int) -> float:
-    """On the edge from this node along that axis, whose temperature is the mean of its ends'."""
+    """Draw for the edge from this node along that axis, at the mean temperature of its ends."""
     theta, words = a.bath.temperature, _words(a.bath, j, i, 0)
     both = _at(theta, j, i) + _at(theta, j + axis, i + 1 - axis)
     variance = both / a.dt * _at(a.sigma[axis], j, i) * a.lengths[axis][j if axis else i]
@@ -167,7 +165,7 @@ class _Thermal(NamedTuple):
 def thermalising(
     model: Model, bath: Bath, state: State, flow: tuple[Array, Array], tally: Array | None
 ) -> Task:
-    """Makes a drift the exact flow of u' = v, m v' = -β v + η.
+    """Return a Task that makes a drift the exact flow of u' = v, m v' = -β v + η.
 
     `flow` is how far the drift has carried a unit of v, and what it has left of it. v gains a
     Gaussian of variance (θ/(m w))(1 - left²), and u what goes with that. Without the latter, a

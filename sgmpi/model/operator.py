@@ -1,4 +1,4 @@
-"""div(c ∇) on one block, for c = α and σ: as a compiled stencil, and as rows of a matrix.
+"""div(c ∇) on one block, for c = α and σ: as the weights of a stencil, and as rows of a matrix.
 
     w div(c ∇u) = -∂/∂u (½ Σ_edges w_e c (difference/h)²)
 
@@ -16,8 +16,6 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, Layout
-from sgmpi.jit.compiling import by_type, inline
-from sgmpi.jit.vectors import load, load_beside, prefetch
 from sgmpi.model.medium import Conductances, Medium, cut
 from sgmpi.model.stencil import edge_weights
 
@@ -57,101 +55,8 @@ class Weights(NamedTuple):
     free_y: Array
 
 
-@by_type
-def laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-    """The stencil applied to the Vector `centre` of f, at the offset `at`."""
-
-    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-        if len(stencil.x) > 1:  # The fewest operations. A uniform f then gives 0 only to round-off.
-            return _weighted(stencil, f, at, 0.0, 0.0) - stencil.diagonal * centre
-        return _weighted(stencil, f, at, 0.0, centre + centre)
-
-    return _fluxes if stencil.instance_class is Edges else uniform
-
-
-@by_type
-def exact_laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-    """The same from the edges' differences, as the energy has them, which suits a large f.
-
-    With a `centre` of 0.0 it gives the part off the diagonal.
-    """
-
-    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-        return _weighted(stencil, f, at, centre, 0.0)
-
-    return _fluxes if stencil.instance_class is Edges else uniform
-
-
-def _fluxes(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-    (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
-    return stencil.scale * (c[0] * west + c[1] * east + c[2] * south + c[3] * north)
-
-
-@by_type
-def fetch_stencil(stencil: Any, at: Any) -> Any:
-    """Ask memory for what the stencil itself will need there."""
-
-    def by_edge(stencil: Any, at: Any) -> None:
-        prefetch(stencil.east, at)
-        prefetch(stencil.north, at)
-
-    return by_edge if stencil.instance_class is Edges else lambda stencil, at: None
-
-
-@inline
-def _edges(stencil: Edges, at: int) -> Any:
-    east, north, at = stencil.east, stencil.north, at + stencil.shift
-    return load(east, at - 1), load(east, at), load(north, at + stencil.below[0]), load(north, at)
-
-
-@inline
-def _weighted(stencil: Stencil, f: Any, at: int, from_each: Any, from_pair: Any) -> Any:
-    """Subtracting 0.0 compiles to nothing. Opposite neighbours are added first, so that a mirrored
-    or wrapped ghost gets exactly the value that its owner computes.
-    """
-    west, east, south, north = _differences(stencil, 0, f, at, from_each)
-    along_x = stencil.x[0] * ((west + east) - from_pair)
-    result = along_x + stencil.y[0] * ((south + north) - from_pair)
-    for k in range(1, len(stencil.x)):
-        west, east, south, north = _differences(stencil, k, f, at, from_each)
-        result += stencil.x[k] * ((west + east) - from_pair)
-        result += stencil.y[k] * ((south + north) - from_pair)
-    return result
-
-
-@by_type
-def gradient_squared(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-    """c |∇f|², for which each edge gives half of its share to either end."""
-
-    def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-        result = 0.0 * centre
-        for k in range(len(stencil.x)):
-            west, east, south, north = _differences(stencil, k, f, at, centre)
-            result += stencil.x[k] * (west * west + east * east)
-            result += stencil.y[k] * (south * south + north * north)
-        return 0.5 * result
-
-    def by_edge(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-        (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
-        along_x = c[0] * (west * west) + c[1] * (east * east)
-        return (0.5 * stencil.scale) * (along_x + c[2] * (south * south) + c[3] * (north * north))
-
-    return by_edge if stencil.instance_class is Edges else uniform
-
-
-@inline
-def _differences(stencil: Any, k: int, f: Any, at: int, centre: Any) -> Any:
-    west, east = load_beside(f, at, stencil.below)
-    return (
-        west[k] - centre,
-        east[k] - centre,
-        load(f, at + stencil.below[k]) - centre,
-        load(f, at + stencil.above[k]) - centre,
-    )
-
-
 class Operator:
-    """Of a given order, for the fields of one layout. Its methods take the factors of α and σ."""
+    """The operator for the fields of one layout. Its methods take the factors of α and of σ."""
 
     def __init__(self, grid: Grid, layout: Layout, order: int, medium: Medium) -> None:
         self._materials, self._depth = (medium.alpha, medium.sigma), medium.depth
@@ -159,14 +64,14 @@ class Operator:
         self._edges: dict[float, tuple[Array, Array]] = {}
         self.grid, self.layout, self.order = grid, layout, order
         self._weights = edge_weights(order)
-        rows, columns = layout.owned
-        x, free_x, y, free_y = (np.zeros(n) for n in [layout.pitch] * 2 + [layout.height] * 2)
-        x[columns], free_x[columns] = grid.x.weights, grid.x.is_free
-        y[rows], free_y[rows] = grid.y.weights, grid.y.is_free
-        self.weights = Weights(x, y, free_x, free_y)
+        parts = list(enumerate((grid.x, grid.y)))
+        self.weights = Weights(
+            *(layout.along(axis, part.weights) for axis, part in parts),
+            *(layout.along(axis, 1.0 * part.is_free) for axis, part in parts),
+        )
 
     def weights_at(self, offsets: Indices) -> Array:
-        j, i = np.divmod(offsets, self.layout.pitch)
+        j, i = np.unravel_index(offsets, self.layout.shape)
         return self.weights.y[j] * self.weights.x[i]
 
     def stencil(self, of_alpha: float, of_sigma: float = 0.0) -> Stencil | Edges:
@@ -179,11 +84,11 @@ class Operator:
         if key not in self._edges:
             factors = (of_alpha / scale, of_sigma / scale) if scale else (1.0, 0.0)
             self._edges[key] = self.edges(self.layout, *factors)
-        pitch = self.layout.pitch * (self.grid.dimensions - 1)
-        return Edges(*self._edges[key], float(scale), 0, (-pitch,), (pitch,))
+        row = self.layout.stride(1)
+        return Edges(*self._edges[key], float(scale), 0, (-row,), (row,))
 
     def edges(self, layout: Layout, of_alpha: float, of_sigma: float) -> tuple[Array, Array]:
-        """`Edges.east` and `north` for any layout whose margin the medium has."""
+        """Return `Edges.east` and `north`, for any layout whose margin the medium has."""
         along_x, along_y = self.conductances(of_alpha, of_sigma, layout.margin)
         east, north = (
             layout.coefficient(c, True, layout.margin) for c in (along_x[:, 1:], along_y[1:])
@@ -191,11 +96,11 @@ class Operator:
         return east, north
 
     def conductances(self, of_alpha: float, of_sigma: float, ghosts: int) -> Conductances:
-        """Of an operator that is not uniform."""
+        """Return the weights of the edges. The operator must not be uniform."""
         return self._mixed(of_alpha, of_sigma, ghosts)
 
     def bands(self, of_alpha: float, of_sigma: float = 0.0) -> list[Array]:
-        """For each axis, the weights [y, x, p + k] of the nodes k = -p..p further along it.
+        """Return for each axis the weights [y, x, p + k] of the nodes k = -p..p further along it.
 
         They broadcast to the block, and read no ghost beyond a Dirichlet wall that the halo does
         not simply mirror. On such a wall, they give the force that holds it.
@@ -225,13 +130,13 @@ class Operator:
 
     def _uniform(self, constant: float) -> Stencil:
         grid, is_2d = self.grid, self.grid.dimensions == 2
-        rows = [k * self.layout.pitch * is_2d for k in range(1, len(self._weights) + 1)]
+        rows = [k * self.layout.stride(1) for k in range(1, len(self._weights) + 1)]
         x = tuple(constant * c / grid.x.axis.h**2 for c in self._weights)
         y = tuple(constant * c / grid.y.axis.h**2 * is_2d for c in self._weights)
         return Stencil(x, y, tuple(-offset for offset in rows), tuple(rows), 2 * math.fsum(x + y))
 
     def _band(self, part: AxisPart) -> Array:
-        """Of Δ_h along one axis."""
+        """Return the rows of Δ_h along one axis."""
         p, cells = len(self._weights), part.axis.cells
         band = np.zeros((part.size, 2 * p + 1))
         for k, c in enumerate(self._weights, 1):

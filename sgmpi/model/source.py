@@ -26,7 +26,7 @@ class Moment(NamedTuple):
 
 
 def timetable_of(model: Model, stages: int) -> Timetable:
-    """For a scheme with so many stages in a step. Not collective, but the same on all ranks."""
+    """Return the timetable for a step of so many stages. It is the same on all ranks."""
     case, grid, terms = model.case, model.grid, model.case.changing_terms
     width, height = grid.x.sizes[0], grid.y.sizes[0]
     inside = [term for term in terms if term not in case.boundary_data]
@@ -38,6 +38,13 @@ def timetable_of(model: Model, stages: int) -> Timetable:
         is_uniform = term is case.equation.forcing and term.uses == {"t"}
         values += 0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height)
     return Timetable(grid.comm, terms, stages * values)
+
+
+class Drive(NamedTuple):
+    """The source as the loops read it: `values`, plus a uniform part times `share`."""
+
+    values: Array
+    share: Array | None
 
 
 class Source:
@@ -56,11 +63,11 @@ class Source:
     ) -> None:
         self._model, self._timetable, self._clock = model, timetable, clock
         layout, medium = model.layout, model.medium
-        self._drive = drive = medium.forcing
-        self._drive_varies = bool(drive.at) and uses(model.case.equation.forcing) != {"t"}
-        self._is_refilled = is_noisy or self._drive_varies
+        self._forcing = forcing = medium.forcing
+        self._forcing_varies = bool(forcing.at) and uses(model.case.equation.forcing) != {"t"}
+        self._is_refilled = is_noisy or self._forcing_varies
 
-        self._steady = layout.coefficient(medium.cut(drive.first), whole=bool(model.inflows))
+        self._steady = layout.coefficient(medium.cut(forcing.first), whole=bool(model.inflows))
         rim = [np.zeros(0, np.int64), *disturbed]
         for inflow in model.inflows:
             if inflow.moving:
@@ -68,34 +75,34 @@ class Source:
             else:
                 data = inflow.alpha * inflow.data(np.zeros(1))
                 self._steady.flat[inflow.offsets] += inflow.factors[:, None] * data
-        self.share = model.share
-        """The factor of the part that is uniform. Kernels are spared reading it for nothing."""
-        if model.share is not None and (self._drive_varies or not drive.at):
-            self.share = layout.coefficient(0.0)
+        share = model.share
+        if share is not None and (self._forcing_varies or not forcing.at):
+            share = layout.coefficient(0.0)  # There is no uniform part, so spare the loops a field.
         self._rim = np.concatenate(rim)
         self.values = self._steady
-        if is_noisy or self._rim.size or self._drive_varies:
-            is_whole = is_noisy or self._rim.size or len(self._steady) > 1 or not drive.is_flat
+        if is_noisy or self._rim.size or self._forcing_varies:
+            is_whole = is_noisy or self._rim.size or len(self._steady) > 1 or not forcing.is_flat
             self.values = layout.coefficient(0.0, whole=bool(is_whole))
             self.values[...] = self._steady
         if not self._is_refilled:
             self._steady = self.values.flat[self._rim]
+        self.drive = Drive(self.values, share)
 
     def uniform(self, moment: Moment) -> Array:
         """The table of the part of F that is the same at all nodes."""
-        if self._drive.at is None or self._drive_varies:
+        if self._forcing.at is None or self._forcing_varies:
             return np.zeros(1)
-        drive = self._model.at(self._drive, moment.forcing)
-        return self._timetable.table((), lambda steps: drive(steps).ravel())
+        forcing = self._model.at(self._forcing, moment.forcing)
+        return self._timetable.table((), lambda steps: forcing(steps).ravel())
 
     def renewal(self, moment: Moment) -> Task | None:
-        """Brings `values` up to date for this stage, redoing only what changes."""
+        """Return a Task that brings `values` up to date for this stage, if anything changes."""
         model, tasks = self._model, []
         if self._is_refilled:
-            table = np.zeros((1, 1, model.layout.pitch))
-            if self._drive_varies:
-                fill = model.at(self._drive, moment.forcing)
-                table = self._timetable.coefficient(model.layout, self._drive.is_flat, fill)
+            table = model.layout.coefficient(0.0)[None]
+            if self._forcing_varies:
+                fill = model.at(self._forcing, moment.forcing)
+                table = self._timetable.coefficient(model.layout, self._forcing.is_flat, fill)
             tasks.append(refilling(self.values, table, self._clock, self._steady))
         elif self._rim.size:
             tasks.append(Task(_reset, _Reset(self.values.ravel(), self._rim, self._steady)))

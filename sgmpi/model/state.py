@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,33 +20,39 @@ class Snapshot:
     """A state on one rank's own nodes, with NaN outside the region."""
 
     fields: Mapping[str, Array]
+    """u, v and the loads' charges."""
     step: int = 0
     budget: tuple[float, ...] = ()
+    history: Mapping[str, Array] = field(default_factory=dict)
+    """Further fields that the scheme keeps between steps. It can start without them."""
 
     def copy(self) -> Snapshot:
-        return replace(self, fields={name: f.copy() for name, f in self.fields.items()})
+        fields, history = ({n: f.copy() for n, f in d.items()} for d in (self.fields, self.history))
+        return replace(self, fields=fields, history=history)
 
     def as_start(self) -> Snapshot:
-        """For a new run: with no history, and with the clock and the budget at 0."""
-        return Snapshot({name: field for name, field in self.fields.items() if name != "d"})
+        """Return the start of a new run: no history, and the clock and the budget at 0."""
+        return Snapshot(self.fields)
 
 
 class State:
     """One rank's part. Kernels hold these arrays, so they are changed in place."""
 
-    def __init__(self, layout: Layout, more: Iterable[str], outside: Any) -> None:
-        """`more` names its fields besides u and v: the loads' charges, and a scheme's history.
+    def __init__(
+        self, layout: Layout, charges: Iterable[str], history: Sequence[str], outside: Any
+    ) -> None:
+        """`charges` and `history` name its fields besides u and v.
 
         `outside` marks the owned nodes that are no part of the problem, or is None.
         """
-        self.layout, self._outside = layout, outside
-        self.fields = {name: layout.field() for name in ("u", "v", *more)}
+        self.layout, self._outside, self._history = layout, outside, history
+        self.fields = {name: layout.field() for name in ("u", "v", *charges, *history)}
         self.u, self.v = self.fields["u"], self.fields["v"]
         self.clock = np.zeros(1, np.int64)
         """The number of the step."""
         self.budget = np.zeros(3)
         """This rank's share of the work and the losses, summed from the start."""
-        self.nodes = {name: field[layout.owned] for name, field in self.fields.items()}
+        self.nodes = {name: values[layout.owned] for name, values in self.fields.items()}
         """Views of the owned nodes."""
 
     @property
@@ -59,14 +65,16 @@ class State:
         return nodes if self._outside is None else np.where(self._outside, np.nan, nodes)
 
     def snapshot(self) -> Snapshot:
-        """Its fields may change with the next step."""
+        """Return views of the present state. Copy them before the next step."""
         fields = {name: self.shown(name) for name in self.nodes}
-        return Snapshot(fields, self.step, tuple(self.budget.tolist()))
+        history = {name: fields.pop(name) for name in self._history}
+        return Snapshot(fields, self.step, tuple(self.budget.tolist()), history)
 
     def load(self, snapshot: Snapshot) -> None:
-        """The ghosts are left for the scheme to fill."""
-        for name in snapshot.fields.keys() & self.nodes.keys():
-            self.nodes[name][...] = snapshot.fields[name]
+        """Copy a snapshot in. The ghosts are left for the scheme to fill."""
+        given = {**snapshot.fields, **snapshot.history}
+        for name in given.keys() & self.nodes.keys():
+            self.nodes[name][...] = given[name]
             if self._outside is not None:
                 self.nodes[name][self._outside] = 0.0
         self.clock[0], self.budget[:] = snapshot.step, (*snapshot.budget, 0.0, 0.0, 0.0)[:3]

@@ -54,7 +54,7 @@ class Timetable:
     def coefficient(self, layout: Layout, is_flat: bool, fill: Fill) -> Array:
         """A table of coefficients, for which `fill` gives the owned nodes and one layer more."""
         rows, columns = layout.window(1)
-        shape = (1 if is_flat else layout.height, layout.pitch)
+        shape = (1, layout.shape[1]) if is_flat else layout.shape
         return self.table(shape, fill, (slice(None) if is_flat else rows, columns))
 
     def prepare(self, step: int, stop: int) -> int:
@@ -93,7 +93,7 @@ class Timetable:
 
 
 def refilling(values: Array, table: Array, clock: Indices, steady: Array | None = None) -> Task:
-    """Sets a coefficient to a table's present entry, plus `steady`."""
+    """Return a Task that sets a coefficient to a table's present entry, plus `steady`."""
     steady = np.zeros((1, values.shape[1])) if steady is None else steady
     return Task(_refill, _Refill(values, steady, table, clock))
 

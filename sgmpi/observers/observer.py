@@ -8,6 +8,14 @@ from typing import Protocol
 from sgmpi.model.state import State
 
 
+class Stepper(Protocol):
+    """What an observer may know of a scheme. schemes/scheme.py describes these."""
+
+    state: State
+    has_stability_limit: bool
+    smallest_field: float
+
+
 class Observer(Protocol):
     def next_step(self, step: int) -> float:
         """The first step from `step` on that it wants to see, or infinity. Alike on all ranks."""

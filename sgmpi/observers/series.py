@@ -8,34 +8,36 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.errors import CaseError, SgmpiError, SolverError
+from sgmpi.backends.cpu.energy import INTEGRALS, Field, integrate
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
 from sgmpi.model.loads import stored_energy
-from sgmpi.model.state import State
-from sgmpi.observers.energy import INTEGRALS, integrating
 from sgmpi.observers.measures.formulas import Fields
 from sgmpi.observers.measures.values import Measures
+from sgmpi.observers.observer import Stepper
 from sgmpi.observers.probes import Probes
 
-# The energy of a ripple this small, relative to the phase, is lost in the rounding of u.
 _RIPPLE = 3e-9
-_TOTALS = INTEGRALS + 4
-"""With the state's budget, and the loads' energy."""
+"""The energy of a ripple this small, relative to the phase, is lost in the rounding of u."""
+_TOTALS = (*INTEGRALS, "work", "dissipated", "load_heat", "load_energy")
 
 
 class Series:
     """Making one, and every method, is collective."""
 
-    def __init__(self, model: Model, state: State) -> None:
-        case, grid = model.case, model.grid
+    def __init__(self, model: Model, scheme: Stepper) -> None:
+        case, grid, state = model.case, model.grid, scheme.state
         self._model, self._case, self._grid, self._state = model, case, grid, state
-        self._phi = model.coefficient(model.medium.phi) if model.medium.phi.at else model.phi
-        self._phi_at = model.at(model.medium.phi, 0.0) if model.medium.phi.at else None
+        self._may_blow_up = scheme.has_stability_limit
+        # The scheme's own strengths are those of some time within a step.
+        self._strengths = {key: model.coefficient(c) for key, c in model.changing_strengths.items()}
+        self._field = Field(state.u, state.v, model.coefficients(self._strengths), model.share)
         points = case.output.probes
         self._probes = Probes(points, grid, model.outside) if points else None
-        self._sums = np.zeros(_TOTALS + 2 * len(case.output.probes))
-        self._integrate = integrating(model, state, self._phi, self._sums)
+        self._sums = np.zeros(len(_TOTALS) + 2 * len(case.output.probes))
+        self._integrate = Task(integrate, (self._field, self._sums))
         self._measures = Measures(case.measures, self.fields) if case.measures else None
         self._exact = {}
         if case.exact:
@@ -46,56 +48,48 @@ class Series:
     @cached_property
     def fields(self) -> Fields:
         with together(self._grid.comm):
-            fields = Fields(self._model, self._state, self._phi)
+            fields = Fields(self._model, self._state, self._field)
         return fields
 
     def measure(self, measures: Measures | None = None) -> list[float]:
-        """These, which are made from `fields`, or else the case's own."""
-        if self._phi_at:
-            self._renew_phi(SolverError if self._state.step else CaseError)
+        """Return the values of these measures, which are made from `fields`, or the case's own."""
+        self._renew_strengths()
         measures = measures or self._measures
         assert measures
         return measures.values()
 
     def row(self) -> dict[str, Any]:
-        """The energy, its budget, the means, the probes, the measures and the errors. The first
-        four take one reduction. `energy_scale` is E taken with |φ|.
+        """Return the energy, its budget, the means, the probes, the measures and the errors.
+
+        The first four take one reduction. `energy_scale` is E with |φ V| in place of φ V.
         """
         state, sums, area = self._state, self._sums, self._model.area
         kind = SolverError if state.step else CaseError
-        if self._phi_at:
-            self._renew_phi(kind)
+        self._renew_strengths()
         self._integrate()
-        first = _TOTALS
-        sums[INTEGRALS : first - 1] = state.budget
-        sums[first - 1] = stored_energy(self._model.loads, state)
+        first = len(_TOTALS)
+        sums[len(INTEGRALS) : first] = *state.budget, stored_energy(self._model.loads, state)
         if probes := self._probes:
             at_probes = probes.sample(state.nodes["u"]) + probes.jumps
             sums[first:] = np.append(at_probes, probes.sample(state.nodes["v"]))
-        totals = self._grid.add_up(sums)
-        kinetic, gradient, potential, unsigned, u, v, work, dissipated, heat, stored = totals[
-            :first
-        ]
-        ripple = _RIPPLE * max(1.0, abs(u / area))
+        total = dict(zip(_TOTALS, self._grid.add_up(sums), strict=False))
+        motion, stored = total["kinetic"] + total["gradient"], total["load_energy"]
+        ripple = _RIPPLE * max(1.0, abs(total["u"] / area))
         row: dict[str, Any] = {
             "time": self._case.time_at(state.step),
-            "energy": kinetic + gradient + potential + stored,
-            "energy_scale": kinetic + gradient + unsigned + stored + area * ripple * ripple,
-            "kinetic": kinetic,
-            "gradient": gradient,
-            "potential": potential,
-            "work": work,
-            "dissipated": dissipated,
-            "mean_u": u / area,
-            "mean_v": v / area,
+            "energy": motion + total["potential"] + stored,
+            "energy_scale": motion + total["unsigned_potential"] + stored + area * ripple * ripple,
+            **{n: total[n] for n in ("kinetic", "gradient", "potential", "work", "dissipated")},
+            "mean_u": total["u"] / area,
+            "mean_v": total["v"] / area,
         }
         if self._case.loads:
-            row |= {"load_heat": heat, "load_energy": stored}
+            row |= {"load_heat": total["load_heat"], "load_energy": stored}
         if not math.isfinite(sum(row.values())):
             message = f"the energy at t = {row['time']:.10g} is not finite: the field is too large"
             if state.step and self._case.equation.potential:
                 message += ". A potential with no lower bound lets it run away"
-            if state.step and self._case.scheme.kind == "explicit":
+            if state.step and self._may_blow_up:
                 message += f". If it should not be, time.dt = {self._case.dt:.6g} is too long"
             raise kind(message)
         if probes:
@@ -107,14 +101,15 @@ class Series:
         except CaseError as error:
             raise kind(str(error)) from None
 
-    def _renew_phi(self, kind: type[SgmpiError]) -> None:
-        assert self._phi_at
-        with together(self._grid.comm):
-            try:
-                values = self._phi_at(np.array([float(self._state.step)]))[0]
-            except CaseError as error:
-                raise kind(str(error)) from None
-        self._model.layout.nodes_of(self._phi, 1)[...] = values
+    def _renew_strengths(self) -> None:
+        model, step = self._model, self._state.step
+        for key, strength in model.changing_strengths.items():
+            with together(self._grid.comm):
+                try:
+                    values = model.at(strength, 0.0)(np.array([float(step)]))[0]
+                except CaseError as error:
+                    raise (SolverError if step else CaseError)(str(error)) from None
+            model.layout.nodes_of(self._strengths[key], 1)[...] = values
 
     def _errors(self, time: float) -> dict[str, float]:
         """The l² errors, and the largest error of u."""

@@ -22,8 +22,6 @@ from sgmpi.output.layout import Identity
 from sgmpi.output.shared import SharedFile
 
 FORMAT, VERSION = "sgmpi-checkpoint", 1
-FIELDS = ("u", "v", "d")
-"""d is the first guess for the next step's u⁺ - u, which only the implicit scheme has."""
 
 
 @dataclass(frozen=True)
@@ -37,16 +35,6 @@ class Header:
     field_digests: Mapping[str, str]
 
 
-def checkpoint_size(case: Case) -> int:
-    fields = len(FIELDS) - (case.scheme.kind == "explicit") + len(case.charges)
-    return 8 * fields * case.nodes + 10_000
-
-
-def checkpoint_seconds(case: Case) -> float:
-    """A guess at how long writing one takes: on a slow disk, of 50 MB/s."""
-    return checkpoint_size(case) / 50e6
-
-
 def write_checkpoint(
     path: Path,
     comm: Comm,
@@ -56,7 +44,7 @@ def write_checkpoint(
     corner: tuple[int, int],
 ) -> None:
     """Write aside, sync and rename, so that the one before stays good until then. Collective."""
-    fields, step = state.fields, state.step
+    fields, step = {**state.fields, **state.history}, state.step
     digests, budgets = (
         _digests(fields, corner, comm),
         comm.allgather(state.budget[: 2 + bool(case.loads)]),
@@ -115,7 +103,8 @@ class Checkpoint:
         budgets = np.array(self.header.budgets)
         is_alike = len(budgets) == comm.size
         budget = budgets[comm.rank] if is_alike else budgets.sum(axis=0) * (comm.rank == 0)
-        return Snapshot(fields, self.header.step, tuple(budget.tolist()))
+        own = {name: fields.pop(name) for name in ("u", "v", *self.case.charges)}
+        return Snapshot(own, self.header.step, tuple(budget.tolist()), history=fields)
 
     def verify(self, comm: Comm) -> None:
         """Check the fields against their checksums. Collective."""

@@ -15,19 +15,20 @@ from sgmpi.grid.partition import check_indices, largest_block
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.earlier import verify_last_state
 from sgmpi.inputs.inheritance import Inheritance, inheritance_from
-from sgmpi.inputs.materials import has_conductances, medium_of
+from sgmpi.inputs.materials import medium_of
 from sgmpi.machine.memory import first_host, return_freed_memory
 from sgmpi.machine.parallel import ClosedTogether, Comm, on_root, together
+from sgmpi.machine.petsc_log import stage
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot
 from sgmpi.observers.cautions.watch import Cautions
 from sgmpi.observers.series import Series
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes
-from sgmpi.running.footprint import likely_method, memory_needed
+from sgmpi.running.footprint import memory_needed
 from sgmpi.running.loop import Loop
-from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
-from sgmpi.schemes.scheme import margin_of, scheme_for
+from sgmpi.schemes.needs import needs_of
+from sgmpi.schemes.scheme import margins_of, scheme_for
 
 Start = Callable[[Block], Snapshot | None]
 """Gives the state of this rank's block, or None for the case's initial data. Collective."""
@@ -54,7 +55,8 @@ class Integrator(ClosedTogether):
         self.case, self.comm = case, comm
         self.grid = Grid(case, comm)
         try:
-            self._set_up(start, stored)
+            with stage("Set-up"):
+                self._set_up(start, stored)
         except SgmpiError:
             self.close()
             raise
@@ -63,12 +65,8 @@ class Integrator(ClosedTogether):
 
     def _set_up(self, start: Start | None, stored: Mapping[str, str] | None) -> None:
         case, comm = self.case, self.comm
-        margin = margin_of(case, self.grid)
-        # The sweeps of `matrix-free` need the edges of their own, deeper halo.
-        is_swept = has_conductances(case) and case.scheme.kind == "implicit"
-        inputs = Inputs(
-            case, self.grid.block, DEEPEST_HALO[case.dimensions] if is_swept else margin
-        )
+        margin, depth = margins_of(case, self.grid)
+        inputs = Inputs(case, self.grid.block, depth)
         inherited = Inheritance()
         if earlier := case.initial.earlier:
             inherited = on_root(comm, lambda: inheritance_from(earlier, stored))
@@ -79,10 +77,10 @@ class Integrator(ClosedTogether):
         self.model = Model(case, self.grid, margin, medium, drawn)
         self.scheme = scheme_for(self.model)
         self.state = self.scheme.state
-        self._cautions = Cautions(self.model, self.state)
+        self._cautions = Cautions(self.model, self.scheme)
         self.loop = Loop(self.scheme, comm, [self._cautions])
         self.advance_to = self.loop.advance
-        self.series = Series(self.model, self.state)
+        self.series = Series(self.model, self.scheme)
         self.row = self.series.row
 
         snapshot = start(self.grid.block) if start else None
@@ -144,7 +142,7 @@ def _check_held_arrays(case: Case, comm: Comm) -> None:
 
 
 def _check_size(case: Case, comm: Comm) -> None:
-    nx, ny, method = case.x.nodes, case.y.nodes, likely_method(case, comm.size)
+    nx, ny, method = case.x.nodes, case.y.nodes, needs_of(case, comm.size).solver
     check_indices(nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max, case.scheme.reach)
     width, height = largest_block(nx, ny, comm.size, case.scheme.reach)
     host = first_host(comm)

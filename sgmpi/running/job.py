@@ -13,21 +13,21 @@ from typing import Any
 from sgmpi.case import Case
 from sgmpi.case.messages import show
 from sgmpi.errors import OutputError, SgmpiError
-from sgmpi.grid.blocks import Costs
+from sgmpi.grid.costs import Costs
 from sgmpi.machine.memory import peak_memory
 from sgmpi.machine.parallel import Comm, StuckError
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.observer import Observer
 from sgmpi.observers.progress import Progress
 from sgmpi.output.budget import Budget
-from sgmpi.output.checkpoint import checkpoint_seconds
 from sgmpi.output.claim import Target, claim
 from sgmpi.output.watch import LostError
 from sgmpi.running.alarms import Checkpointing, Stopping
-from sgmpi.running.footprint import likely_method
+from sgmpi.running.footprint import checkpoint_seconds
 from sgmpi.running.integrator import Integrator
 from sgmpi.running.recorder import Recorder
 from sgmpi.running.storage import Storage
+from sgmpi.schemes.needs import needs_of
 
 _log = logging.getLogger("sgmpi")
 
@@ -71,7 +71,7 @@ class _Job:
 
     def __init__(self, case: Case, comm: Comm, storage: Storage | None, stop: Stop) -> None:
         self._case, self._comm, self._storage, self._stop = case, comm, storage, stop
-        self._solver: str | None = likely_method(case, comm.size)
+        self._solver: str | None = needs_of(case, comm.size).solver
         self._first = self._step = case.steps
         self._costs = Costs()
         self._stepping = self._output = 0.0
@@ -102,7 +102,7 @@ class _Job:
             return self._stop_in_copying(integrator, storage)
         self._announce(integrator)
         recorder = Recorder(self._case, storage, integrator.row)
-        before = integrator.grid.costs.copy()
+        before = integrator.grid.costs
         try:
             with self._closing_storage(recorder):
                 is_signalled = self._take_steps(integrator, recorder, checkpoint_every, others)

@@ -17,6 +17,7 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.machine.parallel import Comm
+from sgmpi.machine.petsc_log import stage
 from sgmpi.machine.stopping import BATCH_SECONDS
 from sgmpi.observers.observer import Alarm, Observer
 from sgmpi.schemes.scheme import Scheme
@@ -47,7 +48,7 @@ class Loop:
         `after_step` is far cheaper than an observer of every step.
         """
         scheme, state, observers = self._scheme, self._scheme.state, (*self._always, *observers)
-        with _HeldInterrupt() as interrupt:
+        with _HeldInterrupt() as interrupt, stage("Stepping"):
             ending, wanted = self._observe(observers)
             while state.step < last and not ending:
                 steps = int(min(self._batch, min(wanted, last) - state.step))

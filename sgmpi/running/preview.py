@@ -18,12 +18,10 @@ from sgmpi.inputs.materials import medium_of
 from sgmpi.machine.libraries import index_limit
 from sgmpi.model.medium import Bounds, check_region
 from sgmpi.model.potential_tree import tree_of
-from sgmpi.output.checkpoint import checkpoint_size
 from sgmpi.output.layout import results_size
 from sgmpi.output.schedule import Schedule
-from sgmpi.running.footprint import likely_method, memory_needed
-from sgmpi.schemes.explicit.splitting import check_stability
-from sgmpi.schemes.implicit.matrix import StepMatrix
+from sgmpi.running.footprint import checkpoint_size, memory_needed
+from sgmpi.schemes.needs import check_time_step, needs_of
 
 # The grid is checked in tiles of this side, and at most this many along each axis.
 _TILE, _MOST_TILES = 1024, 5
@@ -32,17 +30,11 @@ _TILE, _MOST_TILES = 1024, 5
 def preview(case: Case, ranks: int) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
-    check_indices(nx, ny, ranks, likely_method(case, ranks), index_limit(), case.scheme.reach)
+    check_indices(nx, ny, ranks, needs_of(case, ranks).solver, index_limit(), case.scheme.reach)
     schedule = Schedule.of(case)
     bounds = _check_values(case)
     check_damping(case, bounds.beta)
-    solver, warnings = None, list(case.notes)
-    if case.scheme.kind == "explicit":
-        check_stability(case, bounds)
-    else:
-        matrix = StepMatrix.of(case, ranks, bounds)
-        solver = matrix.resolve(case.solver.method)
-        warnings += matrix.warnings(case.dt)
+    warnings = [*case.notes, *check_time_step(case, ranks, bounds)]
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks, case.scheme.reach)
@@ -54,7 +46,7 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
         "partition": list(partition_of(case, ranks)),
         "block": list(block),
         "scheme": asdict(case.scheme),
-        "solver": solver,
+        "solver": needs_of(case, ranks, bounds).solver,
         "steps": case.steps,
         "time": case.end,
         "frames": len(schedule.frames),

@@ -9,6 +9,7 @@ from typing import Any
 
 from sgmpi.case import Case
 from sgmpi.case.series import holds
+from sgmpi.machine.petsc_log import stage
 from sgmpi.model.state import State
 from sgmpi.output.budget import Budget
 from sgmpi.output.schedule import Schedule
@@ -39,7 +40,11 @@ class Recorder:
         return self._schedule.next_row(step)
 
     def observe(self, state: State) -> bool:
-        began, step, storage = perf_counter(), state.step, self._storage
+        with self.timed():
+            return self._record(state)
+
+    def _record(self, state: State) -> bool:
+        step, storage = state.step, self._storage
         row = self._row()
         self.budget.add(row)
         if self._stop_when and self._stops(step, row):
@@ -54,7 +59,6 @@ class Recorder:
                     self.is_ended, self.stop_time, self.is_cut_short = False, None, True
             if self.is_ended or (self._schedule.has_frame(step) and not self.is_cut_short):
                 storage.writer.add_frame(step, state.snapshot().fields)
-        self.seconds += perf_counter() - began
         return self.is_ended or self.is_cut_short
 
     def _stops(self, step: int, row: Mapping[str, Any]) -> bool:
@@ -80,5 +84,6 @@ class Recorder:
     @contextmanager
     def timed(self) -> Iterator[None]:
         began = perf_counter()
-        yield
+        with stage("Output"):
+            yield
         self.seconds += perf_counter() - began

@@ -21,9 +21,7 @@ def set_fields(run: Integrator, given: Mapping[str, Any]) -> None:
     comm, grid, state = run.comm, run.grid, run.state
     given = _agreed(run, given)
     energy, before, fields = run.row()["energy"], state.snapshot().copy(), run.series.fields
-    is_free = np.outer(grid.y.is_free, grid.x.is_free)
-    is_free &= True if run.model.outside is None else ~run.model.outside
-    changed = dict(before.fields)
+    is_free, changed = run.model.is_free(), dict(before.fields)
     with together(comm):
         for name, value in given.items():
             if isinstance(value, np.ndarray | list | tuple):
@@ -39,9 +37,7 @@ def set_fields(run: Integrator, given: Mapping[str, Any]) -> None:
                 x, y = grid.x.coordinates[i], grid.y.coordinates[j]
                 raise CaseError(f"set({name}): the value at x = {x:.6g}, y = {y:.6g} is not finite")
             changed[name] = np.where(is_free, values, changed[name])
-    if "d" in changed:
-        changed["d"] = np.where(is_free, changed["v"] * run.case.dt, changed["d"])
-    run.scheme.start(replace(before, fields=changed))
+    run.scheme.start(replace(before, fields=changed, history={}))
     try:
         work = run.row()["energy"] - energy
     except SgmpiError:

@@ -20,7 +20,7 @@ from sgmpi.machine.stopping import Stop
 from sgmpi.model.state import Snapshot
 from sgmpi.output import layout
 from sgmpi.output.budget import Budget
-from sgmpi.output.checkpoint import Checkpoint, checkpoint_size, write_checkpoint
+from sgmpi.output.checkpoint import Checkpoint, write_checkpoint
 from sgmpi.output.claim import Target
 from sgmpi.output.copying import copy_saved, take_up, unfinished_path
 from sgmpi.output.files import (
@@ -39,6 +39,7 @@ from sgmpi.output.results import StoredRun
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 from sgmpi.output.writer import ResultsWriter
+from sgmpi.running.footprint import checkpoint_size
 from sgmpi.running.integrator import Integrator
 from sgmpi.running.resuming import case_to_resume, refuse_changes, require_resumable
 

@@ -6,9 +6,11 @@ from typing import Protocol
 
 from sgmpi.case import Case
 from sgmpi.grid.blocks import Grid
+from sgmpi.inputs.materials import has_conductances
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot, State
 from sgmpi.schemes.explicit.step import Explicit, stages_per_pass
+from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
 from sgmpi.schemes.implicit.step import Implicit
 
 
@@ -18,9 +20,14 @@ class Scheme(Protocol):
     state: State
     solver: str | None
     """The linear solver that it uses, if any."""
+    preconditioner: str | None
     warnings: list[str]
     is_slow: bool
     """Whether `--solver auto` would be several times faster."""
+    has_stability_limit: bool
+    """Whether a dt that is too long makes the field blow up."""
+    smallest_field: float
+    """Steps are not solved for a field that stays below this size."""
 
     def start(self, snapshot: Snapshot) -> float:
         """Take this state. Returns the largest change that the Dirichlet data made to its u."""
@@ -32,11 +39,15 @@ class Scheme(Protocol):
         """
 
 
-def margin_of(case: Case, grid: Grid) -> int:
-    """The layers of ghosts that the fields of the case's scheme have."""
-    return grid.reach * (stages_per_pass(case, grid) if case.scheme.kind == "explicit" else 1)
+def margins_of(case: Case, grid: Grid) -> tuple[int, int]:
+    """Return the layers of ghosts that the scheme's fields need, and its Medium. Collective."""
+    if case.scheme.kind == "explicit":
+        margin = grid.reach * stages_per_pass(case, grid)
+        return margin, margin
+    # Chebyshev's sweeps need the edges of their own, deeper halo.
+    return grid.reach, DEEPEST_HALO[case.dimensions] if has_conductances(case) else grid.reach
 
 
 def scheme_for(model: Model) -> Scheme:
-    """Collective."""
+    """Set up the scheme that the model's case asks for. Collective."""
     return Explicit(model) if model.case.scheme.kind == "explicit" else Implicit(model)

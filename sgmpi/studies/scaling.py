@@ -7,7 +7,6 @@ import os
 import socket
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from time import perf_counter
 
@@ -29,6 +28,7 @@ COLUMNS = (
     *("kernel_seconds", "exchange_seconds", "reduction_seconds", "ksp_seconds"),
     *("inner_iterations", "exchanges", "reductions"),
     *("nx", "ny", "dt", "steps", "repeats", "hosts", "ranks_per_core", "scheme"),
+    "preconditioner",
 )
 WARM_UP = 3
 """Steps before the timing: they touch the memory, and give the first guess its history."""
@@ -109,16 +109,18 @@ def _measure(case: Case, steps: int, repeats: int, comm: Comm) -> Row:
             "seconds_min": samples[0]["seconds_per_step"],
             "seconds_max": samples[-1]["seconds_per_step"],
             "solver": integrator.scheme.solver,
+            "preconditioner": integrator.scheme.preconditioner,
         }
 
 
 def _time_steps(integrator: Integrator, steps: int) -> Row:
     """Per step, and as the mean over the ranks, which their messages keep together."""
-    comm, costs = integrator.comm, integrator.grid.costs
+    comm = integrator.comm
 
     def totals() -> dict[str, float]:
+        costs = integrator.grid.costs
         counts = {"iterations": costs.outer, "inner_iterations": costs.inner}
-        return asdict(costs) | counts | {"seconds_per_step": perf_counter()}
+        return costs._asdict() | counts | {"seconds_per_step": perf_counter()}
 
     comm.Barrier()
     before = totals()

@@ -9,8 +9,8 @@ from sgmpi.case.formulas.operations import FUNCTIONS
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
-from sgmpi.jit.vectors import load, store
-from sgmpi.model.potential import height, quotient
+from sgmpi.jit.vectors import filled, load, store
+from sgmpi.model.potential import Term, mean_restoring_force, potential_energy
 from sgmpi.model.potential_tree import tree_of
 
 JUMPY = {"abs", "sign", "floor", "ceil", "heaviside"}
@@ -34,9 +34,10 @@ KINKED += ["where(u > 0 and u <= 0.5 or not u != 7, u^2, -u)", "(u < 0.1) + (u >
 @kernel
 def _evaluate(arguments):
     tree, u, d, values, quotients = arguments
+    term = Term(filled(1.0), tree, None)
     for i in range(0, u.size, LANES):
-        store(values, i, height(tree, load(u, i)))
-        store(quotients, i, quotient(tree, load(u, i), load(d, i), False)[0])
+        store(values, i, potential_energy(term, load(u, i)))
+        store(quotients, i, mean_restoring_force(term, load(u, i), load(d, i), False)[0])
 
 
 def compiled(text, u, d):

@@ -10,6 +10,7 @@ from plain_scheme import PlainScheme
 from solving import box
 
 import sgmpi
+from sgmpi.backends.cpu.stencil import gradient_squared, laplacian
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
 from sgmpi.inputs.block import Inputs
@@ -18,9 +19,9 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import load, store
-from sgmpi.model.operator import Operator, gradient_squared, laplacian
+from sgmpi.model.assembly import assemble
+from sgmpi.model.operator import Operator
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit.assembly import assemble
 
 QUICK = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
@@ -78,7 +79,7 @@ def test_the_matrix_is_that_of_the_plain_scheme(tables):
     with Integrator(case, MPI.COMM_SELF) as integrator:
         model, grid, matrix = integrator.model, integrator.grid, integrator.scheme.matrix
         every = np.arange(plain.u.size, dtype=np.int32).tolist()
-        found = assemble(model, model.operator, matrix, matrix.shift(model.beta))
+        found = assemble(model, model.operator, matrix.coupling, matrix.shift(model.beta), 1.0)
         found = found.getValues(every, every, np.empty((len(every),) * 2))
     w = np.outer(grid.y.weights, grid.x.weights).reshape(-1, 1) / (case.x.h * case.y.h)
     free = np.ix_(*[plain.fixed.ravel() == 0] * 2)

@@ -7,7 +7,7 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import load, store
-from sgmpi.model.potential import quotient
+from sgmpi.model.potential import Term, mean_restoring_force
 
 EPS = np.finfo(float).eps
 
@@ -16,7 +16,7 @@ EPS = np.finfo(float).eps
 def _quotients(arguments):
     u, d, values, changes = arguments
     for i in range(0, u.size, LANES):
-        value, change = quotient(None, load(u, i), load(d, i), True)
+        value, change = mean_restoring_force(Term(1.0, None, None), load(u, i), load(d, i), True)
         store(values, i, value)
         store(changes, i, change)
 

@@ -290,7 +290,7 @@ def test_a_new_start_forgets_the_last(comm):
         assert integrator.cautions() == []
         integrator.start(fast)
         assert len(integrator.cautions()) == 1
-        fast.fields["v"][...] = fast.fields["d"][...] = 0
+        fast.fields["v"][...] = fast.history["d"][...] = 0
         integrator.start(fast)
         integrator.advance_to(50)
         assert integrator.cautions() == []

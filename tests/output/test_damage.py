@@ -11,7 +11,7 @@ from output.runs import assert_same, small, snapshot, stopping_at
 from support import ROOT, run_python
 
 import sgmpi
-from sgmpi.output.checkpoint import FIELDS, Checkpoint
+from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.output.results import StoredRun
 
 
@@ -30,7 +30,7 @@ def test_a_flipped_bit_anywhere_in_a_checkpoint_is_found_or_harmless(results, co
     def state(path):
         with closing(Checkpoint(path)) as checkpoint:
             checkpoint.verify(comm)
-            return checkpoint.header, [checkpoint.fields[n][...].tobytes() for n in FIELDS]
+            return checkpoint.header, [checkpoint.fields[n][...].tobytes() for n in "uvd"]
 
     path = results.with_name("a.checkpoint.h5")
     good, data, refused = state(path), path.read_bytes(), 0

@@ -95,6 +95,8 @@ def test_a_wavefront_gives_the_bits_of_single_stages(cells, space, time, sides, 
 def test_an_explicit_batch_has_few_exchanges_and_no_reduction(comm):
     case = box((400,), dt=1e-3, equation={"forcing": "sin(t)"}, scheme={"kind": "explicit"})
     with Integrator(sgmpi.load_case(case), comm) as integrator:
+        before = integrator.grid.costs
         integrator.scheme.advance(120)
-        assert integrator.grid.costs.reductions == 0
-        assert integrator.grid.costs.exchanges <= (120 if comm.size == 1 else 21)
+        spent = integrator.grid.costs.since(before)
+        assert spent.reductions == 0
+        assert 20 <= spent.exchanges <= (120 if comm.size == 1 else 21)

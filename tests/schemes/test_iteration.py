@@ -18,7 +18,7 @@ from sgmpi.jit.tasks import Task
 from sgmpi.machine import libraries
 from sgmpi.machine.memory import peak_memory
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit import cg_amg as amg
+from sgmpi.schemes.implicit import options as amg
 from sgmpi.schemes.implicit import step
 from sgmpi.schemes.implicit.iteration import iteration
 from sgmpi.schemes.implicit.matrix import StepMatrix
@@ -49,13 +49,13 @@ def test_it_contracts_up_to_the_papers_bound(beta, phi, fraction, solver, comm, 
     *_, limit = itertools.islice(PlainScheme(case).iterates(), 100)
     distances = []
 
-    def solving_exactly(model, matrix, status, residual, by):
+    def solving_exactly(model, status, rule, by):
         def exactly():
             distances.append(np.linalg.norm(start + whole(integrator, "d") - limit))
             status["reduction"] = 1e-6
 
         by = by._replace(task=Task.of_all([Task.python(exactly), by.task]))
-        return iteration(model, matrix, status, residual, by)
+        return iteration(model, status, rule, by)
 
     monkeypatch.setattr(step, "iteration", solving_exactly)
     with Integrator(case, comm) as integrator:
@@ -160,7 +160,7 @@ def test_a_crippled_ksp_never_gives_a_wrong_answer():
 @pytest.mark.mpi
 def test_gamg_serves_where_there_is_no_hypre(monkeypatch):
     monkeypatch.setattr(amg, "has_hypre", lambda: False)
-    assert amg.default_options(matrix_of("ring"))["pc_type"] == "gamg"
+    assert amg.amg_options(matrix_of("ring").condition)["pc_type"] == "gamg"
     assert np.abs(solve("ring", "cg-amg", STIFF).u - solve("ring", "auto", STIFF).u).max() < 1e-8
 
 
@@ -173,7 +173,7 @@ def test_gamg_serves_where_hypre_needs_a_gpu(build, version, expected, monkeypat
     monkeypatch.setattr(amg, "has_hypre", lambda: True)
     monkeypatch.setattr(libraries, "_petsc_header", lambda name: header)
     monkeypatch.setattr(PETSc, "Sys", SimpleNamespace(getVersion=lambda: version))
-    assert amg.default_options(matrix_of("ring"))["pc_type"] == expected
+    assert amg.amg_options(matrix_of("ring").condition)["pc_type"] == expected
 
 
 @pytest.mark.mpi
@@ -243,5 +243,5 @@ def test_a_line_on_one_rank_is_solved_directly_however_stiff():
 
 
 def test_petsc_running_out_of_memory_is_not_blamed_on_its_options():
-    with pytest.raises(MemoryError), amg._petsc_errors(sgmpi.CaseError):
+    with pytest.raises(MemoryError), amg.petsc_errors(sgmpi.CaseError):
         raise PETSc.Error(55)

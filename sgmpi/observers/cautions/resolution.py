@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from sgmpi.backends.cpu.coefficients import row_start
 from sgmpi.case import Array, Expression, uses
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.program import is_random
@@ -17,12 +18,11 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, lane, load, magnitude, total, where_above
-from sgmpi.model.coefficients import row_start
 from sgmpi.model.equation import Model
 from sgmpi.model.medium import Conductances
 from sgmpi.model.operator import Weights
-from sgmpi.model.state import State
 from sgmpi.observers.cautions.advice import rounded_down
+from sgmpi.observers.observer import Stepper
 
 _TURN_IN_A_STEP = {2: 0.95, 4: 2.0}
 """By the order in time: in radians, of the phase or of a wave. Errors then reach about 10%."""
@@ -37,8 +37,6 @@ _ROUNDING = 1e-9
 """A change below this share of u may be nothing but rounding."""
 _COARSE_PHASE, _LOST_PHASE = 2.0**26, 2.0**46
 """From here on, a double holds u only to 1e-8 and to 1/64."""
-_UNDERFLOW = 1e-125
-"""The implicit step takes a residual below 1e-140 for 0."""
 
 # The columns of a look. The first are sums, and the rest the greatest sizes. Pairs are for x and y.
 _V1, _V2, _DU2, _DDU2, _DV2, _SUMS = 0, 1, 2, 4, 6, 8
@@ -105,13 +103,13 @@ class Resolution:
     the same on every rank.
     """
 
-    def __init__(self, model: Model, state: State) -> None:
-        self._model, self._case = model, model.case
+    def __init__(self, model: Model, scheme: Stepper) -> None:
+        self._model, self._case, self._scheme = model, model.case, scheme
         self._found = np.zeros(_COLUMNS)
         along_x, along_y, rows = _inner_nodes(model)
         terms = ((along_x, along_y), rows, model.operator.weights, model.layout, self._found)
-        self._look = Task(_look, _Look(state.u, state.v, *terms))
-        has_force = model.bounds.phi > 0 or model.medium.phi.at is not None
+        self._look = Task(_look, _Look(scheme.state.u, scheme.state.v, *terms))
+        has_force = model.bounds.strength > 0 or bool(model.changing_strengths)
         self._wavenumber = _wavenumber(model.case.equation.potential) * has_force
         self._speeds = _speeds(model)
         initial = (model.case.initial.u, model.case.initial.v)
@@ -166,7 +164,7 @@ class Resolution:
                 "in every step. The energy then drifts by more than budget_error shows. Take "
                 f"{'a multiple of 2*pi' if self._wavenumber else 'a constant'} off the initial u"
             )
-        if has_moved and self._case.scheme.kind == "implicit" and 0 < size + move < _UNDERFLOW:
+        if has_moved and 0 < size + move < self._scheme.smallest_field:
             return (
                 f"u stays below {size + move:.2g}, where the squares in a norm underflow and the "
                 "steps are not solved. Scale the problem up"
@@ -213,7 +211,7 @@ class Resolution:
         """Of the waves that hold the kinetic energy. An explicit dt is below their limit anyway."""
         model, peaks, equation = self._model, self._peaks, self._case.equation
         if (
-            self._case.scheme.kind == "explicit"
+            self._scheme.has_stability_limit
             or self._is_rough
             or equation.sigma != 0
             or model.medium.beta.at
@@ -223,7 +221,7 @@ class Resolution:
             return 0.0
         waves = sum(speed * peaks[_DV2 + k] for k, speed in enumerate(self._speeds)) / peaks[_V2]
         is_even = not uses(equation.phi) | uses(equation.inertia)
-        plasma = model.bounds.force if is_even and equation.potential is None else 0.0
+        plasma = model.bounds.force if is_even and [*model.potentials.values()] == [None] else 0.0
         return math.sqrt(max(0.0, waves + plasma - model.bounds.beta * model.bounds.beta / 4))
 
 
@@ -232,7 +230,7 @@ def _inner_nodes(model: Model) -> tuple[Any, Any, Any]:
     grid, layout, weights = model.grid, model.layout, model.operator.weights
     along_x, along_y = (weights.x == grid.x.axis.h)[None] * 1.0, (weights.x > 0)[None] * 1.0
     if model.outside is not None and model.share is not None:
-        inside = np.broadcast_to(model.share, (layout.height, layout.pitch)) > 0
+        inside = np.broadcast_to(model.share, layout.shape) > 0
         along_x, along_y = (
             mask * (inside & np.roll(inside, 1, axis) & np.roll(inside, -1, axis))
             for mask, axis in ((along_x, 1), (along_y, 0))

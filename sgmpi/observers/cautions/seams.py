@@ -58,7 +58,7 @@ def _caution(model: Model, name: str, jump: float, tear: float) -> str:
     turns = (jump - tear) / (2 * math.pi)
     whole = round(turns)
     cure = f"Make u periodic, or set boundary.{name} = "
-    if model.potential is None and abs(turns - whole) < _NEAR and abs(tear) > math.pi:
+    if model.case.equation.potential is None and abs(turns - whole) < _NEAR and abs(tear) > math.pi:
         value = f'{{periodic_jump = "{2 * whole}*pi"}}' if whole else '"periodic"'
         cure = f"Set boundary.{name} = {value}"
     else:

@@ -13,6 +13,7 @@ from sgmpi.observers.cautions.aliasing import BURST, Aliasing, may_alias
 from sgmpi.observers.cautions.pulses import short_pulse
 from sgmpi.observers.cautions.resolution import Resolution
 from sgmpi.observers.cautions.seams import torn_seam
+from sgmpi.observers.observer import Stepper
 
 _LOOKS, _BURSTS = 6, 24
 """In a run. A look costs a short junction about as much as 50 steps, and a large grid as one."""
@@ -26,10 +27,10 @@ _GOLDEN = 0.6180339887498949
 class Cautions:
     """An Observer. Every method is collective, and gives the same on every rank."""
 
-    def __init__(self, model: Model, state: State) -> None:
-        self._model, self._state = model, state
-        self._resolution = Resolution(model, state)
-        self._aliasing = Aliasing(model, state) if may_alias(model) else None
+    def __init__(self, model: Model, scheme: Stepper) -> None:
+        self._model, self._state = model, scheme.state
+        self._resolution = Resolution(model, scheme)
+        self._aliasing = Aliasing(model, scheme.state) if may_alias(model) else None
 
     def start(self) -> None:
         """Forget all that came before the present state. Refuses one that cannot be stepped."""

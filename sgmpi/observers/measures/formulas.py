@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.backends.cpu.energy import Field
 from sgmpi.case import Array
 from sgmpi.case.formulas.evaluation import on_arrays
 from sgmpi.case.formulas.formula import Formula
@@ -18,7 +19,6 @@ from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
-from sgmpi.observers.energy import integrands
 from sgmpi.observers.measures import reckoning as codes
 from sgmpi.observers.measures.reckoning import INSTRUCTION, SPACING, Reckoning, reckon
 from sgmpi.observers.measures.slopes import Slope
@@ -42,9 +42,8 @@ _COMPILED = {
 class Fields:
     """What formulas may know of a state, on this rank's nodes. Not collective."""
 
-    def __init__(self, model: Model, state: State, phi: Array) -> None:
-        self.model, self.state = model, state
-        self._integrands = integrands(model, state, phi, np.zeros(0))
+    def __init__(self, model: Model, state: State, field: Field) -> None:
+        self.model, self.state, self._operands = model, state, field
         self.slopes = [Slope(model, state, axis) for axis in (0, 1)]
         self._stored: dict[str, tuple[Task, Array]] = {}
 
@@ -55,7 +54,7 @@ class Fields:
             (SPACING + int(listed["to"][listed["code"] < codes.STORE].max(initial=0)),)
         )
         slopes = (self.slopes[0].difference, self.slopes[1].difference)
-        return Task(reckon, Reckoning(listed, self._integrands, slopes, registers, *arrays))
+        return Task(reckon, Reckoning(listed, self._operands, slopes, registers, *arrays))
 
     def evaluate(self, program: Program) -> Any:
         """With NumPy, in the least shape that broadcasts."""
@@ -185,7 +184,7 @@ class Assembler:
         else:
             uses = self._graph.steps[position].uses
             rows = layout.height if uses - {"x", "t"} else 1
-            columns = layout.pitch if uses - {"y", "t"} else 1
+            columns = layout.shape[1] if uses - {"y", "t"} else 1
             code = codes.ROW if columns > 1 else codes.NUMBER
             self.add(code, to, self._size, columns * (rows > 1))
             self._given.append((self._graph.program(position), self._size, (rows, columns)))

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.coefficients import over, value_at
+from sgmpi.backends.cpu.energy import Field, energies_at
 from sgmpi.case import Array
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
@@ -26,10 +28,6 @@ from sgmpi.jit.vectors import (
     total,
     where_above,
 )
-from sgmpi.model.coefficients import over, times, weighed
-from sgmpi.model.operator import gradient_squared
-from sgmpi.model.potential import height
-from sgmpi.observers.energy import Integrands
 from sgmpi.observers.measures.slopes import Difference, derivative
 
 STRETCH = 512
@@ -55,7 +53,7 @@ INSTRUCTION = np.dtype(
 
 class Reckoning(NamedTuple):
     instructions: Any
-    field: Integrands
+    field: Field
     slopes: tuple[Difference, Difference]
     registers: Array
     memory: Array
@@ -66,7 +64,7 @@ class Reckoning(NamedTuple):
 
 @kernel
 def reckon(a: Reckoning) -> None:
-    layout = a.field.layout
+    layout = a.field.coefficients.layout
     for k in range(a.sums.size):
         a.sums[k], a.peaks[k] = 0.0, -math.inf
     for j in range(layout.top, layout.top + layout.rows):
@@ -86,12 +84,13 @@ def reckon(a: Reckoning) -> None:
 @inline
 def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
     f, r, code, to = a.field, a.registers, step.code, step.to
-    at = j * f.layout.pitch + i
+    pitch = f.coefficients.layout.pitch
+    at = j * pitch + i
     if code in (U, V, ROW):
         source = f.u if code == U else f.v if code == V else a.memory
         at = step.a + step.b * j + i if code == ROW else at
         for k in range(0, count, LANES):
-            prefetch(source, at + k + f.layout.pitch)
+            prefetch(source, at + k + pitch)
             store(r, to + k, load(source, at + k))
     elif code == NUMBER:
         number = filled(a.memory[0, step.a + step.b * j])
@@ -99,14 +98,12 @@ def _fetch(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
             store(r, to + k, number)
     elif code == DENSITY:
         for k in range(0, count, LANES):
-            u, v = load(f.u, at + k), load(f.v, at + k)
-            twice = times(v, f.mass, j, i + k) * v + gradient_squared(f.alpha, f.u, at + k, u)
-            potential = weighed(times(filled(1.0), f.phi, j, i + k), height(f.potential, u))
-            store(r, to + k, over(0.5 * twice + potential, f.share, j, i + k))
+            kinetic, gradient, potential = energies_at(f, j, i + k)
+            store(r, to + k, over(kinetic + gradient + potential, f.share, j, i + k))
     else:
         difference = a.slopes[code - SLOPE_X]
         for k in range(0, count, LANES):
-            prefetch(f.u, at + k + 2 * f.layout.pitch)
+            prefetch(f.u, at + k + 2 * pitch)
             store(r, to + k, derivative(difference, f.u, at + k))
 
 
@@ -140,22 +137,23 @@ def _compute(r: Array, step: Any, count: int) -> None:
 @inline
 def _keep(a: Reckoning, step: Any, j: int, i: int, count: int) -> None:
     f, r, code, to, source = a.field, a.registers, step.code, step.to, step.a
+    layout, weights = f.coefficients.layout, f.coefficients.weights
     if code == STORE:
         for k in range(0, count, LANES):
-            store(a.memory, to + j * f.layout.pitch + i + k, load(r, source + k))
+            store(a.memory, to + j * layout.pitch + i + k, load(r, source + k))
     elif code == PICK:
         if i <= step.b < i + count:
             a.sums[to] += step.number * r[source + step.b - i]
     elif code == SUM:
         part = filled(0.0)
         for k in range(0, count, LANES):
-            w = times(load(f.weights.x, i + k), f.share, j, i + k)
+            w = load(weights.x, i + k) * value_at(f.share, j, i + k)
             part += where_above(w, 0.0, w * load(r, source + k), 0.0)
-        a.sums[to] += step.number * f.weights.y[j] * total(part)
+        a.sums[to] += step.number * weights.y[j] * total(part)
     else:
         best, check, sign = filled(a.peaks[to]), filled(0.0), step.number
         for k in range(0, count, LANES):
-            w = times(load(f.weights.x, i + k), f.share, j, i + k)
+            w = load(weights.x, i + k) * value_at(f.share, j, i + k)
             value = sign * load(r, source + k)
             check += where_above(w, 0.0, 0.0 * value, 0.0)
             value = where_above(w, 0.0, value, -math.inf)

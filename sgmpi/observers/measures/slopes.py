@@ -51,8 +51,7 @@ class Slope:
         self._part = part = (model.grid.x, model.grid.y)[axis]
         weights = np.array(edge_weights(case.scheme.space_order))
         weights = weights * np.arange(1, weights.size + 1) / (2 * part.axis.h)
-        stride = layout.pitch * (case.dimensions - 1) if axis else 1
-        self.difference = Difference(weights, stride, layout.field())
+        self.difference = Difference(weights, layout.stride(axis), layout.field())
         self._rim = self.difference.rim.ravel()
         self._changing: list[tuple[Indices, Callable[[], Any]]] = []
         sides = {name: case.sides[name] for name in AXIS_SIDES["xy"[axis]] if name in case.sides}

@@ -18,7 +18,7 @@ from sgmpi.model.timetable import Timetable, refilling
 
 
 class Drifts:
-    """Those between the `times`, which are in steps. `deep` gives a coefficient its ghosts.
+    """The drifts between the `times`, which are in steps. `deep` gives a coefficient its ghosts.
 
     A drift adds `travel` times v to u, and leaves `decay` times v.
 
@@ -57,7 +57,7 @@ class Drifts:
             self.tally = _aligned(2 * self.travel[0] / (lengths[0] * (1 + self.decay[0])))
 
     def renewal(self, drift: int, timetable: Timetable, clock: Indices) -> Task | None:
-        """For a β that changes in time. Its values at Gauss's two points give order 4."""
+        """Return a Task that follows a changing β. Its values at Gauss's points give order 4."""
         model, term = self._model, self._model.medium.beta
         if term.at is None:
             return None
@@ -84,7 +84,7 @@ class Drifts:
         )
 
     def _near(self, coefficient: Any) -> Any:
-        """On the owned nodes and one layer more."""
+        """Return its values on the owned nodes and one layer more."""
         if isinstance(coefficient, float):
             return coefficient
         return self._model.layout.nodes_of(coefficient, 1)

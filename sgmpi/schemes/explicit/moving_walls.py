@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.coefficients import at_node, terms_at_node
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, lane
-from sgmpi.model.coefficients import at_node
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
-from sgmpi.model.potential import pull, slope
+from sgmpi.model.potential import Term, restoring_force
 from sgmpi.model.state import WORK, State
 from sgmpi.model.timetable import Timetable, now
 
@@ -31,9 +31,8 @@ class _Walls(NamedTuple):
     rows: Links
     owned: Indices
     beta: Array
-    phi: Array
     mass: Array
-    potential: Any
+    potential: Term
     budget: Array
     clock: Indices
 
@@ -54,9 +53,8 @@ class MovingWalls:
             rows=walls.rows(1.0),
             owned=walls.owned,
             beta=model.beta,
-            phi=model.phi,
             mass=np.ones((1, 1)) if model.mass is None else model.mass,
-            potential=model.potential,
+            potential=model.coefficients().potential,
             budget=state.budget,
             clock=state.clock,
         )
@@ -66,11 +64,11 @@ class MovingWalls:
         self._walls.speeds[:] = self._walls.v[self._walls.offsets]
 
     def work(self, stages: Any) -> Task:
-        """Before a pass of one stage, to whose sums it adds."""
+        """Return the Task that adds the walls' power to a stage's sums, before its pass."""
         return Task(_work, (self._walls, stages))
 
     def move(self, drift: int) -> Task:
-        """After that drift."""
+        """Return the Task that moves the walls after this drift."""
         return Task(_move, (self._walls, *self._tables[drift]))
 
 
@@ -81,7 +79,7 @@ def _work(arguments: tuple[_Walls, Any]) -> None:
     power = heat = 0.0
     for k in range(a.owned.size):
         at, w = a.offsets[a.owned[k]], a.weights[a.owned[k]]
-        force = pull(a.potential, filled(at_node(a.phi, at)), slope(a.potential, filled(a.u[at])))
+        force = restoring_force(terms_at_node(a.potential, at), filled(a.u[at]))
         power += w * a.v[at] * lane(force, 0)
         heat += w * at_node(a.beta, at) * a.v[at] ** 2
     for k in range(a.rows.wall.size):
@@ -96,12 +94,8 @@ def _move(arguments: tuple[_Walls, Array, Array]) -> None:
     a, values, rates = arguments
     row, work = now(values, a.clock), 0.0
     for k in range(a.offsets.size):
-        work += (
-            a.weights[k]
-            * at_node(a.mass, a.offsets[k])
-            * (rates[row, k] ** 2 - a.speeds[k] ** 2)
-            / 2
-        )
+        mass = a.weights[k] * at_node(a.mass, a.offsets[k])
+        work += mass * (rates[row, k] ** 2 - a.speeds[k] ** 2) / 2
         a.u[a.offsets[k]] = values[row, k]
         a.v[a.offsets[k]] = a.speeds[k] = rates[row, k]
     a.budget[WORK] += work

@@ -3,19 +3,20 @@
     kick(b):   v += b dt (div(α ∇u) - φ V'(u) + F)/m,  at the present t
     drift(a):  the exact flow of u' = v, m v' = -β v over a dt, and then noise;  t += a dt
 
-splitting.py has the a and b, and kernels.py the loops. A stage is a kick and the drift after it.
+splitting.py has the a and b, and backends/ the loops. A stage is a kick and the drift after it.
 """
 
 from __future__ import annotations
 
-from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.explicit import STAGE, Flow, Pass, Reach, take_pass
 from sgmpi.case import Array, Case
 from sgmpi.grid.blocks import AxisPart, Grid
+from sgmpi.grid.halo import rounds_alike
 from sgmpi.grid.layout import Indices, round_up
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
@@ -26,20 +27,22 @@ from sgmpi.model.noise import bath_of, thermalising
 from sgmpi.model.source import Moment, Source, timetable_of
 from sgmpi.model.state import Snapshot
 from sgmpi.model.timetable import now, refilling
-from sgmpi.schemes.explicit.changing_phi import ChangingPhi
+from sgmpi.schemes.explicit.changing_strength import ChangingStrength
 from sgmpi.schemes.explicit.drifts import Drifts
-from sgmpi.schemes.explicit.kernels import STAGE, Pass, take_pass
 from sgmpi.schemes.explicit.moving_walls import MovingWalls
 from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, stages_for
 
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
-    """The same on all ranks. Ghosts can be stepped only if that gives their owners' values."""
+    """Return how many stages share a pass and an exchange. Collective.
+
+    More than one needs ghosts that can be stepped to the very values of their owners.
+    """
     forcing = case.equation.forcing
     # Only an F(t) can change between the stages of one pass.
     is_eventful = any(term is not forcing or term.uses != {"t"} for term in case.changing_terms)
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    if is_eventful or case.is_noisy or has_open_jump or not grid.rounds_alike:
+    if is_eventful or case.is_noisy or has_open_jump or not rounds_alike(grid):
         return 1
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 
@@ -59,8 +62,8 @@ class _March(NamedTuple):
     take_pass: Task
     exchange: Task
     stages: Any
-    counts: Indices
-    """The stages in this pass, and the exchanges so far."""
+    taken: Indices
+    """The number of stages in this pass."""
     clock: Indices
     until: Indices
 
@@ -81,19 +84,21 @@ def _march(a: _March) -> None:
             run(a.during[taken])
             which = -1 if taken > joint else which % joint + 1
             count += 1
-        a.counts[0] = count
+        a.taken[0] = count
         run(a.take_pass)
         run(a.after[taken])
         if which >= 0 or len(a.stages) > 1:
             run(a.exchange)
-            a.counts[1] += 1
 
 
 class Explicit:
     """A Scheme."""
 
     solver: str | None = None
+    preconditioner: str | None = None
     is_slow = False
+    has_stability_limit = True
+    smallest_field = 0.0
 
     def __init__(self, model: Model) -> None:
         case, grid = model.case, model.grid
@@ -115,28 +120,26 @@ class Explicit:
         plan["opening"] = [*kicks[:-1], kicks[0], 0.0]
         plan["closing"][-2:] = kicks[-1]
         plan["drift"] = [*range(len(kicks) - 1), 0, -1]
-        self._until, self._counts = np.zeros(1, np.int64), np.zeros(2, np.int64)
+        self._until = np.zeros(1, np.int64)
         drifts = Drifts(model, times, self._deep)
         arguments = self._pass(source, drifts)
         self._walls = None
         if model.moving_walls:
             self._walls = MovingWalls(model, model.moving_walls, state, timetable, times[1:])
-        phi = None
-        if model.medium.phi.at:
-            phi = ChangingPhi(model, state, timetable, times, arguments.stages)
+        self._strengths = [
+            ChangingStrength(model, key, state, timetable, times, arguments.stages)
+            for key in model.changing_strengths
+        ]
         before = [
-            Task.of_all([source.renewal(moment), *self._kick_tasks(k, moment, phi, arguments)])
+            Task.of_all([source.renewal(moment), *self._kick_tasks(k, moment, arguments)])
             for k, moment in enumerate(moments)
         ]
-        preparing, after = map(
-            list, zip(*map(partial(self._drift_tasks, drifts), range(len(kicks) - 1)), strict=True)
-        )
+        around_drifts = [self._drift_tasks(drifts, k) for k in range(len(kicks) - 1)]
+        preparing, after = zip(*around_drifts, strict=True)
         nothing = Task.of_all([])
-        joining = Task.of_all([phi.work(0) if phi else None, preparing[0]])
-
-        exchange = [model.halo.exchange("phase", state.u)]
-        if len(arguments.stages) > 1:
-            exchange.append(model.halo.exchange("change", state.v))
+        joining = Task.of_all([*(strength.work(0) for strength in self._strengths), preparing[0]])
+        # Ghosts that take kicks need their v too.
+        speeds = [state.v] if len(arguments.stages) > 1 else []
         march = _March(
             plan=plan,
             uniform=(*uniform, uniform[-1]),
@@ -144,9 +147,9 @@ class Explicit:
             during=(*preparing, joining, nothing),
             after=(*after, after[0], nothing),
             take_pass=Task(take_pass, arguments),
-            exchange=Task.of_all(exchange),
+            exchange=model.halo.exchange("phase", state.u, changes=speeds),
             stages=arguments.stages,
-            counts=self._counts,
+            taken=arguments.taken,
             clock=state.clock,
             until=self._until,
         )
@@ -164,41 +167,34 @@ class Explicit:
         while self.state.step < last:
             self._until[0] = self._timetable.prepare(self.state.step, last)
             self._steps()
-            self._model.grid.costs.exchanges += self._counts.item(1)
-            self._counts[1] = 0
 
-    def _kick_tasks(
-        self, kick: int, moment: Moment, phi: ChangingPhi | None, arguments: Pass
-    ) -> list[Task | None]:
-        """What comes before a kick, besides its source."""
+    def _kick_tasks(self, kick: int, moment: Moment, arguments: Pass) -> list[Task | None]:
+        """List what comes before a kick, besides its source."""
         model, beta = self._model, self._model.medium.beta
-        tasks: list[Task | None] = [phi.renewal(kick) if phi else None]
+        tasks: list[Task | None] = [strength.renewal(kick) for strength in self._strengths]
         if self._walls and beta.at:
             table = self._timetable.coefficient(
                 model.layout, beta.is_flat, model.at(beta, moment.forcing)
             )
             tasks.append(refilling(model.beta, table, self.state.clock))
         tasks.append(self._walls.work(arguments.stages) if self._walls else None)
-        return [*tasks, phi.work(kick) if phi else None]
+        return [*tasks, *(strength.work(kick) for strength in self._strengths)]
 
     def _drift_tasks(self, drifts: Drifts, drift: int) -> tuple[Task, Task]:
-        """What comes before a drift, and what after it."""
+        """Return the Task that comes before a drift, and the one that comes after it."""
         model, state = self._model, self.state
         before, after = [drifts.renewal(drift, self._timetable, state.clock)], []
         if model.case.is_noisy:
             bath, warming = bath_of(model, state.clock, self._timetable)
             before.append(warming)
-            after.append(
-                thermalising(
-                    model, bath, state, (drifts.travel[drift], drifts.decay[drift]), drifts.tally
-                )
-            )
-        return Task.of_all(before), Task.of_all(
-            [*after, self._walls.move(drift) if self._walls else None]
-        )
+            flow = drifts.travel[drift], drifts.decay[drift]
+            after.append(thermalising(model, bath, state, flow, drifts.tally))
+        if self._walls:
+            after.append(self._walls.move(drift))
+        return Task.of_all(before), Task.of_all(after)
 
     def _deep(self, coefficient: Array) -> Array:
-        """With its ghosts, if those are stepped too. Collective."""
+        """Return the coefficient with its ghosts filled, if those are stepped too. Collective."""
         model = self._model
         is_deep = model.layout.margin > model.grid.reach
         return (
@@ -207,55 +203,50 @@ class Explicit:
 
     def _pass(self, source: Source, drifts: Drifts) -> Pass:
         model, state = self._model, self.state
-        grid, layout, halo = model.grid, model.layout, model.halo
-        spring = None
+        layout, spring = model.layout, None
         if any(load.stiffness for load in model.case.loads.values()):
             spring = layout.field()
             for side in model.loads:
                 spring.flat[side.offsets] += side.contact.length * side.load.stiffness
-        is_alone_in_x = len(grid.x.sizes) == 1
-        moves_x = _moving(
-            grid.x, layout.left, layout.pitch, 0 if is_alone_in_x else layout.margin - grid.reach
-        )
-        moves_y = _moving(grid.y, layout.top, layout.height, max(0, layout.top - grid.reach))
-        reached = np.flatnonzero(moves_x)
-        start = int(reached.min(initial=layout.left)) // 8 * 8
-        ghost_columns, ghost_rows = halo.rules("phase", grid.reach)
+        flow = Flow(drifts.travel, drifts.decay, drifts.is_damped, drifts.load_share, drifts.tally)
         return Pass(
             u=state.u,
             v=state.v,
-            layout=layout,
-            weights=model.operator.weights,
-            alpha=model.operator.stencil(1.0),
-            potential=model.potential,
-            mass=model.mass,
+            coefficients=model.coefficients(),
             per_mass=drifts.per_mass,
-            share=source.share,
             spring=None if spring is None else self._deep(spring),
-            load_share=drifts.load_share,
-            tally=drifts.tally,
-            phi=model.phi,
-            source=self._deep(source.values),
-            scratch=layout.coefficient(0.0),
-            moves_x=moves_x,
-            moves_y=moves_y,
-            columns=(start, start + round_up(int(reached.max(initial=0)) + 1 - start, LANES)),
-            is_open=(int(not grid.y.at_wall[0]), int(not grid.y.at_wall[1])),
-            ghost_columns=ghost_columns,
-            ghost_rows=ghost_rows[:0] if grid.y.axis.periodic else ghost_rows,
-            travel=drifts.travel,
-            decay=drifts.decay,
+            drive=source.drive._replace(values=self._deep(source.values)),
             is_driven=model.is_driven,
-            is_damped=drifts.is_damped,
-            stages=np.zeros(layout.margin // grid.reach, STAGE),
-            counts=self._counts,
+            flow=flow,
+            reach=self._reach(),
+            scratch=layout.coefficient(0.0),
+            stages=np.zeros(layout.margin // model.grid.reach, STAGE),
+            taken=np.zeros(1, np.int64),
             budget=state.budget,
         )
 
+    def _reach(self) -> Reach:
+        model, grid, layout = self._model, self._model.grid, self._model.layout
+        ghosts_x = 0 if len(grid.x.sizes) == 1 else layout.margin - grid.reach
+        ghosts_y = max(0, layout.top - grid.reach)
+        moves_x = layout.along(0, _moving(grid.x, ghosts_x), ghosts_x)
+        moves_y = layout.along(1, _moving(grid.y, ghosts_y), ghosts_y)
+        reached = np.flatnonzero(moves_x)
+        start = int(reached.min(initial=layout.left)) // 8 * 8
+        ghost_columns, ghost_rows = model.halo.rules("phase", grid.reach)
+        return Reach(
+            moves_x=moves_x,
+            moves_y=moves_y,
+            start=start,
+            stop=start + round_up(int(reached.max(initial=0)) + 1 - start, LANES),
+            is_open_below=not grid.y.at_wall[0],
+            is_open_above=not grid.y.at_wall[1],
+            ghost_columns=ghost_columns,
+            ghost_rows=ghost_rows[:0] if grid.y.axis.periodic else ghost_rows,
+        )
 
-def _moving(part: AxisPart, first: int, size: int, ghosts: int) -> Array:
-    """1 at the free nodes, and at so many layers of ghosts that are no mirrors."""
-    moves = np.zeros(size)
+
+def _moving(part: AxisPart, ghosts: int) -> Array:
+    """Return 1 at the free nodes, and at so many layers of ghosts unless those are mirrors."""
     is_node = part.axis.periodic | (part.positions(ghosts) == part.indices(ghosts))
-    moves[first - ghosts : first + part.size + ghosts] = is_node & ~part.is_fixed(ghosts)
-    return moves
+    return 1.0 * (is_node & ~part.is_fixed(ghosts))

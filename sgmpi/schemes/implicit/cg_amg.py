@@ -1,133 +1,130 @@
-"""The `cg-amg` solver: a PETSc KSP, conjugate gradients with algebraic multigrid, for A e = r."""
+"""The `cg-amg` solver: a PETSc KSP, conjugate gradients with algebraic multigrid, for A e = r.
+
+The preconditioner is the cycle of cycle.py where that is the faster one. Otherwise, and for any
+-pc_type of the user's, the KSP gets an assembled matrix.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
+from sgmpi.backends.cpu.multigrid import AGGREGATE
 from sgmpi.case import Array
-from sgmpi.errors import CaseError, SolverError
+from sgmpi.errors import SolverError
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
-from sgmpi.machine.libraries import has_hypre, hypre_needs_a_gpu
-from sgmpi.machine.memory import PETSC_OUT_OF_MEMORY
+from sgmpi.model.assembly import assemble
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
-from sgmpi.schemes.implicit.assembly import assemble
+from sgmpi.schemes.implicit.cycle import Cycle, scale_walls
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import StepMatrix
+from sgmpi.schemes.implicit.options import KSP, amg_options, configure, petsc_errors
+from sgmpi.schemes.implicit.stiffness import is_stiff
 
-_EDGES: tuple[Any, ...] = (np.s_[:, 0], np.s_[:, -1], np.s_[0], np.s_[-1])
 _OUT_OF_ITERATIONS = -3
-
-
-def default_options(matrix: StepMatrix) -> dict[str, object]:
-    options: dict[str, object] = {
-        "ksp_type": "cg",
-        "ksp_norm_type": "unpreconditioned",
-        "ksp_max_it": 500,
-    }
-    if not has_hypre() or hypre_needs_a_gpu():
-        return options | {"pc_type": "gamg", "pc_gamg_reuse_interpolation": "false"}
-    boomeramg: dict[str, object] = {
-        "coarsen_type": "HMIS",
-        "agg_nl": 1,
-        "agg_num_paths": 2,
-        "interp_type": "direct",
-        "P_max": 4,
-        "keeptranspose": "true",
-        "no_CF": "true",
-        # Gauss-Seidel, the usual smoother, weakens at every border between ranks.
-        "relax_type_down": "Chebyshev",
-        "relax_type_up": "Chebyshev",
-    }
-    if matrix.condition < 4:
-        # The smoother alone damps all but the longest waves, and one small level does for those.
-        boomeramg |= {"max_levels": 2, "agg_num_paths": 1, "relax_type_coarse": "Chebyshev"}
-    options["pc_type"] = "hypre"
-    return options | {f"pc_hypre_boomeramg_{key}": value for key, value in boomeramg.items()}
 
 
 def conjugate_gradients(
     model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
 ) -> Correction:
-    """Assembles A and sets up AMG, once. Collective."""
-    solver = _Solver(model, matrix, shift, d, status)
-    rows, columns = model.grid.shape
-    # A V-cycle costs ten residuals, so q is renewed after every one or two of them.
-    best = 1e-3 if matrix.condition < 64 else 0.15
-    layout = Layout(rows, columns, top=0, left=0, pitch=columns, margin=0)
-    renewal = Task.python(solver.diagonals.renew) if solver.diagonals else None
-    return Correction(Task.python(solver.correct), solver.residual, layout, best, renewal)
+    """Set up the KSP and its multigrid, once. Collective."""
+    grid, chosen = model.grid, PETSc.Options().getString("pc_type", "")
+    ksp = grid.keep(PETSc.KSP().create(grid.comm))
+    ksp.setTolerances(atol=0.0)
+    is_assembled = bool(chosen) or not matrix.suits_cycle(model.case) or is_stiff(model, matrix)
+    if is_assembled:
+        renewal = _set_up_assembled(ksp, model, matrix, shift, on_dmda=chosen == "mg")
+        name = ksp.getPC().getType()
+    else:
+        cycle = Cycle(model, matrix, shift, status)
+        _set_up_cycle(ksp, model, matrix, cycle)
+        renewal, name = cycle.renewal, f"stencil+{cycle.amg.getType()}"
+    # A cycle costs several residuals, so q is renewed after every one or two of them.
+    best = 0.15 if is_assembled and matrix.condition >= 64 else 1e-3
+    solver = _Solver(ksp, model, d, status, is_assembled)
+    task = Task.of_all([Task.python(solver.correct), model.halo.exchange("change", d)])
+    return Correction(task, solver.residual, Layout.packed(*grid.shape), best, renewal, name)
+
+
+def _set_up_cycle(ksp: Any, model: Model, matrix: StepMatrix, cycle: Cycle) -> None:
+    grid = model.grid
+    sizes = ((grid.x.size * grid.y.size, model.case.nodes),) * 2
+    stencil = grid.keep(PETSc.Mat().createPython(sizes, cycle, comm=grid.comm))
+    stencil.setUp()
+    configure(cycle.amg, amg_options(1 + (matrix.condition - 1) / AGGREGATE**2))
+    ksp.setOperators(stencil)
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(cycle)
+    configure(ksp, KSP)
+
+
+def _set_up_assembled(
+    ksp: Any, model: Model, matrix: StepMatrix, shift: Array, on_dmda: bool
+) -> Task | None:
+    """Return the Task that keeps the matrices up with a β that changes, if it does."""
+    grid, changes = model.grid, model.medium.beta.at
+
+    def assembled(operator: Operator) -> Any:
+        result = assemble(model, operator, matrix.coupling, shift, matrix.if_empty)
+        result.setOption(PETSc.Mat.Option.SPD, True)
+        return result
+
+    # AMG needs the five-point matrix, which is close enough to a wide one to precondition it.
+    narrow = assembled(Operator(grid, model.layout, 2, model.medium))
+    exact = assembled(model.operator) if grid.reach > 1 or changes else narrow
+    renewal = Task.python(_Diagonals(model, shift, exact, narrow).renew) if changes else None
+    ksp.setOperators(exact, narrow)
+    if on_dmda:
+        grid.dm.setUp()
+        ksp.getPC().setDM(grid.dm)
+    # The DMDA gives geometric multigrid its grids, and the matrix gives their operators.
+    configure(ksp, KSP | ({"pc_mg_galerkin": "both"} if on_dmda else amg_options(matrix.condition)))
+    return renewal
 
 
 class _Solver:
-    def __init__(
-        self, model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
-    ) -> None:
+    def __init__(self, ksp: Any, model: Model, d: Array, status: Any, is_assembled: bool) -> None:
         self._grid = grid = model.grid
-        grid.dm.setUp()
-        self._status = status[0]
-        self._d = d[model.layout.window(grid.reach)]
-        self._mirror = model.halo.completion("change", d)
-        # The last Vector of each row runs over into the next, and that of the last into the spare.
-        size = grid.x.size * grid.y.size
-        self.residual = np.zeros((1, size + LANES))
-        self._rows = self.residual[0, :size].reshape(grid.shape)
-        self._r = grid.keep(PETSc.Vec().createWithArray(self._rows, comm=grid.comm))
-        self._e = grid.keep(grid.dm.createGlobalVec())
-        self._correction = np.zeros(self._d.shape)  # Unlike PETSc's own, it takes no memory yet.
-        self._ghosted = grid.keep(PETSc.Vec().createWithArray(self._correction, comm=MPI.COMM_SELF))
-        self._ksp = grid.keep(PETSc.KSP().create(grid.comm))
-        narrow = assemble(model, Operator(grid, model.layout, 2, model.medium), matrix, shift)
-        # AMG needs the five-point matrix, which is close enough to a wide one to precondition it.
-        is_own = grid.reach > 1 or model.medium.beta.at
-        wide = assemble(model, model.operator, matrix, shift) if is_own else narrow
-        self.diagonals = _Diagonals(model, shift, wide, narrow) if model.medium.beta.at else None
-        self._ksp.setOperators(wide, narrow)
+        self._ksp, self._is_assembled = ksp, is_assembled
+        self._status, self._meter, self._d = status[0], grid.meter[0], d[model.layout.owned]
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
-        with _petsc_errors(CaseError), _defaults(default_options(matrix)):
-            self._ksp.setTolerances(atol=0.0)
-            self._ksp.setFromOptions()
-            self._ksp.setUp()
+        self._not_free = np.flatnonzero(~model.is_free())
+        # The last Vector of each row runs over into the next, and that of the last into the spare.
+        self.residual = np.zeros((1, self._d.size + LANES))
+        self._r, self._e = self.residual[0, :-LANES].reshape(grid.shape), np.zeros(grid.shape)
+        self._vectors = grid.vector(self._r), grid.vector(self._e)
 
     def correct(self) -> None:
-        grid, ksp, costs = self._grid, self._ksp, self._grid.costs
-        for wall, edge in zip((*grid.x.at_wall, *grid.y.at_wall), _EDGES, strict=True):
-            if wall:
-                self._rows[edge] *= 0.5  # The matrix is w A.
-        self._r.stateIncrease()
+        ksp, meter, (r, e) = self._ksp, self._meter, self._vectors
+        scale_walls(self._grid, self._r, 0.5)
+        r.stateIncrease()
         if not self._rtol_is_given:
             ksp.setTolerances(rtol=self._status["reduction"])
-        began = perf_counter()
-        with _petsc_errors(SolverError):
-            ksp.solve(self._r, self._e)
-        solved = perf_counter()
+        began = perf_counter() - meter["exchange_seconds"]  # The halo times its own messages.
+        with petsc_errors(SolverError):
+            ksp.solve(r, e)
+        meter["ksp_seconds"] += perf_counter() - meter["exchange_seconds"] - began
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         # A solve that ran out of iterations has still made progress, and the step checks it.
         if reason < 0 and reason != _OUT_OF_ITERATIONS:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
             raise SolverError(f"the linear solver failed with {names.get(reason, reason)}")
-        grid.dm.globalToLocal(self._e, self._ghosted)
-        costs.ksp_seconds += solved - began
-        costs.exchange_seconds += perf_counter() - solved
         # CG's own: a product with A, two dot products and a norm. Those inside AMG are not seen.
-        costs.inner += iterations
-        costs.exchanges += iterations + 1
-        costs.reductions += 3 * iterations + 1
-        self._d += self._correction
-        self._mirror()
+        meter["inner"] += iterations
+        meter["exchanges"] += iterations * self._is_assembled
+        meter["reductions"] += 3 * iterations + 1
+        self._e.flat[self._not_free] = 0.0  # A coarse level may have spread e over them.
+        self._d += self._e
 
 
 class _Diagonals:
-    """Keeps up with a β that changes in time.
+    """Keeps the assembled matrices up with a β that changes in time.
 
     A's diagonal follows it. That of the matrix behind AMG follows only to a factor of 2, so AMG is
     seldom set up again; and on a rule without memory, which a resumed run repeats exactly.
@@ -156,29 +153,3 @@ class _Diagonals:
         change = self._weights * (shift - self._steady)
         self._diagonal.setArray(self._first[which].array_r + change.ravel())
         self._matrices[which].setDiagonal(self._diagonal)
-
-
-@contextmanager
-def _defaults(defaults: dict[str, object]) -> Iterator[None]:
-    """Lend PETSc's database the options that the user has not set."""
-    database = PETSc.Options()
-    lent = [key for key in defaults if not database.hasName(key)]
-    for key in lent:
-        database.setValue(key, defaults[key])
-    try:
-        yield
-    finally:
-        for key in lent:
-            database.delValue(key)
-
-
-@contextmanager
-def _petsc_errors(kind: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except PETSc.Error as error:
-        if error.ierr == PETSC_OUT_OF_MEMORY:
-            raise MemoryError from None
-        lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()]
-        cause = " ".join(line for line in lines[1:] if "() at " not in line) or lines[0]
-        raise kind(f"PETSc refuses the solver's options: {cause}") from None

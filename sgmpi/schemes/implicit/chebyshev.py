@@ -7,6 +7,8 @@ whose scaled spectrum lies in [-ρ, ρ]:
 
 leaves 1/Tₖ(1/ρ) of the error. The step forms r in double precision and checks the outcome, so
 the sweeps can run in single precision with no loss of accuracy.
+
+As the smoother of `cg-amg`, the sweeps take a larger D: the middle of the spectrum's upper part.
 """
 
 from __future__ import annotations
@@ -16,10 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.wavefront import PASS, Sweeps, relax, workspace
 from sgmpi.case import Array
 from sgmpi.grid.halo import Halo
 from sgmpi.grid.layout import Layout
-from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.compiling import kernel, pasted
 from sgmpi.jit.tasks import Task, run
 from sgmpi.model.equation import Model
 from sgmpi.model.medium import ratio_or_zero
@@ -28,7 +31,6 @@ from sgmpi.model.stencil import edge_weights, top_eigenvalue
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import DEEPEST_HALO, StepMatrix
 from sgmpi.schemes.implicit.stiffness import is_stiff
-from sgmpi.schemes.implicit.wavefront import PASS, Sweeps, relax, workspace
 
 # Rounding in the sweeps leaves a residual of about this many ε times the condition number.
 _ROUNDING = 4
@@ -47,22 +49,42 @@ class _Solve(NamedTuple):
     unit: float
     root_mass: float
     status: Any
+    meter: Any
 
 
-def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any) -> Correction:
-    """Collective."""
+class Smoothing(NamedTuple):
+    """How multigrid uses the sweeps: they damp the short waves, and leave the long ones."""
+
+    band: float
+    """The top of the spectrum over the least eigenvalue that they damp."""
+    reduction: float
+    """What they leave of those waves."""
+
+
+def chebyshev(
+    model: Model,
+    matrix: StepMatrix,
+    shift: Array,
+    d: Array,
+    status: Any,
+    smoothing: Smoothing | None = None,
+) -> Correction:
+    """Set up the sweeps as a solver, or else as a smoother. Collective."""
     grid = model.grid
     kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
     is_mild = _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 and not is_stiff(model, matrix)
     dtype = np.float32 if is_mild else np.float64
     best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
-    rho = (kappa - 1) / (kappa + 1)
+    band, usual = kappa, max(best, matrix.contraction / 4)
+    if smoothing:
+        band, usual = min(kappa, smoothing.band), smoothing.reduction
+    rho = (band - 1) / (band + 1)
+    damping = (1 + 1 / kappa) / (1 + 1 / band)
     decay = math.acosh(1 / max(rho, 1e-30))
 
     # Each sweep spoils `reach` layers of the halo, and as many are left for the ghosts of d.
     deepest = min(DEEPEST_HALO[grid.dimensions], *(max(4, p.sizes[-1] // 2) for p in grid.parts))
-    usual = _degree.py_func(max(best, matrix.contraction / 4), decay)
-    layers = max(2, min(usual, deepest // grid.reach))
+    layers = max(2, min(_degree.py_func(usual, decay), deepest // grid.reach))
     halo = Halo(grid, layers * grid.reach)
     r, this_pass = halo.layout.field(), np.zeros(1, PASS)
     # (eₖ₋₁, eₖ) between passes, twice: a pass reads its neighbours' old values as it writes.
@@ -72,7 +94,7 @@ def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: 
     # In units of D's greatest entry, so that single precision cannot overflow.
     unit = (matrix.greatest_eigenvalue - matrix.greatest_coupling / 2) * matrix.bounds.mass
     stencil, middle = _off_diagonal(model, matrix, halo.layout, unit, dtype)
-    inverse, renewal = _inverse(model, halo, shift, middle, unit, dtype)
+    inverse, renewal = _inverse(model, halo, shift, middle, damping * unit, dtype)
     sweeps = Sweeps(
         r=r,
         layout=halo.layout,
@@ -82,6 +104,7 @@ def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: 
         row_is_free=~grid.y.is_fixed(halo.layout.top),
         stencil=stencil,
         centre=middle / unit - stencil.diagonal if isinstance(stencil, Stencil) else 0.0,
+        kept=1 - damping,
         omega=_weights(rho, _degree.py_func(best, decay)).astype(dtype),
         states=states,
         rings=workspace(halo.layout, dtype, isinstance(stencil, Edges)),
@@ -98,6 +121,7 @@ def chebyshev(model: Model, matrix: StepMatrix, shift: Array, d: Array, status: 
         unit=unit,
         root_mass=math.sqrt(matrix.bounds.mass),
         status=status,
+        meter=grid.meter.copy() if smoothing else grid.meter,  # A smoother's are no iterations.
     )
     task = Task(_solve, solve)
     if isinstance(stencil, Edges):
@@ -113,10 +137,9 @@ def _solve(a: _Solve) -> None:
     this.scale = math.ldexp(1.0, -math.frexp(status.norm * a.root_mass)[1])
     this.unscale = 1 / (this.scale * a.unit)
     this.done = this.old = 0
-    status.inner += this.total + 1
+    a.meter[0].inner += this.total + 1
     run(a.exchange_residual)
     while True:
-        status.exchanges += 1
         this.upto = min(this.done + a.sweeps_per_pass, this.total)
         run(a.relax)
         if this.upto == this.total:
@@ -125,13 +148,13 @@ def _solve(a: _Solve) -> None:
         run(a.exchange_states[this.old])
 
 
-@inline
+@pasted
 def _degree(reduction: float, decay: float) -> int:
     return max(1, math.ceil(math.acosh(max(1.0, 1 / reduction)) / decay))
 
 
 def _condition(model: Model, matrix: StepMatrix) -> float:
-    """A closer bound than the matrix's own, for which the stiffest cut cell would count everywhere.
+    """Return a closer bound than the matrix's own, in which the stiffest cell counts everywhere.
 
     For any positive x, ρ is at most the greatest (N x)/(D x). A few power iterations within the
     medium's ghosts give a good x. Collective.
@@ -162,7 +185,7 @@ def _weights(rho: float, count: int) -> Array:
 def _off_diagonal(
     model: Model, matrix: StepMatrix, layout: Layout, unit: float, dtype: Any
 ) -> tuple[Stencil | Edges, Any]:
-    """N's stencil in that unit, and the stencil's part of D on the owned nodes."""
+    """Return N's stencil in that unit, and the stencil's part of D on the owned nodes."""
     operator, (of_alpha, of_sigma) = model.operator, matrix.coupling
     stencil = operator.stencil(of_alpha / unit, of_sigma / unit) if operator.is_uniform else None
     if isinstance(stencil, Stencil):
@@ -190,8 +213,9 @@ class _Inverse(NamedTuple):
 def _inverse(
     model: Model, halo: Halo, shift: Array, middle: Any, unit: float, dtype: type
 ) -> tuple[Any, Task | None]:
-    """D⁻¹ with the deep halo, which is 0 in Dirichlet columns and outside the region; and a Task
-    that renews it, if β changes.
+    """Return `unit` D⁻¹ with the deep halo, and a Task that renews it if β changes.
+
+    It is 0 in Dirichlet columns and outside the region.
     """
     near, layout = model.layout, halo.layout
     if model.medium.beta.at:

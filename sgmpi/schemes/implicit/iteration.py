@@ -1,7 +1,7 @@
-"""The paper's linear iteration, and when it stops.
+"""The paper's linear iteration, and the usual rule for when it stops.
 
-It freezes q at the last iterate and solves with A. Here it solves A e = r for the correction e of
-d, where r is the residual, and only as tightly as is of use.
+The paper freezes q at the last iterate and solves with A. Here each round solves A e = r for the
+correction e of d, where r is the residual, and only as tightly as is of use.
 """
 
 from __future__ import annotations
@@ -12,32 +12,39 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.case import Array
+from sgmpi.grid.costs import logged
 from sgmpi.grid.layout import Layout
-from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit.compiling import kernel, pasted
 from sgmpi.jit.tasks import KernelError, Task, run
 from sgmpi.model.equation import Model
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 ROUND_OFF = 2 * float(np.finfo(float).eps)
-# Below this, the squares in a norm lose their digits.
-_UNDERFLOW = 1e-140
-# A small dt makes the first guess look converged, though its error repeats in every step.
+UNDERFLOW = 1e-140
+"""Below this, the squares in a norm lose their digits."""
 LEAST_GAIN = 1e-4
-# How far u may outgrow its first size, before the noise of a formula costs a further correction.
+"""r must fall by this in each step. A small dt makes the first guess look converged, though its
+error repeats in every step."""
 _ROOM = 100
+"""How far u may outgrow its first size, before a formula's rounding costs a further correction."""
 
-NOT_FINITE, NOT_CONVERGED, TOO_STIFF = 1, 2, 3
-COUNTS = ("outer", "inner", "exchanges", "reductions")
+SOLVED, NOT_FINITE, NOT_CONVERGED, TOO_STIFF = range(4)
 
-_SUMS = ("rr", "dd", "dr", "djd", "bb")
+RESIDUAL_SUMS = ("rr", "dd", "dr", "djd", "bb")
+"""‖r‖², ‖d‖², d·r, d·J d with J = -∂r/∂d, and in the first round ‖b‖²."""
+STIFF_SUMS = ("change_squared", "d_squared", "u_squared", "b_squared", "diagonal_squared")
+"""The further sums that the rule of stiffness.py needs."""
 STATUS = np.dtype(
-    [(name, np.float64) for name in (*_SUMS, "share_of_q", "norm", "reduction", "stretch")]
-    + [(name, np.int64) for name in ("count", "failure", *COUNTS)]
+    [(name, np.float64) for name in (*RESIDUAL_SUMS, *STIFF_SUMS, "djd_of_potential")]
+    + [(name, np.float64) for name in ("norm", "first_norm", "norm_b", "before")]
+    + [(name, np.float64) for name in ("reduction", "stretch")]
+    + [(name, np.int64) for name in ("count", "verdict", "is_final", "failure")]
 )
 """What the parts of a step tell each other, in an array of one record.
 
-The residual gives ‖r‖², ‖d‖², d·r, d·J d with J = -∂r/∂d, and at `count` 0 ‖b‖². The iteration
-gives a correction `norm` and `reduction`, and at its end the `stretch` of d.
+The residual gives its sums, and the loop the norms of r and b. The rule then gives its `verdict`
+on the step as it stands. If that `is_final` it also gives the `stretch` of d, and otherwise the
+`reduction` that the next correction should reach. `before` is its memory of the last round.
 """
 
 
@@ -47,121 +54,142 @@ class Correction(NamedTuple):
     task: Task
     """Adds e to d, ghosts included, with ‖r - A e‖ about `reduction` times `norm`, or less."""
     residual: Array
-    """Where it wants r. Dirichlet nodes get 0."""
+    """The array from which it takes r. Dirichlet nodes get 0."""
     layout: Layout
-    """Of `residual`."""
+    """The layout of `residual`."""
     best_reduction: float
     """The smallest `reduction` that is worth asking for; 0 for a solve that is always exact."""
     renewal: Task | None = None
-    """To be run whenever A's diagonal has changed, if β changes in time."""
+    """Must run whenever A's diagonal has changed, if β changes in time."""
+    preconditioner: str | None = None
+    """PETSc's name for it, if the solver has one."""
 
 
-class Noise(NamedTuple):
+class Rule(NamedTuple):
+    """A rule for when the iteration stops."""
+
+    residual: Task
+    """Forms r, and this rank's share of the first `sums` entries of the status."""
+    sums: int
+    judge: Task
+
+
+class RoundOff(NamedTuple):
     """The part of ‖r‖ that no d can remove, besides the rounding of A d."""
 
     per_b: float
-    """For each unit of ‖b‖."""
+    """This much comes with each unit of ‖b‖."""
     least: float
     most: float
-    """What passes too, once a correction has gained nothing."""
+    """This much passes too, once a correction has gained nothing."""
 
 
-def noise_of(model: Model, matrix: StepMatrix) -> Noise:
-    """A formula rounds u + d, so its Q moves in steps of ε |u V''|; or of ε, where terms of size 1
-    cancel in it. The sine's does not.
+def round_off_of(model: Model, matrix: StepMatrix) -> RoundOff:
+    """A formula rounds u + d, so its force moves in steps of ε |u V''|; or of ε, where terms of
+    size 1 cancel in it. The sine's force does not.
     """
-    if model.potential is None:
-        return Noise(ROUND_OFF, _UNDERFLOW, 0.0)
+    if all(potential is None for potential in model.potentials.values()):
+        return RoundOff(ROUND_OFF, UNDERFLOW, 0.0)
     bounds = matrix.bounds
     unit = 4 * ROUND_OFF * math.sqrt(model.area * bounds.mass)
     # V'' may be 0 at the start, but no step converges where it is much above A.
-    force = max(bounds.force, min(bounds.phi, matrix.least_eigenvalue))
+    force = max(bounds.force, min(bounds.strength, matrix.least_eigenvalue))
     most = unit * force * max(1.0, bounds.u) * (matrix.contraction < 1)
-    return Noise(8 * ROUND_OFF, _UNDERFLOW + unit * force * min(1.0, _ROOM * bounds.u), most)
+    return RoundOff(8 * ROUND_OFF, UNDERFLOW + unit * force * min(1.0, _ROOM * bounds.u), most)
 
 
 class _Iteration(NamedTuple):
     residual: Task
-    add_up: Task
+    judge: Task
     correct: Task
-    status: Any
-    tolerance: float
-    """Of ‖r‖, relative to ‖d‖."""
-    norm_of_a: float
-    noise: Noise
-    contraction: float
-    best_reduction: float
     max_iterations: int
+    status: Any
+    meter: Any
 
 
-def adding_up(model: Model, status: Any) -> Task:
-    """The residual's sums, over the ranks."""
-    return model.grid.adding_up(status.view(np.float64)[: len(_SUMS)])
-
-
-def iteration(
-    model: Model, matrix: StepMatrix, status: Any, residual: Task, by: Correction
-) -> Task:
-    """Solves for d, from the guess that it holds. Collective."""
-    solver = model.case.solver
-    arguments = _Iteration(
-        residual=residual,
-        add_up=adding_up(model, status),
-        correct=by.task,
-        status=status,
-        tolerance=solver.tolerance * matrix.least_eigenvalue,
-        norm_of_a=matrix.greatest_eigenvalue + matrix.bounds.force,
-        noise=noise_of(model, matrix),
-        contraction=matrix.contraction,
-        best_reduction=by.best_reduction,
-        max_iterations=solver.max_iterations,
-    )
-    return Task(_iterate, arguments)
+def iteration(model: Model, status: Any, rule: Rule, correction: Correction) -> Task:
+    """Return a Task that solves for d, from the guess that d holds."""
+    sums = model.grid.adding_up(status.view(np.float64)[: rule.sums])
+    residual = Task.of_all([logged("Residual", rule.residual), sums])
+    correct, most = logged("Solve", correction.task), model.case.solver.max_iterations
+    return Task(_iterate, _Iteration(residual, rule.judge, correct, most, status, model.grid.meter))
 
 
 @kernel
 def _iterate(a: _Iteration) -> None:
-    status = a.status[0]
-    first, norm_b, before = 0.0, 0.0, math.inf
+    status, meter = a.status[0], a.meter[0]
     for count in range(a.max_iterations + 1):
         status.count = count
         run(a.residual)
-        run(a.add_up)
-        status.reductions += 1
+        meter.reductions += 1
         if not math.isfinite(status.rr + status.dd + status.bb):
-            status.failure = NOT_FINITE
-            raise KernelError
-        norm, norm_d = math.sqrt(status.rr), math.sqrt(status.dd)
+            status.verdict = NOT_FINITE
+            break
+        status.norm = math.sqrt(status.rr)
         if count == 0:
-            first, norm_b = norm, math.sqrt(status.bb)
-        floor = a.noise.per_b * norm_b + ROUND_OFF * a.norm_of_a * norm_d + a.noise.least
-        target = max(floor, min(a.tolerance * norm_d, LEAST_GAIN * first))
-        if norm <= target or before <= norm <= a.noise.most:
-            # d·r is the energy that the step would gain through its residual. This makes it 0.
-            status.stretch = status.dr / status.djd if abs(status.dr) < 0.5 * status.djd else 0.0
-            return
-        before = norm
-        if count < a.max_iterations:
-            if a.best_reduction > 0:
-                status.norm = norm
-                status.reduction = _reduction(target / norm, a.contraction, a.best_reduction)
-            run(a.correct)
-            status.outer += 1
-    status.failure = NOT_CONVERGED
-    raise KernelError
+            status.first_norm, status.norm_b = status.norm, math.sqrt(status.bb)
+            status.before = math.inf
+        run(a.judge)
+        if status.is_final or count == a.max_iterations:
+            break
+        run(a.correct)
+        meter.outer += 1
+    status.failure = status.verdict
+    if status.failure:
+        raise KernelError
 
 
-@inline
+class _Limits(NamedTuple):
+    status: Any
+    tolerance: float
+    """The ‖r‖ that passes, for each unit of ‖d‖."""
+    norm_of_a: float
+    round_off: RoundOff
+    contraction: float
+    best_reduction: float
+
+
+def usual_rule(
+    model: Model, matrix: StepMatrix, status: Any, residual: Task, correction: Correction
+) -> Rule:
+    """Return the rule by which a step passes when its residual is small."""
+    limits = _Limits(
+        status=status,
+        tolerance=model.case.solver.tolerance * matrix.least_eigenvalue,
+        norm_of_a=matrix.greatest_eigenvalue + matrix.bounds.force,
+        round_off=round_off_of(model, matrix),
+        contraction=matrix.contraction,
+        best_reduction=correction.best_reduction,
+    )
+    return Rule(residual, len(RESIDUAL_SUMS), Task(_judge, limits))
+
+
+@kernel
+def _judge(a: _Limits) -> None:
+    status, round_off = a.status[0], a.round_off
+    norm, norm_d = status.norm, math.sqrt(status.dd)
+    floor = round_off.per_b * status.norm_b + ROUND_OFF * a.norm_of_a * norm_d + round_off.least
+    target = max(floor, min(a.tolerance * norm_d, LEAST_GAIN * status.first_norm))
+    status.is_final = norm <= target or status.before <= norm <= round_off.most
+    status.verdict, status.before = SOLVED if status.is_final else NOT_CONVERGED, norm
+    if status.is_final:
+        # d·r is the energy that the step would gain through its residual. This makes it 0.
+        status.stretch = status.dr / status.djd if abs(status.dr) < 0.5 * status.djd else 0.0
+    elif a.best_reduction > 0:
+        status.reduction = _reduction(target / norm, a.contraction, a.best_reduction)
+
+
+@pasted
 def _reduction(remaining: float, contraction: float, best: float) -> float:
-    """How tightly to solve next: an equal share of what remains, among the fewest iterations.
+    """Return how tightly to solve next: an equal share of what remains, in the fewest rounds.
 
     Freezing q leaves an error of its own, so a much tighter solve would be wasted. That error
     is typically half its bound, since cos u is not 1 everywhere and A damps short waves.
     """
     frozen = contraction / 2
-    best = max(frozen, best)
-    if best > 0.2:
+    reachable = max(frozen, best)
+    if reachable > 0.2:
         return 0.1
-    remaining = max(0.8 * remaining, 1e-16)
-    share = remaining ** (1 / math.ceil(math.log(remaining) / math.log(best)))
+    goal = max(0.8 * remaining, 1e-16)
+    share = goal ** (1 / math.ceil(math.log(goal) / math.log(reachable)))
     return max(share - frozen, share / 2)

@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.implicit import Step
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
-from sgmpi.model.loads import LoadedSide
-from sgmpi.model.medium import admittance, load_diagonal
+from sgmpi.model.loads import LoadedSide, admittance, load_diagonal
 from sgmpi.model.noise import Bath, gaussian
 from sgmpi.model.state import DISSIPATED, LOAD_HEAT, WORK, State
-from sgmpi.schemes.implicit.kernels import Terms
 
 
 class _Load(NamedTuple):
@@ -49,26 +48,26 @@ def add_to_diagonal(model: Model, shift: Array, dt: float) -> None:
 
 
 def load_tasks(
-    side: LoadedSide, state: State, terms: Terms, bath: Bath | None
+    side: LoadedSide, state: State, step: Step, bath: Bath | None
 ) -> tuple[list[Task], Task]:
-    """Those that come before the iteration, and the one that comes after it."""
+    """Return the Tasks that come before the iteration, and the one that comes after it."""
     load, contact, nothing = side.load, side.contact, np.zeros(side.offsets.size)
     arguments = _Load(
-        u=terms.u.ravel(),
-        d=terms.d.ravel(),
-        source=terms.source.ravel(),
+        u=step.u.ravel(),
+        d=step.d.ravel(),
+        source=step.drive.values.ravel(),
         charge=state.fields[side.charge].ravel() if side.charge else np.zeros(0),
         offsets=side.offsets,
         weights=side.weights,
         length=contact.length,
-        admittance=admittance(load, contact, terms.dt),
+        admittance=admittance(load, contact, step.dt),
         resistance=nothing if contact.resistance is None else contact.resistance,
         voltage=nothing.copy(),
         elastance=1 / load.capacitance if load.capacitance else 0.0,
         stiffness=load.stiffness,
-        dt=terms.dt,
-        budget=terms.budget,
-        status=terms.status,
+        dt=step.dt,
+        budget=step.budget,
+        status=step.status,
     )
     noise = [Task(_draw, (arguments, bath, 1 + side.axis))] if bath else []
     return [*noise, Task(_drive, arguments)], Task(_charge, arguments)

@@ -11,13 +11,22 @@ from typing import Any
 
 from sgmpi.case import Case, uses
 from sgmpi.model.medium import Bounds
+from sgmpi.model.terms import step_diagonal
 
 # The condition number at which the solvers cost the same: Chebyshev's cost grows with its root,
 # and AMG's hardly at all. docs/performance.md has the measurement.
 _CROSSOVER = 1e4
 
+_FEWEST_FOR_CYCLE = 1000
+"""On fewer nodes, the calls from PETSc to Python cost more than the sparse products."""
+_STIFFEST_FOR_CYCLE = 1e3
+"""Beyond this condition number, flat cells and jumps in α need AMG's own choice of aggregates."""
+
 DEEPEST_HALO = {1: 64, 2: 12}
-"""Of `matrix-free`, in 1D and 2D. Deeper ones save no time: the rows in flight leave the cache."""
+"""The halo of Chebyshev's sweeps, in 1D and 2D. With more, the rows in flight leave the cache."""
+
+HISTORY = ("d",)
+"""The field that the scheme keeps between steps: its guess for the next u⁺ - u."""
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 SUBSTEPS = {2: (1.0,), 4: (_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI)}
@@ -35,15 +44,20 @@ class StepMatrix:
 
     @classmethod
     def of(cls, case: Case, ranks: int, bounds: Bounds, substep: float | None = None) -> StepMatrix:
-        """By default for the longest substep, which is the hardest to solve."""
+        """Return the matrix of a substep: by default the longest, which is the hardest to solve."""
         dt = case.dt * (substep or max(SUBSTEPS[case.scheme.time_order], key=abs))
         if dt < 0 and "t" in uses(case.equation.beta):
             bounds = bounds._replace(beta=1 / case.dt)  # As much as it may ever be.
         return cls(dt, bounds, case.dimensions == ranks == case.scheme.reach == 1)
 
     def shift(self, beta: Any, mass: Any = 1.0) -> Any:
-        """A's diagonal, but for the stencil and the loads."""
-        return 2 / self.dt**2 * mass + beta / self.dt
+        """Return the diagonal of A, without the parts of the stencil and the loads."""
+        return step_diagonal(mass, beta, self.dt)
+
+    @property
+    def if_empty(self) -> float:
+        """A diagonal of the usual size, for the rows of nodes that are no unknowns."""
+        return self.shift(0.0, self.bounds.mass)
 
     @property
     def coupling(self) -> tuple[float, float]:
@@ -89,6 +103,10 @@ class StepMatrix:
             "iteration is proven to contract; it may not converge"
         ]
 
+    def suits_cycle(self, case: Case) -> bool:
+        """Return whether `cg-amg` is faster with no matrix on its finest level."""
+        return case.nodes >= _FEWEST_FOR_CYCLE and self.condition < _STIFFEST_FOR_CYCLE
+
     def resolve(self, method: str) -> str:
         """The solver that `method` stands for: `auto` is the cheaper one."""
         if method != "auto":
@@ -98,4 +116,4 @@ class StepMatrix:
     @property
     def favours_matrix_free(self) -> bool:
         """Whether that solver is several times faster."""
-        return self.is_line or self.condition < _CROSSOVER / 10
+        return self.is_line or self.condition < _CROSSOVER / 100

@@ -10,27 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu.coefficients import at_node, terms_at_node
+from sgmpi.backends.cpu.implicit import Step
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, lane
-from sgmpi.model.coefficients import at_node
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
-from sgmpi.model.potential import pull, quotient
+from sgmpi.model.potential import Term, mean_restoring_force
 from sgmpi.model.state import WORK
 from sgmpi.model.timetable import Timetable, now
-from sgmpi.schemes.implicit.kernels import Terms
 
 
 class WallTasks(NamedTuple):
     lift: Task | None = None
-    """Before the iteration."""
+    """Runs before the iteration."""
     work: Task | None = None
-    """After it."""
+    """Runs after the iteration."""
     impose: Task | None = None
-    """After u and v have moved."""
+    """Runs after u and v have moved."""
 
 
 class _Walls(NamedTuple):
@@ -43,15 +43,14 @@ class _Walls(NamedTuple):
     rates: Array
     columns: Links
     column_weights: Array
-    pulls: tuple[Links, Links]
+    tensions: tuple[Links, Links]
     """The operator's rows on the walls, of α and of α/2 + σ/dt."""
     owned: Indices
     weights: Array
     """By node of the walls: 0 at a ghost."""
     mass: Array
     beta: Array
-    phi: Array
-    potential: Any
+    potential: Term
     dt: float
     budget: Array
     clock: Indices
@@ -61,34 +60,33 @@ class _Walls(NamedTuple):
 def wall_tasks(
     model: Model,
     walls: Walls,
-    terms: Terms,
+    step: Step,
     timetable: Timetable,
     coupling: tuple[float, float],
     end: float,
 ) -> WallTasks:
-    """For a stage that ends at the time `end`, in steps from the start of its step."""
+    """Return the Tasks of a stage that ends at the time `end`, in steps from its step's start."""
     (values, rates), columns = walls.tables(timetable, end), walls.columns(*coupling)
     arguments = _Walls(
-        u=terms.u.ravel(),
-        v=terms.v.ravel(),
-        d=terms.d.ravel(),
-        source=terms.source.ravel(),
+        u=step.u.ravel(),
+        v=step.v.ravel(),
+        d=step.d.ravel(),
+        source=step.drive.values.ravel(),
         offsets=walls.offsets,
         values=values,
         rates=rates,
         columns=columns,
         column_weights=model.operator.weights_at(columns.other),
-        pulls=(walls.rows(1.0), walls.rows(*coupling)),
+        tensions=(walls.rows(1.0), walls.rows(*coupling)),
         owned=walls.owned,
         weights=model.operator.weights_at(walls.offsets),
         mass=np.ones((1, 1)) if model.mass is None else model.mass,
         beta=model.beta,
-        phi=model.phi,
-        potential=model.potential,
-        dt=terms.dt,
-        budget=terms.budget,
-        clock=terms.clock,
-        status=terms.status,
+        potential=model.coefficients().potential,
+        dt=step.dt,
+        budget=step.budget,
+        clock=step.clock,
+        status=step.status,
     )
     return WallTasks(*(Task(function, arguments) for function in (_lift, _work, _impose)))
 
@@ -103,26 +101,25 @@ def _lift(a: _Walls) -> None:
 
 @kernel
 def _work(a: _Walls) -> None:
-    """Σ w [m (v⁺² - v²)/2 + φ (V⁺ - V) + β d²/dt - d div(α ∇ū + σ ∇d/dt)] on the walls,
-    less what the lift will add to Σ w d · source. Completes d, which is yet to be stretched.
+    """Add the walls' work to the budget, and put their move into d, which is yet to be stretched.
+
+    The work is Σ w [m (v⁺² - v²)/2 + φ (V⁺ - V) + β d²/dt - d div(α ∇ū + σ ∇d/dt)] on the walls,
+    less what the lift will add to Σ w d · source.
     """
-    values, rates, scale = (
-        a.values[now(a.values, a.clock)],
-        a.rates[now(a.rates, a.clock)],
-        1 + a.status[0].stretch,
-    )
+    row, scale = now(a.values, a.clock), 1 + a.status[0].stretch
+    values, rates = a.values[row], a.rates[row]
     u, d, work = a.u, a.d, 0.0
     for k in range(a.offsets.size):
         d[a.offsets[k]] = (values[k] - u[a.offsets[k]]) / scale
     for k in range(a.owned.size):
         wall, at = a.owned[k], a.offsets[a.owned[k]]
         move = scale * d[at]
-        quotients = quotient(a.potential, filled(u[at]), filled(move), False)[0]
-        force = lane(pull(a.potential, filled(at_node(a.phi, at)), quotients), 0)
+        terms = terms_at_node(a.potential, at)
+        force = lane(mean_restoring_force(terms, filled(u[at]), filled(move), False)[0], 0)
         kinetic = at_node(a.mass, at) * (rates[wall] ** 2 - a.v[at] ** 2) / 2
         work += a.weights[wall] * (kinetic + move * (force + at_node(a.beta, at) * move / a.dt))
     for which in range(2):
-        rows, field, factor = a.pulls[which], d if which else u, scale if which else 1.0
+        rows, field, factor = a.tensions[which], d if which else u, scale if which else 1.0
         for k in range(rows.wall.size):
             at = a.offsets[rows.wall[k]]
             force = rows.value[k] * factor * (field[rows.other[k]] - field[at])

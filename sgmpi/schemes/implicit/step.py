@@ -6,9 +6,9 @@
 The paper has m = 1, σ = 0, a constant α and V = 1 - cos u. β and F are those of t + dt/2, and φ is
 the mean of its two ends.
 
-Without v⁺ that is A d = b + φ q(u, d). kernels.py has these terms, matrix.py has A, and
-iteration.py solves for d, or stiffness.py if A is extreme. Time order 4 is five such steps, of
-which the third goes backward. Each keeps the energy, and so the whole does.
+Without v⁺ that is A d = b + φ q(u, d). model/terms.py has these terms, matrix.py what is known of
+A, and iteration.py solves for d. Time order 4 is five such steps, of which the third goes backward.
+Each keeps the energy, and so the whole does.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.backends.cpu import implicit as loops
+from sgmpi.backends.cpu.strength_work import strength_work
 from sgmpi.case import Array
 from sgmpi.errors import SolverError
 from sgmpi.jit.sine import LARGEST_ANGLE
@@ -26,28 +28,27 @@ from sgmpi.jit.tasks import KernelError, Task, repeated
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
 from sgmpi.model.noise import adding_noise, bath_of
-from sgmpi.model.phi_work import phi_work
 from sgmpi.model.source import Moment, Source, timetable_of
 from sgmpi.model.state import WORK, Snapshot, State
-from sgmpi.model.timetable import refilling
-from sgmpi.schemes.implicit import kernels
+from sgmpi.model.timetable import Fill, refilling
 from sgmpi.schemes.implicit.cg_amg import conjugate_gradients
 from sgmpi.schemes.implicit.chebyshev import chebyshev
 from sgmpi.schemes.implicit.iteration import (
-    COUNTS,
     NOT_FINITE,
     STATUS,
     TOO_STIFF,
+    UNDERFLOW,
     Correction,
     iteration,
+    usual_rule,
 )
 from sgmpi.schemes.implicit.loads import add_to_diagonal, load_tasks
-from sgmpi.schemes.implicit.matrix import SUBSTEPS, StepMatrix
+from sgmpi.schemes.implicit.matrix import HISTORY, SUBSTEPS, StepMatrix
 from sgmpi.schemes.implicit.moving_walls import WallTasks, wall_tasks
 from sgmpi.schemes.implicit.stiffness import (
     is_stiff,
     require_solvable,
-    stiff_iteration,
+    stiff_rule,
     stiffness_of,
 )
 from sgmpi.schemes.implicit.tridiagonal import tridiagonal
@@ -56,20 +57,23 @@ from sgmpi.schemes.implicit.tridiagonal import tridiagonal
 class _System(NamedTuple):
     matrix: StepMatrix
     shift: Array
-    """A's diagonal, but for the stencil."""
+    """The diagonal of A, without the stencil's part."""
     steady: Array | None
     """The same without β, if that changes in time."""
     correction: Correction
 
 
 class Implicit:
-    """A Scheme. Its state also has d, which between steps is the guess for the next."""
+    """A Scheme. Its history is d, which between steps is the guess for the next."""
+
+    has_stability_limit = False
+    smallest_field = 1e15 * UNDERFLOW
 
     def __init__(self, model: Model) -> None:
         case, grid = model.case, model.grid
         self._model = model
         self._substeps = substeps = SUBSTEPS[case.scheme.time_order]
-        self.state = state = model.new_state(history=["d"])
+        self.state = state = model.new_state(HISTORY)
         self.matrix = StepMatrix.of(case, grid.comm.size, model.bounds)
         self.solver: str | None = self.matrix.resolve(case.solver.method)
         self.warnings = self.matrix.warnings(case.dt)
@@ -84,6 +88,7 @@ class Implicit:
         with together(grid.comm):
             self._source = Source(model, self._timetable, state.clock, disturbed, case.is_noisy)
         systems = {length: self._system(length) for length in dict.fromkeys(substeps)}
+        self.preconditioner = systems[max(substeps, key=abs)].correction.preconditioner
         times, tasks = [0.0, *accumulate(substeps[:-1]), 1.0], []
         for k, length in enumerate(substeps):
             next_dt = substeps[(k + 1) % len(substeps)] * case.dt
@@ -93,35 +98,23 @@ class Implicit:
     def start(self, snapshot: Snapshot) -> float:
         model, state, d = self._model, self.state, self.state.fields["d"]
         state.load(snapshot)
-        if "d" not in snapshot.fields:
+        if "d" not in snapshot.history:
             np.multiply(state.v, self._substeps[0] * model.case.dt, out=d)
         return model.settle(state, d)
 
     def advance(self, steps: int) -> None:
-        state, costs = self.state, self._model.grid.costs
-        first = state.step
+        state, last = self.state, self.state.step + steps
         try:
-            while state.step < first + steps:
-                self._until[0] = self._timetable.prepare(state.step, first + steps)
+            while state.step < last:
+                self._until[0] = self._timetable.prepare(state.step, last)
                 self._steps()
         except KernelError:
             if not self._status["failure"][0]:
                 raise
             raise self._failure() from None
-        finally:
-            *_, outer, inner, exchanges, reductions = self._status.item()
-            self._status.view(np.int64)[-len(COUNTS) - 1 :] = 0
-            costs.outer += outer
-            costs.inner += inner
-            substeps = (state.step - first) * len(self._substeps)
-            if self._model.grid.rounds_alike:
-                costs.exchanges += exchanges + substeps * self._model.has_jump
-            else:
-                costs.exchanges += exchanges + outer + 2 * substeps
-            costs.reductions += reductions
 
     def _system(self, length: float) -> _System:
-        """For the substeps of this length."""
+        """Set up A and its solver for the substeps of this length."""
         model, layout = self._model, self._model.layout
         matrix = StepMatrix.of(model.case, model.grid.comm.size, model.bounds, length)
         require_solvable(model, matrix, self.solver)
@@ -133,84 +126,80 @@ class Implicit:
         make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
         make = tridiagonal if self.solver == "matrix-free" and matrix.is_line else make
         correction = make(model, matrix, shift, self.state.fields["d"], self._status)
-        if not model.grid.rounds_alike:
+        if not model.halo.rounds_alike:
             fetch = model.halo.exchange("change", self.state.fields["d"])
             correction = correction._replace(task=Task.of_all([correction.task, fetch]))
         return _System(matrix, shift, shift.copy() if model.medium.beta.at else None, correction)
 
     def _step(self, system: _System, times: list[float], next_dt: float) -> list[Task | None]:
-        """The parts of one of the paper's steps, in order. Its start and end are `times`, in dt."""
+        """List the parts of one of the paper's steps, which starts and ends at `times`, in dt."""
         model, state, source, timetable = self._model, self.state, self._source, self._timetable
-        matrix, correction, operator = system.matrix, system.correction, model.operator
-        (start, end), rate = times, 1 / matrix.dt
+        matrix, (start, end), rate = system.matrix, times, 1 / system.matrix.dt
         moment = Moment(forcing=(start + end) / 2, inflow=((start, 0.5, -rate), (end, 0.5, rate)))
-        # That spares the residual one whole array, and memory is what bounds it.
-        is_split = model.mass is not None and not (model.loads or model.medium.beta.at)
-        terms = kernels.Terms(
+        step = loops.Step(
             u=state.u,
             v=state.v,
             d=state.fields["d"],
-            b=self._b,
-            r=correction.residual,
-            r_layout=correction.layout,
-            scratch=model.layout.coefficient(0.0),
-            layout=model.layout,
-            weights=operator.weights,
             dt=matrix.dt,
-            next_dt=next_dt,
-            alpha=operator.stencil(1.0),
-            coupling=operator.stencil(*matrix.coupling),
-            sigma=operator.stencil(0.0, 1.0),
-            potential=model.potential,
-            mass=model.mass,
-            share=source.share,
-            shift=model.beta / matrix.dt if is_split else system.shift,
-            shift_per_mass=matrix.shift(0.0) * is_split,
-            beta=model.beta,
-            phi=model.phi,
-            source=source.values,
-            uniform_source=source.uniform(moment),
-            has_budget=not model.is_conservative,
-            budget=state.budget,
+            drive=source.drive,
+            uniform=source.uniform(moment),
             clock=state.clock,
+            budget=state.budget,
             status=self._status,
         )
         bath, warming = (
             bath_of(model, state.clock, timetable) if model.case.is_noisy else (None, None)
         )
-        loads = [load_tasks(side, state, terms, bath) for side in model.loads]
+        loads = [load_tasks(side, state, step, bath) for side in model.loads]
         walls = WallTasks()
         if model.moving_walls:
-            walls = wall_tasks(model, model.moving_walls, terms, timetable, matrix.coupling, end)
-        surface_loss = [Task(kernels.surface_loss, terms)] if model.case.equation.sigma != 0 else []
-        if surface_loss and model.moving_walls:
-            fill = partial(model.halo.completion, field=terms.d)
-            surface_loss = [fill("move"), *surface_loss, fill("change")]
-        new_phi, half_of_its_work = self._changing_phi(start, end)
+            walls = wall_tasks(model, model.moving_walls, step, timetable, matrix.coupling, end)
+        new_strengths, half_of_their_work = self._changing_strengths(start, end)
+        has_budget, weights = not model.is_conservative, model.operator.weights
+        finish = loops.Finish(step, model.layout, weights, model.beta, next_dt, has_budget)
         return [
             *self._changing_beta(system, moment.forcing),
-            new_phi,
+            *new_strengths,
             source.renewal(moment),
             warming,
             adding_noise(model, bath, source.values) if bath else None,
             *(task for before, _ in loads for task in before),
             walls.lift,
-            self._iteration(system, terms),
+            self._iteration(system, step),
             *(after for _, after in loads),
             walls.work,
-            *surface_loss,
-            half_of_its_work,
-            Task(kernels.finish, terms),
+            *self._surface_loss(step),
+            *half_of_their_work,
+            Task(loops.finish, finish),
             walls.impose,
-            half_of_its_work,
+            *half_of_their_work,
             self._ghosts_of_u,
         ]
 
-    def _iteration(self, system: _System, terms: kernels.Terms) -> Task:
+    def _iteration(self, system: _System, step: loops.Step) -> Task:
         model, matrix, correction = self._model, system.matrix, system.correction
+        rows = loops.Rows(model.operator.stencil(*matrix.coupling), system.shift)
+        if model.mass is not None and not (model.loads or model.medium.beta.at):
+            # This spares the residual one whole array, and memory is what bounds it.
+            rows = loops.Rows(rows.coupling, model.beta / matrix.dt, matrix.shift(0.0))
+        r, scratch = (correction.residual, correction.layout), model.layout.coefficient(0.0)
+        residual = loops.Residual(step, model.coefficients(), rows, self._b, *r, scratch)
         if is_stiff(model, matrix):
-            return stiff_iteration(model, matrix, terms, system.shift, correction)
-        return iteration(model, matrix, self._status, Task(kernels.residual, terms), correction)
+            rule = stiff_rule(model, matrix, residual, system.shift)
+        else:
+            rule = usual_rule(
+                model, matrix, step.status, Task(loops.residual, residual), correction
+            )
+        return iteration(model, step.status, rule, correction)
+
+    def _surface_loss(self, step: loops.Step) -> list[Task]:
+        model, operator = self._model, self._model.operator
+        if model.case.equation.sigma == 0:
+            return []
+        sigma = operator.stencil(0.0, 1.0)
+        loss = Task(loops.surface_loss, (step, model.layout, operator.weights, sigma))
+        fill = partial(model.halo.completion, field=step.d)
+        return [fill("move"), loss, fill("change")] if model.moving_walls else [loss]
 
     def _changing_beta(self, system: _System, time: float) -> list[Task | None]:
         model, term, clock = self._model, self._model.medium.beta, self.state.clock
@@ -225,20 +214,22 @@ class Implicit:
         ]
         return [*renewals, system.correction.renewal]
 
-    def _changing_phi(self, start: float, end: float) -> tuple[Task | None, Task | None]:
-        """Its work is Σ w (φ⁺ - φ)(V(u) + V(u⁺))/2."""
-        model, term, state = self._model, self._model.medium.phi, self.state
-        if term.at is None:
-            return None, None
-        before, after = model.at(term, start), model.at(term, end)
-        table = partial(self._timetable.coefficient, model.layout, term.is_flat)
-        means = table(lambda steps: (before(steps) + after(steps)) / 2)
-        changes = table(lambda steps: after(steps) - before(steps))
-        work = phi_work(model, state, changes, 0.5, state.budget[WORK:])
-        return refilling(model.phi, means, state.clock), work
+    def _changing_strengths(self, start: float, end: float) -> tuple[list[Task], list[Task]]:
+        """Return the Tasks that renew each changing c, and those that add half of its work.
+
+        The work is Σ w (c⁺ - c)(V(u) + V(u⁺))/2.
+        """
+        model, state, renewals, work = self._model, self.state, [], []
+        for key, strength in model.changing_strengths.items():
+            ends = model.at(strength, start), model.at(strength, end)
+            table = partial(self._timetable.coefficient, model.layout, strength.is_flat)
+            means, changes = table(partial(_mean, *ends)), table(partial(_change, *ends))
+            renewals.append(refilling(model.strengths[key], means, state.clock))
+            work.append(strength_work(model, state, key, changes, 0.5, state.budget[WORK:]))
+        return renewals, work
 
     def _failure(self) -> SolverError:
-        """Collective."""
+        """Return the error that says why the step failed. Collective."""
         case = self._model.case
         which = f"the step from t = {case.time_at(self.state.step):.10g}"
         if self._status["failure"][0] == TOO_STIFF:
@@ -262,11 +253,18 @@ class Implicit:
         )
 
 
+def _mean(before: Fill, after: Fill, steps: Array) -> Array:
+    return (before(steps) + after(steps)) / 2
+
+
+def _change(before: Fill, after: Fill, steps: Array) -> Array:
+    return after(steps) - before(steps)
+
+
 def _renewing_ghosts(model: Model, state: State) -> Task | None:
-    """For the ghosts of u that are no plain copies, and would drift from their rule by rounding."""
-    if not model.grid.rounds_alike:  # Then so would all that a rank updates for itself.
-        others = model.halo.exchange("change", state.v, state.fields["d"])
-        return Task.of_all([model.halo.exchange("phase", state.u), others])
+    """Return a Task for the ghosts of u that are no plain copies, and would drift by rounding."""
+    if not model.halo.rounds_alike:  # Then so would all that a rank updates for itself.
+        return model.halo.exchange("phase", state.u, changes=[state.v, state.fields["d"]])
     if model.has_jump:
         return model.halo.exchange("phase", state.u)
     return model.halo.completion("phase", state.u) if model.walls and model.grid.reach > 1 else None

@@ -1,4 +1,4 @@
-"""The linear iteration where A is so stiff that the residual no longer shows the error of d.
+"""When to stop iterating, if A is so stiff that the residual no longer shows the error of d.
 
 Rounding d leaves a residual of ε ‖A‖ ‖d‖, in short waves or in a heavily damped layer. Behind that,
 a long wave could hide an error of ε times the condition number. So here the corrections decide: a
@@ -10,38 +10,39 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from sgmpi.backends.cpu import implicit as loops
+from sgmpi.backends.cpu.coefficients import over, value_at
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
+from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
-from sgmpi.jit.tasks import KernelError, Task, run
+from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, load, store, total, where_above
-from sgmpi.model.coefficients import over, row_start
 from sgmpi.model.equation import Model
-from sgmpi.schemes.implicit import kernels
+from sgmpi.model.operator import Weights
 from sgmpi.schemes.implicit.iteration import (
     LEAST_GAIN,
     NOT_CONVERGED,
-    NOT_FINITE,
+    RESIDUAL_SUMS,
     ROUND_OFF,
+    SOLVED,
+    STIFF_SUMS,
     TOO_STIFF,
-    Correction,
-    Noise,
-    adding_up,
-    noise_of,
+    RoundOff,
+    Rule,
+    round_off_of,
 )
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 _MOST_HIDDEN = 1e-9
-"""The relative error of d that the plain rule may let pass as round-off."""
+"""The relative error of d that the usual rule may let pass as round-off."""
 _MOST_CONTRAST = 1e6
-"""Of the inertia. Beyond it, the plain rule's norms hardly see the light nodes."""
+"""Beyond this contrast in the inertia, the usual rule's norms hardly see the light nodes."""
 _WORST = 1e-8
 """The relative error of d that rounding may leave in a step."""
 _REDUCTION = 0.01
-"""Of each solve, which makes the correction a close measure of the error that it removes."""
+"""Each solve is this tight, so that a correction closely measures the error that it removes."""
 _STIFFEST_FOR_AMG = 1e13
 """Beyond this, the assembled diagonal has lost the inertia's part, and the matrix is singular."""
 _STIFFEST_FOR_SWEEPS = 1e9
@@ -49,7 +50,7 @@ _STIFFEST_FOR_SWEEPS = 1e9
 
 
 def is_stiff(model: Model, matrix: StepMatrix) -> bool:
-    """Whether the plain stopping rule could accept a step that is not solved."""
+    """Whether the usual stopping rule could accept a step that is not solved."""
     bounds = matrix.bounds
     spread = (matrix.greatest_eigenvalue + bounds.force) / _softest(model, matrix)
     hides = ROUND_OFF * spread > max(_MOST_HIDDEN, model.case.solver.tolerance)
@@ -57,7 +58,7 @@ def is_stiff(model: Model, matrix: StepMatrix) -> bool:
 
 
 def require_solvable(model: Model, matrix: StepMatrix, solver: str | None) -> None:
-    """Refuses a matrix that this solver cannot take, and names one that can."""
+    """Refuse a matrix that this solver cannot take, and name a solver that can."""
     suits_amg = matrix.greatest_coupling / _softest(model, matrix) < _STIFFEST_FOR_AMG
     suits_sweeps = matrix.is_line or matrix.condition < _STIFFEST_FOR_SWEEPS
     if suits_amg if solver == "cg-amg" else suits_sweeps:
@@ -101,116 +102,89 @@ def _softest(model: Model, matrix: StepMatrix) -> float:
 
 
 class _Sizes(NamedTuple):
-    terms: kernels.Terms
-    shift: Array
-    tension: float
+    u: Array
+    d: Array
+    b: Array
     before: Array
     """d as it was at the last call."""
-    squares: Array
+    shift: Array
+    tension: float
+    mass: Array | None
+    layout: Layout
+    weights: Weights
+    status: Any
 
 
-class _Iteration(NamedTuple):
-    residual: Task
-    measure: Task
-    correct: Task
-    squares: Array
+class _Limits(NamedTuple):
     status: Any
     tolerance: float
     least_eigenvalue: float
     """0 where the residual's norm proves nothing."""
     coupling: float
-    noise: Noise
-    max_iterations: int
+    round_off: RoundOff
 
 
-def stiff_iteration(
-    model: Model, matrix: StepMatrix, terms: kernels.Terms, shift: Array, by: Correction
-) -> Task:
-    """Solves for d, from the guess that it holds. `shift` is A's diagonal, but for the stencil.
-
-    Collective.
-    """
-    solver, bounds, squares = model.case.solver, matrix.bounds, np.zeros(5)
-    sizes = _Sizes(terms, shift, _tension(model, matrix), model.layout.field(), squares)
-    measure = [Task(_measure, sizes), model.grid.adding_up(squares), adding_up(model, terms.status)]
+def stiff_rule(model: Model, matrix: StepMatrix, residual: loops.Residual, shift: Array) -> Rule:
+    """`shift` is the diagonal of A, without the stencil's part."""
+    step, layout, bounds = residual.step, model.layout, matrix.bounds
+    fields = step.u, step.d, residual.b, layout.field(), shift
+    weights = model.operator.weights
+    sizes = _Sizes(*fields, _tension(model, matrix), model.mass, layout, weights, step.status)
+    exact = residual._replace(matrix=residual.matrix._replace(is_stiff=1))
     is_even = bounds.mass * bounds.per_mass <= _MOST_CONTRAST
-    arguments = _Iteration(
-        residual=Task(kernels.residual, terms._replace(is_stiff=1)),
-        measure=Task.of_all(measure),
-        correct=by.task,
-        squares=squares,
-        status=terms.status,
-        tolerance=solver.tolerance,
+    limits = _Limits(
+        status=step.status,
+        tolerance=model.case.solver.tolerance,
         least_eigenvalue=matrix.least_eigenvalue * is_even,
         coupling=matrix.greatest_coupling,
-        noise=noise_of(model, matrix),
-        max_iterations=solver.max_iterations,
+        round_off=round_off_of(model, matrix),
     )
-    return Task(_iterate, arguments)
+    tasks = Task.of_all([Task(loops.residual, exact), Task(_measure, sizes)])
+    return Rule(tasks, len(RESIDUAL_SUMS + STIFF_SUMS), Task(_judge, limits))
 
 
 @kernel
 def _measure(a: _Sizes) -> None:
-    """The squared norms of the last correction, of d, of u, and of b over A's diagonal, in which
-    all nodes count alike; and that of the diagonal's part of A d, weighted as r is.
+    """Sum the squares of the last correction, of d, of u, and of b over the diagonal of A.
+
+    All nodes count alike in those. The diagonal's part of A d is weighted as r is.
     """
-    terms, layout, weights = a.terms, a.terms.layout, a.terms.weights
+    layout, status = a.layout, a.status[0]
     ee = dd = uu = bb = ss = filled(0.0)
     for j in range(layout.top, layout.top + layout.rows):
         for i in range(layout.left, layout.left + layout.columns, LANES):
-            at, w = j * layout.pitch + i, weights.y[j] * load(weights.x, i)
-            d, u, shift = (
-                load(terms.d, at),
-                load(terms.u, at),
-                load(a.shift, row_start(a.shift, j) + i),
-            )
+            at, w = j * layout.pitch + i, a.weights.y[j] * load(a.weights.x, i)
+            d, u, shift = load(a.d, at), load(a.u, at), value_at(a.shift, j, i)
             e = d - load(a.before, at)
             store(a.before, at, d)
-            b = load(terms.b, at) / where_above(shift, 0.0, shift + a.tension, 1.0)
+            b = load(a.b, at) / where_above(shift, 0.0, shift + a.tension, 1.0)
             ee, dd, uu, bb = ee + w * e * e, dd + w * d * d, uu + w * u * u, bb + w * b * b
-            ss += over(w * shift * d, terms.mass, j, i) * (shift * d)
-    for k, square in enumerate((ee, dd, uu, bb, ss)):
-        a.squares[k] = total(square)
+            ss += over(w * shift * d, a.mass, j, i) * (shift * d)
+    status.change_squared, status.d_squared, status.u_squared = total(ee), total(dd), total(uu)
+    status.b_squared, status.diagonal_squared = total(bb), total(ss)
 
 
 @kernel
-def _iterate(a: _Iteration) -> None:
-    status = a.status[0]
-    first, norm_b, before, failure = 0.0, 0.0, math.inf, NOT_CONVERGED
-    for count in range(a.max_iterations + 1):
-        status.count = count
-        run(a.residual)
-        run(a.measure)
-        status.reductions += 2
-        if not math.isfinite(status.rr + status.dd + status.bb):
-            failure = NOT_FINITE
-            break
-        norm, norm_d = math.sqrt(status.rr), math.sqrt(status.dd)
-        change = math.sqrt(a.squares[0]) if count else math.inf
-        size, size_u = math.sqrt(a.squares[1]), math.sqrt(a.squares[2])
-        if count == 0:
-            first, norm_b = norm, math.sqrt(status.bb)
-        diagonal = math.sqrt(a.squares[4])
-        floor = a.noise.per_b * norm_b + ROUND_OFF * (a.coupling * norm_d + diagonal)
-        is_small = norm <= floor + a.tolerance * diagonal + a.noise.least + a.noise.most
-        # An error below the rounding of u is lost in u + d anyway.
-        worst = max(_WORST, a.tolerance) * size + 4 * ROUND_OFF * size_u
-        stretch = status.dr / status.djd if status.djd > 0 else 0.0
-        proven = min(a.tolerance * a.least_eigenvalue * norm_d, LEAST_GAIN * first)
-        has_settled = change <= a.tolerance * size or before <= change <= worst
-        if norm <= max(proven, a.noise.least) or (
-            is_small and has_settled and abs(stretch) * size <= worst
-        ):
-            # No iteration sees what was lost in forming b.
-            if ROUND_OFF * math.sqrt(a.squares[3]) > worst and norm_b > a.noise.least:
-                failure = TOO_STIFF
-                break
-            status.stretch = stretch if abs(stretch) < 0.5 else 0.0
-            return
-        before, failure = change, TOO_STIFF if is_small else NOT_CONVERGED
-        if count < a.max_iterations:
-            status.norm, status.reduction = norm, _REDUCTION
-            run(a.correct)
-            status.outer += 1
-    status.failure = failure
-    raise KernelError
+def _judge(a: _Limits) -> None:
+    status, round_off = a.status[0], a.round_off
+    norm, norm_d = status.norm, math.sqrt(status.dd)
+    change = math.sqrt(status.change_squared) if status.count else math.inf
+    size, diagonal = math.sqrt(status.d_squared), math.sqrt(status.diagonal_squared)
+    floor = round_off.per_b * status.norm_b + ROUND_OFF * (a.coupling * norm_d + diagonal)
+    is_small = norm <= floor + a.tolerance * diagonal + round_off.least + round_off.most
+    # An error below the rounding of u is lost in u + d anyway.
+    worst = max(_WORST, a.tolerance) * size + 4 * ROUND_OFF * math.sqrt(status.u_squared)
+    stretch = status.dr / status.djd if status.djd > 0 else 0.0
+    proven = min(a.tolerance * a.least_eigenvalue * norm_d, LEAST_GAIN * status.first_norm)
+    has_settled = change <= a.tolerance * size or status.before <= change <= worst
+    status.is_final = norm <= max(proven, round_off.least) or (
+        is_small and has_settled and abs(stretch) * size <= worst
+    )
+    if status.is_final:
+        # No iteration sees what was lost in forming b.
+        lost = ROUND_OFF * math.sqrt(status.b_squared)
+        status.verdict = TOO_STIFF if lost > worst and status.norm_b > round_off.least else SOLVED
+        status.stretch = stretch if abs(stretch) < 0.5 else 0.0
+    else:
+        status.verdict = TOO_STIFF if is_small else NOT_CONVERGED
+        status.before, status.reduction = change, _REDUCTION

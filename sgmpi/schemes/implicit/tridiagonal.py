@@ -38,7 +38,7 @@ class _Line(NamedTuple):
     seam: Array
     """What e loses for each unit of its own step across the seam; empty between walls."""
     ghosts: Any
-    status: Any
+    meter: Any
 
 
 class _Rows(NamedTuple):
@@ -58,7 +58,7 @@ class _Rows(NamedTuple):
 def tridiagonal(
     model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
 ) -> Correction:
-    layout, part = model.layout, model.grid.x
+    layout, part, meter = model.layout, model.grid.x, model.grid.meter
     n, middle = part.size, part.size // 2
     lower, upper, is_free, *factors = np.zeros((6, n | 1))
     is_free[:n] = part.is_free
@@ -72,20 +72,11 @@ def tridiagonal(
 
     r, response, ghosts = layout.field(), layout.field()[0], model.halo.rules("change", 1)[0]
     per_seam = np.zeros(n * part.axis.periodic)
+    inverse, outer, inner = factors
     line = _Line(
-        factors[0],
-        factors[1],
-        factors[2],
-        is_free,
-        r[0],
-        d[0],
-        layout.left,
-        n - 1,
-        per_seam,
-        ghosts,
-        status,
+        inverse, outer, inner, is_free, r[0], d[0], layout.left, n - 1, per_seam, ghosts, meter
     )
-    respond = Task(_solve, line._replace(d=response, seam=per_seam[:0], status=status.copy()))
+    respond = Task(_solve, line._replace(d=response, seam=per_seam[:0], meter=meter.copy()))
     renewal = Task(
         _renew, _Rows(line, shift[0], lower, upper, Task(_factor, line), respond, response, seam)
     )
@@ -151,4 +142,4 @@ def _solve(a: _Line) -> None:
         d[k] -= across * a.seam[k]
     for rule in a.ghosts:
         a.d[rule.ghost] = a.d[rule.source]
-    a.status[0].inner += 1
+    a.meter[0].inner += 1

@@ -14,8 +14,9 @@ from sgmpi.machine.parallel import Comm, together
 from sgmpi.machine.throttle import Throttle
 from sgmpi.model.state import Snapshot, State
 from sgmpi.observers.observer import Observer
-from sgmpi.output.checkpoint import Checkpoint, checkpoint_seconds, write_checkpoint
+from sgmpi.output.checkpoint import Checkpoint, write_checkpoint
 from sgmpi.output.layout import Identity
+from sgmpi.running.footprint import checkpoint_seconds
 from sgmpi.running.integrator import Integrator, Start
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal

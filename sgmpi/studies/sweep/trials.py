@@ -116,7 +116,7 @@ class Trials:
         if self._paused is None:
             return self._held
         saved, self._paused = self._chain.read(self._paused, block), None
-        held = {n.removeprefix(_HELD): f for n, f in saved.fields.items() if n.startswith(_HELD)}
+        held = {n.removeprefix(_HELD): f for n, f in saved.history.items() if n.startswith(_HELD)}
         self._held = Snapshot(held) if held else None
         return saved
 
@@ -126,7 +126,7 @@ class Trials:
         # It names the checkpoint, and so must differ from that of every earlier moment.
         moment = sum(outcome.steps + 1 for outcome in progress.outcomes) + run.step
         entry = Entry(self._point, None, moment, progress=asdict(progress))
-        self._chain.hold(entry, run, replace(state, fields={**state.fields, **held}))
+        self._chain.hold(entry, run, replace(state, history={**state.history, **held}))
         return entry
 
     def _results(self, found: Bracket) -> Row:

@@ -1,43 +1,54 @@
-"""A as a PETSc matrix, from the operator's own rows."""
+"""A diagonal minus the operator, as an assembled PETSc matrix."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from sgmpi.case import Array
-from sgmpi.grid.blocks import Grid
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
-from sgmpi.schemes.implicit.matrix import StepMatrix
 
 _ROWS_AT_ONCE = 1 << 14
 
 
-def assemble(model: Model, operator: Operator, matrix: StepMatrix, shift: Array) -> Any:
-    """w A / (hx hy), in the DMDA's ordering, without the Dirichlet nodes and those outside.
+def assemble(
+    model: Model,
+    operator: Operator,
+    coupling: tuple[float, float],
+    shift: Array,
+    if_empty: float,
+    aggregate: int = 1,
+) -> Any:
+    """Return the symmetric matrix w (shift - div(c ∇))/(hx hy), in the DMDA's order. Collective.
 
-    Those keep only their diagonal, which makes it symmetric positive definite. It lasts as long as
-    the grid. Collective.
+    `coupling` has the factors of α and σ in c. A Dirichlet node has a diagonal only, and so has a
+    node outside the region: `if_empty`. The matrix lasts as long as the grid.
+
+    With an `aggregate` above 1, each square of that side in a block shares one unknown, and its
+    free nodes' rows and columns are added up. That is the Galerkin matrix of a coarser level.
     """
     grid, layout, p = model.grid, model.layout, operator.order // 2
     ny, nx = grid.shape
-    width = 1 + 2 * p * grid.dimensions
-    room = (min(width, nx * ny), _off_rank(grid, p))
-    result = grid.keep(PETSc.Mat().createAIJ(((nx * ny, None),) * 2, nnz=room, comm=grid.comm))
+    shape = (-(-ny // aggregate), -(-nx // aggregate))
+    size, width = math.prod(shape), 1 + 2 * p * grid.dimensions
+    room = (min(width, size), _off_rank(shape, p, grid.comm.allreduce(size) - size))
+    result = grid.keep(PETSc.Mat().createAIJ(((size, None),) * 2, nnz=room, comm=grid.comm))
     result.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-    own = np.arange(*result.getOwnershipRange(), dtype=PETSc.IntType).reshape(ny, nx)
-    is_free = grid.y.is_free[:, None] & grid.x.is_free
-    is_free = is_free if model.outside is None else is_free & ~model.outside
+    first = result.getOwnershipRange()[0]
+    own = (first + np.arange(ny)[:, None] // aggregate * shape[1]).astype(PETSc.IntType)
+    own = own + np.arange(nx, dtype=PETSc.IntType) // aggregate
+    is_free = model.is_free()
     # Each ghost learns the number of the node that it copies. PETSc skips the negative ones.
     number = layout.coefficient(np.where(is_free, own, -1), whole=True)
     model.halo.exchange("coefficient", number)()
 
-    bands = [np.broadcast_to(-b, (ny, nx, 2 * p + 1)) for b in operator.bands(*matrix.coupling)]
+    bands = [np.broadcast_to(-b, (ny, nx, 2 * p + 1)) for b in operator.bands(*coupling)]
     beside = np.array([*range(-p, 0), *range(1, p + 1)])
-    steps = np.concatenate([[0], beside, beside * layout.pitch])[:width]
+    steps = np.concatenate([[0], beside, beside * layout.stride(1)])[:width]
     shift = np.broadcast_to(layout.nodes_of(shift), grid.shape)
     wx, wy = grid.x.weights / grid.x.axis.h, grid.y.weights / grid.y.axis.h
 
@@ -49,7 +60,7 @@ def assemble(model: Model, operator: Operator, matrix: StepMatrix, shift: Array)
         columns[~is_free[rows]] = -1
         columns[..., 0] = own[rows]
         diagonal = shift[rows] + sum(band[rows, :, p] for band in bands)
-        diagonal[diagonal == 0] = matrix.shift(0.0, matrix.bounds.mass)
+        diagonal *= is_free[rows] | (aggregate == 1)
         values = np.dstack([diagonal, *(band[rows][..., p + beside] for band in bands)])
         values *= (wy[rows, None] * wx)[..., None]
         entries = (
@@ -58,15 +69,17 @@ def assemble(model: Model, operator: Operator, matrix: StepMatrix, shift: Array)
         )
         result.setValuesRCV(*entries, addv=PETSc.InsertMode.ADD_VALUES)
     result.assemble()
-    result.setOption(PETSc.Mat.Option.SPD, True)
+    diagonals = result.getDiagonal()
+    diagonals.setArray(np.where(diagonals.array_r == 0, if_empty, diagonals.array_r))
+    result.setDiagonal(diagonals)
+    diagonals.destroy()
     return result
 
 
-def _off_rank(grid: Grid, reach: int) -> Any:
-    """For each row, a bound on its entries in other ranks' columns."""
-    count = np.zeros(grid.shape, PETSc.IntType)
+def _off_rank(shape: tuple[int, int], reach: int, elsewhere: int) -> Any:
+    """Return for each row a bound on its entries in the columns of other ranks."""
+    count = np.zeros(shape, PETSc.IntType)
     for k in range(1, reach + 1):
         for edge in (np.s_[:, :k], np.s_[:, -k:], np.s_[:k], np.s_[-k:]):
             count[edge] += 1
-    elsewhere = grid.x.axis.nodes * grid.y.axis.nodes - count.size
     return np.minimum(count, min(elsewhere, 4 * reach)).ravel()

@@ -1,4 +1,4 @@
-"""A φ that changes in time, within the explicit step.
+"""A strength that changes in time, such as φ, within the explicit step.
 
 Each kick takes the φ of its time. The work ∫ Σ w φ_t V(u) dt is summed with the kicks' own weights,
 for the φ_t of a polynomial through evenly spaced values. Those shares add up to the step's whole
@@ -13,29 +13,35 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.backends.cpu.strength_work import strength_work
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
-from sgmpi.model.phi_work import phi_work
 from sgmpi.model.state import State
 from sgmpi.model.timetable import Timetable, refilling
 from sgmpi.schemes.explicit.splitting import KICKS, greatest_force
 
 
-class ChangingPhi:
+class ChangingStrength:
     """`times` are those of the kicks, in steps. `stages` is the pass's array of one."""
 
     def __init__(
-        self, model: Model, state: State, timetable: Timetable, times: Sequence[float], stages: Any
+        self,
+        model: Model,
+        key: str,
+        state: State,
+        timetable: Timetable,
+        times: Sequence[float],
+        stages: Any,
     ) -> None:
-        self._model, self._state, self._stages = model, state, stages
-        term, bounds = model.medium.phi, model.bounds
+        self._model, self._key, self._state, self._stages = model, key, state, stages
+        term, bounds = model.changing_strengths[key], model.bounds
         self._kicks = KICKS[model.case.scheme.time_order]
         table = partial(timetable.coefficient, model.layout, term.is_flat)
-        curvature = bounds.force / bounds.phi if bounds.phi else 1.0
+        curvature = bounds.force / bounds.strength if bounds.strength else 1.0
         most = greatest_force(model.case, bounds) * model.medium.cut(model.medium.mass, 1)
-        check = partial(_stable, model.case.dt, most, curvature)
+        check = partial(_stable, key, model.case.dt, most, curvature)
         self._values = [table(partial(check, model.at(term, time))) for time in times]
 
         points = np.linspace(0, 1, 2 if len(times) == 2 else 5)
@@ -47,13 +53,14 @@ class ChangingPhi:
         self._rates = [table(partial(_combined, samples, weights)) for weights in slopes.T]
 
     def renewal(self, kick: int) -> Task:
-        return refilling(self._model.phi, self._values[kick], self._state.clock)
+        return refilling(self._model.strengths[self._key], self._values[kick], self._state.clock)
 
     def work(self, kick: int) -> Task:
-        """Adds to the stage's sums, which hold twice the power."""
+        """Return a Task that adds to the stage's sums, which hold twice the power."""
         name = "closing_work" if kick == len(self._kicks) - 1 else "opening_work"
         total = self._stages.view(np.float64)[self._stages.dtype.names.index(name) :]
-        return phi_work(self._model, self._state, self._rates[kick], 2 / self._model.case.dt, total)
+        model, rates = self._model, self._rates[kick]
+        return strength_work(model, self._state, self._key, rates, 2 / model.case.dt, total)
 
 
 def _combined(samples: list[Any], weights: Array, steps: Array) -> Any:
@@ -61,11 +68,11 @@ def _combined(samples: list[Any], weights: Array, steps: Array) -> Any:
     return sum(w * (at(steps) - first) for w, at in zip(weights[1:], samples[1:], strict=True))
 
 
-def _stable(dt: float, most: Any, curvature: float, at: Any, steps: Array) -> Array:
+def _stable(key: str, dt: float, most: Any, curvature: float, at: Any, steps: Array) -> Array:
     values = at(steps)
     if (np.abs(values) * curvature > most).any():
         raise CaseError(
-            f"equation.phi has grown so far that time.dt = {dt:.6g} is beyond the stability "
+            f"equation.{key} has grown so far that time.dt = {dt:.6g} is beyond the stability "
             "limit. Use a shorter one, or --scheme implicit"
         )
     return values

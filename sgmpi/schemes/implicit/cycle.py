@@ -1,0 +1,111 @@
+"""A multigrid cycle for A whose finest level needs no matrix.
+
+Nearly all the time of an assembled cycle goes into sparse products on that level. Here the compiled
+stencil applies A there, and Chebyshev's sweeps smooth. The next level joins the nodes in squares of
+3 × 3. Its matrix is assembled, and algebraic multigrid does the rest.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from sgmpi.backends.cpu import multigrid as loops
+from sgmpi.backends.cpu.multigrid import AGGREGATE
+from sgmpi.case import Array
+from sgmpi.grid.blocks import Grid
+from sgmpi.jit.tasks import Task
+from sgmpi.model.assembly import assemble
+from sgmpi.model.equation import Model
+from sgmpi.model.operator import Operator, Weights
+from sgmpi.schemes.implicit.chebyshev import Smoothing, chebyshev
+from sgmpi.schemes.implicit.matrix import StepMatrix
+
+_SMOOTHING = Smoothing(band=20, reduction=0.03)
+"""The sweeps damp all waves of under 10 cells, in 4 to 10 sweeps. Others were no faster."""
+
+_WALLS: tuple[Any, ...] = (np.s_[:, 0], np.s_[:, -1], np.s_[0], np.s_[-1])
+
+
+def scale_walls(grid: Grid, values: Array, factor: float) -> None:
+    """Multiply the nodes by this factor for each wall on which they lie.
+
+    The KSP solves w A e = w r, which is symmetric, and a wall halves the weight w.
+    """
+    for is_wall, wall in zip((*grid.x.at_wall, *grid.y.at_wall), _WALLS, strict=True):
+        if is_wall:
+            values[wall] *= factor
+
+
+class Cycle:
+    """The Python context of both a PETSc matrix, w A/(hx hy), and its preconditioner.
+
+    `amg` is the preconditioner of the coarse levels, for the caller to give a type and set up.
+    Making one, and every method, is collective.
+    """
+
+    def __init__(self, model: Model, matrix: StepMatrix, shift: Array, status: Any) -> None:
+        self._grid = grid = model.grid
+        layout, operator = model.layout, model.operator
+        # A field that is constant on each aggregate is stiffer than a smooth one, by this factor.
+        softer = (matrix.coupling[0] / AGGREGATE, matrix.coupling[1] / AGGREGATE)
+        narrow = Operator(grid, layout, 2, model.medium)  # It is close enough to a wide one.
+        coarse = assemble(model, narrow, softer, shift, matrix.if_empty, AGGREGATE)
+        coarse.setOption(PETSc.Mat.Option.SPD, True)
+        self.amg = grid.keep(PETSc.PC().create(grid.comm))
+        self.amg.setOperators(coarse)
+        coarse_r, coarse_e = np.zeros((2, *(-(-nodes // AGGREGATE) for nodes in grid.shape)))
+        self._coarse_r, self._coarse_e = grid.vector(coarse_r), grid.vector(coarse_e)
+
+        self._field, own_status = layout.field(), status.copy()
+        self._step_status, self._status = status[0], own_status[0]
+        self._status["reduction"] = _SMOOTHING.reduction
+        sweeps = chebyshev(model, matrix, shift, self._field, own_status, _SMOOTHING)
+        self.renewal = sweeps.renewal
+        self._e, self._r = self._field[layout.owned], sweeps.residual[sweeps.layout.owned]
+
+        x, y, *free = operator.weights
+        weights = Weights(x / grid.x.axis.h, y / grid.y.axis.h, *free)
+        level = loops.Level(self._field, layout, sweeps.residual, sweeps.layout, weights)
+        product, subtract = (
+            Task(loops.multiply, (level, operator.stencil(*matrix.coupling), shift, subtracts))
+            for subtracts in (False, True)
+        )
+        ghosts, scratch = model.halo.exchange("change", self._field), layout.coefficient(0.0)
+        restrict = Task(loops.restrict, (level, coarse_r, scratch))
+        prolong = Task(loops.prolong, (level, coarse_e, scratch.copy()))
+        self._multiply = Task.of_all([ghosts, product])
+        self._go_down = Task.of_all([sweeps.task, subtract, restrict])
+        self._come_up = Task.of_all([prolong, ghosts, subtract, sweeps.task])
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        self._e[...] = x.array_r.reshape(self._grid.shape)
+        self._multiply()
+        scale_walls(self._grid, self._r, 0.5)
+        y.array_w.reshape(self._grid.shape)[...] = self._r
+
+    def apply(self, preconditioner: Any, r: Any, e: Any) -> None:
+        self._status["norm"] = self._step_status["norm"]  # It scales r into single precision.
+        self._field.fill(0.0)
+        self._take(r)
+        self._go_down()
+        self._coarse_r.stateIncrease()
+        self.amg.apply(self._coarse_r, self._coarse_e)
+        self._take(r)
+        self._come_up()
+        e.array_w.reshape(self._grid.shape)[...] = self._e
+
+    def view(self, owner: Any, viewer: Any) -> None:
+        """Describe the cycle for -ksp_view."""
+        if isinstance(owner, PETSc.PC) and viewer.getType() == "ascii":
+            viewer.printfASCII(
+                "  A V-cycle. Finest level: a matrix-free stencil, with Chebyshev smoothing.\n"
+                f"  Coarser levels, from aggregates of {AGGREGATE} nodes along each axis:\n"
+            )
+            self.amg.view(viewer)
+
+    def _take(self, r: Any) -> None:
+        self._r[...] = r.array_r.reshape(self._grid.shape)
+        scale_walls(self._grid, self._r, 2.0)
