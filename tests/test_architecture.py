@@ -31,10 +31,10 @@ LAYERS = [
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 FORBIDDEN = {
     "case": {"mpi4py", "petsc4py", "numba", "sgmpi.machine"},
-    **{
-        part: {"h5py", "sgmpi.hdf5", "sgmpi.output"}
-        for part in ("grid", "model", "backends", "schemes", "jit")
-    },
+    **dict.fromkeys(
+        ("grid", "model", "backends", "schemes", "jit"),
+        frozenset({"h5py", "sgmpi.hdf5", "sgmpi.output"}),
+    ),
     "inputs": {"mpi4py", "petsc4py", "numba"},
     "output": {"petsc4py", "numba"},
     "plots": {"mpi4py", "petsc4py", "numba", "sgmpi.running", "sgmpi.schemes"},

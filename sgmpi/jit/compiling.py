@@ -11,7 +11,6 @@ import gc
 import hashlib
 import inspect
 import logging
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -73,7 +72,7 @@ def machine_code(function: Any, argument: Any) -> tuple[int, object]:
     signature = (numba.types.CPointer(argument),)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(entry)
-        with _one_at_a_time(Path(compiled.stats.cache_path)), _without_collecting():
+        with _one_at_a_time(Path(compiled.stats.cache_path, f"{name}.lock")), _without_collecting():
             compiled.compile(signature)
     except numba.core.errors.NumbaError:
         raise
@@ -98,16 +97,15 @@ def _warn_once(cause: str) -> None:
 
 
 @contextmanager
-def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """The first process compiles, while the others sleep and then read its result together."""
+def _one_at_a_time(path: Path) -> Iterator[None]:
+    """Let the first process compile a kernel, while the others sleep and then read its result."""
     with ExitStack() as stack:
         with suppress(OSError):  # Without locks each compiles for itself, which does no harm.
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
+            lock = stack.enter_context(path.open("a+b"))
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                fcntl.flock(descriptor, fcntl.LOCK_SH)
+                fcntl.flock(lock, fcntl.LOCK_SH)
         yield
 
 
