@@ -24,7 +24,7 @@ dependencies:
   - pytest>=7
   - pytest-mpi
   - pytest-timeout
-  - pytest-xdist
+  - pytest-xdist>=3.2
   - hypothesis
   - xarray
   - h5netcdf

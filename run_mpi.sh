@@ -6,7 +6,7 @@ usage() {
     cat >&2 <<'EOF'
 usage: run_mpi.sh                   the ring soliton, on up to 2 ranks
        run_mpi.sh [-n P] ARGS...    mpiexec -n P python -m sgmpi ARGS...
-       run_mpi.sh test [ARGS...]    python -m pytest ARGS..., in the checkout
+       run_mpi.sh test [ARGS...]    python -m pytest ARGS..., in the checkout, on all cores
 The environment is $SGMPI_ENV, or else .venv in the checkout.
 
 EOF
@@ -24,12 +24,9 @@ computes() {
     [[ ${1-run} =~ ^(run|verify|converge|scale|sweep|threshold)$ ]]
 }
 
-default_ranks() {
-    local cores
+cores() {
     # nproc respects a job's CPU mask, but would report OpenMP's thread count if that were set.
-    cores=$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc 2>/dev/null ||
-        getconf _NPROCESSORS_ONLN)
-    echo $((cores < 2 ? 1 : 2))
+    env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc 2>/dev/null || getconf _NPROCESSORS_ONLN
 }
 
 checkout=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
@@ -43,7 +40,7 @@ if [[ ${1-} == -n ]]; then
     ranks=$2
     shift 2
 elif computes "$@"; then
-    ranks=$(default_ranks)
+    ranks=$(($(cores) < 2 ? 1 : 2))
 fi
 
 use_environment "$checkout"
@@ -56,7 +53,8 @@ case ${1-} in
         export OMPI_MCA_hwloc_base_binding_policy=${OMPI_MCA_hwloc_base_binding_policy-none}
         export PRTE_MCA_hwloc_default_binding_policy=${PRTE_MCA_hwloc_default_binding_policy-none}
         export OMPI_MCA_mpi_yield_when_idle=${OMPI_MCA_mpi_yield_when_idle-1}
-        exec "$env_dir/bin/python" -m pytest "$@"
+        exec "$env_dir/bin/python" -m pytest --numprocesses "$(cores)" --maxprocesses 16 \
+            --dist worksteal "$@"
         ;;
     -h | --help) usage ;;
 esac

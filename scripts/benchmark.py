@@ -11,10 +11,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import subprocess
-import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -26,15 +22,18 @@ from benchmarks.launch import (
     JUNCTION,
     ROOT,
     Entry,
+    bytes_per_node,
     install_rivals,
     once,
     ours,
+    peak_mb,
     race,
     ring,
     rival,
     run_command,
     table,
 )
+from benchmarks.release import release
 from benchmarks.studies import studies
 
 SOLVERS = ("cg-amg", "matrix-free")
@@ -100,7 +99,7 @@ def auto(args: argparse.Namespace) -> None:
 
 def terms(args: argparse.Namespace) -> None:
     rows = []
-    for method, steps in zip(SOLVERS, (4, 64), strict=True):
+    for method, steps in zip(SOLVERS, (8, 64), strict=True):
         found = race(*(job(512, 1, method, steps, **more) for more in ({}, JUNCTION)))
         plain, full = (result["ns"] for result in found)
         rows.append([f"`{method}`", plain, full, full / plain])
@@ -111,7 +110,7 @@ def terms(args: argparse.Namespace) -> None:
 def ranks(args: argparse.Namespace) -> None:
     ways = {
         method: partial(ours, "ring", ring(1024, 1, method), steps)
-        for method, steps in zip(SOLVERS, (2, 32), strict=True)
+        for method, steps in zip(SOLVERS, (4, 32), strict=True)
     }
     for order, time_order, steps in ((2, 2, 300), (8, 4, 30)):
         settings = pulson.settings("explicit", time_order, order, 1024, 2560)
@@ -139,55 +138,12 @@ def size(args: argparse.Namespace) -> None:
     table("Grid size: dt = h", ["Grid", "`cg-amg` ns", "`matrix-free` ns", "Its GB/s", share], rows)
 
 
-def peak_mb(cells: int, ratio: float, method: str, source: Path = ROOT) -> float:
-    """The lesser of two runs, since the first may compile."""
-    overrides = ring(cells, ratio, method) | {"time.end": ratio * 8 / cells}
-    turns = range(2 if cells < 100 else 1)
-    return min(run_command("ring", overrides, source)["peak_memory_mb"] for _ in turns)
-
-
-def bytes_per_node(ratio: float, method: str, source: Path = ROOT) -> float:
-    empty = peak_mb(16, 0.5, method, source)
-    return (peak_mb(2048, ratio, method, source) - empty) * 1e6 / 2048**2
-
-
 def memory(args: argparse.Namespace) -> None:
     rows = [
         [f"`{m}`", peak_mb(16, 0.5, m), *(bytes_per_node(ratio, m) for ratio in (1, 16))]
         for m in SOLVERS
     ]
     table("Memory: 2048²", ["Solver", "Empty run, MB", "B per node, dt = h", "dt = 16 h"], rows)
-
-
-def release(args: argparse.Namespace) -> None:
-    """Against an earlier commit, through the command line, which both have."""
-
-    def step(cells: int, method: str, source: Path) -> float:
-        overrides = ring(cells, 1, method) | {"output.times": [], "output.series_every": 9}
-        end = overrides["time.dt"] * (8 if method == "cg-amg" else 64)
-        return run_command("ring", overrides | {"time.end": end}, source)["ns_per_node_step"]
-
-    def start(method: str, source: Path) -> float:
-        began = time.perf_counter()
-        run_command("ring", {"time.end": 0.1, "solver.method": method}, source)
-        return time.perf_counter() - began
-
-    measures: dict[str, Callable[[Path], float]] = {}
-    for method in SOLVERS:
-        for cells in (512, 1024):
-            measures[f"`{method}`, {cells}², ns"] = partial(step, cells, method)
-        measures[f"`{method}`, B per node"] = partial(bytes_per_node, 1, method)
-        measures[f"`{method}`, a run of one step, s"] = partial(start, method)
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.check_output(["git", "archive", args.release, "sgmpi"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
-        for name, measure in measures.items():
-            turns = range(1 if "B per" in name else 4)
-            rounds = [[measure(source) for source in (Path(folder), ROOT)] for _ in turns]
-            before, now = map(min, zip(*rounds, strict=True))
-            rows.append([name, before, now, now / before])
-    table(f"Against commit {args.release}", ["What", "Then", "Now", "Ratio"], rows)
 
 
 def accuracy(args: argparse.Namespace) -> None:
@@ -217,7 +173,7 @@ def main() -> None:
         help="the environment for py-pde and Devito, made if need be; Devito needs a C compiler",
     )
     parser.add_argument(
-        "--release", default="48d3246", metavar="COMMIT", help="for the section of that name"
+        "--release", default="2a570b6", metavar="COMMIT", help="for the section of that name"
     )
     args = parser.parse_args()
     if unknown := set(args.sections) - set(by_name):

@@ -49,6 +49,7 @@ end = {end}
 # Bounds on what goes over the network, where the solvers count only the rounds of messages.
 AMG_EXCHANGES_PER_LEVEL = 4  # Two smoothings with their residual, restriction and prolongation.
 AMG_COARSE_NEIGHBOURS = 20
+AMG_AGGREGATE = 3
 # What `check` holds the solvers to: the most that a count or the memory may exceed one rank's.
 COUNT_SLACK, MEMORY_SLACK = 1.1, 1.25
 
@@ -113,11 +114,16 @@ def step_seconds(block, ranks, args):
     cycles = args.amg_growth * block["inner_iterations"]
     added = cycles - block["inner_iterations"]
     computing += args.contention * block["ksp_seconds"] * (args.amg_growth - 1)
+    if str(block.get("preconditioner")).startswith("stencil"):
+        # The halo counts the finest level's exchanges, of which half are deep. AMG starts below.
+        halo = exchange(8, 2 * (1 + DEEPEST_HALO[2]) * (side + DEEPEST_HALO[2]))
+        exchanging, side = (block["exchanges"] + 4 * added) * halo, side / AMG_AGGREGATE
+    else:
+        exchanging = (block["exchanges"] + added) * exchange(4, 4 * side)
     # Each level has a quarter of the nodes, and the coarsest is gathered to be solved.
     levels = math.ceil(math.log(ranks * side**2, 4))
     coarse = (exchange(AMG_COARSE_NEIGHBOURS, 8 * side / 2**k) for k in range(1, levels))
     fine = exchange(4, 4 * side)
-    exchanging = (block["exchanges"] + added) * fine
     exchanging += cycles * AMG_EXCHANGES_PER_LEVEL * (fine + sum(coarse))
     return computing, exchanging, (block["reductions"] + 3 * added + cycles) * reduction
 

@@ -25,6 +25,11 @@ def pytest_configure(config):
         start_petsc()
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the tests that take minutes, so that no core is left alone with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.fixture
 def comm():
     return world()

@@ -168,7 +168,8 @@ def test_exit_code_passes_through(machine):
 @pytest.mark.parametrize(("user", "as_root"), [(0, "1"), (1000, None)])
 def test_suite_runs_in_the_checkout_with_open_mpi_settings(machine, user, as_root):
     seen, _ = machine.run("test", "-k", "a or b", USER_ID=user)
-    assert machine.calls("python")[-1] == ["-m", "pytest", "-k", "a or b"]
+    on_all_cores = ["--numprocesses", "8", "--maxprocesses", "16", "--dist", "worksteal"]
+    assert machine.calls("python")[-1] == ["-m", "pytest", *on_all_cores, "-k", "a or b"]
     assert seen["cwd"] == str(machine.checkout)
     assert seen["OMPI_MCA_rmaps_base_oversubscribe"] == "1"
     assert seen.get("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM") == as_root

@@ -44,10 +44,10 @@ def _environment() -> dict[str, str]:
     return environment
 
 
-def python(*arguments: object, folder: Path = ROOT) -> Any:
+def python(*arguments: object, folder: Path = ROOT, **variables: str) -> Any:
     """Run Python in `folder`, and read the JSON that it prints."""
-    command = _command(*arguments)
-    done = subprocess.run(command, capture_output=True, text=True, env=_environment(), cwd=folder)
+    command, environment = _command(*arguments), _environment() | variables
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=folder)
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
     return json.loads(done.stdout)
@@ -58,9 +58,17 @@ def once(function: str, **arguments: object) -> dict:
     return python(HERE / "ours.py", function, json.dumps(arguments))
 
 
-def ours(case: Any, overrides: dict, steps: int, ranks: int = 1, how: str = "stepping") -> Entry:
+def ours(
+    case: Any,
+    overrides: dict,
+    steps: int,
+    ranks: int = 1,
+    how: str = "stepping",
+    source: Path = ROOT,
+) -> Entry:
     arguments = json.dumps({"case": case, "overrides": overrides, "steps": steps})
-    return Entry(_command(HERE / "ours.py", how, arguments, ranks=ranks), {"steps": steps})
+    command = _command(source / HERE.relative_to(ROOT) / "ours.py", how, arguments, ranks=ranks)
+    return Entry(["env", f"PYTHONPATH={source}", *command], {"steps": steps})
 
 
 def rival(executable: Path, **task: object) -> Entry:
@@ -91,12 +99,12 @@ def _turn(process: Any) -> dict:
     return json.loads(line)
 
 
-def run_command(case: str, overrides: dict, source: Path = ROOT) -> dict:
+def run_command(case: str, overrides: dict, source: Path = ROOT, **variables: str) -> dict:
     """The summary of a whole `sgmpi run`, output included, with the package in `source`."""
     settings = [f"--set={key}={value}" for key, value in overrides.items()]
     with tempfile.TemporaryDirectory() as folder:
         command = ["-m", "sgmpi", "run", case, "-o", f"{folder}/out.h5", "--json", *settings]
-        return python(*command, folder=source)
+        return python(*command, folder=source, **variables)
 
 
 def install_rivals(environment: Path) -> Path:
@@ -111,6 +119,18 @@ def install_rivals(environment: Path) -> Path:
 def ring(cells: int, ratio: float, method: str, **more: object) -> dict:
     """Overrides for the ring with dt = ratio · h."""
     return {"domain.cells": cells, "time.dt": ratio * 8 / cells, "solver.method": method, **more}
+
+
+def peak_mb(cells: int, ratio: float, method: str, source: Path = ROOT) -> float:
+    """The lesser of two runs, since the first may compile."""
+    overrides = ring(cells, ratio, method) | {"time.end": ratio * 8 / cells}
+    turns = range(2 if cells < 100 else 1)
+    return min(run_command("ring", overrides, source)["peak_memory_mb"] for _ in turns)
+
+
+def bytes_per_node(ratio: float, method: str, source: Path = ROOT) -> float:
+    empty = peak_mb(16, 0.5, method, source)
+    return (peak_mb(2048, ratio, method, source) - empty) * 1e6 / 2048**2
 
 
 def table(title: str, heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -40,16 +40,16 @@ def stepping(case: Any, overrides: dict, steps: int, alone: bool = False) -> Ite
     case, comm, began = load_case(case, overrides), world(), time.perf_counter()
     with Integrator(case, comm.Split(comm.rank) if alone else comm) as integrator:
         set_up, budget = time.perf_counter() - began, Budget()
-        start, costs = integrator.state.snapshot().copy(), integrator.grid.costs
+        start, grid = integrator.state.snapshot().copy(), integrator.grid
         budget.add(integrator.row())
         while True:
             integrator.scheme.start(start)
-            before = costs.copy()
+            before = grid.costs
             comm.barrier()
             began = time.perf_counter()
             integrator.advance_to(steps)
             comm.barrier()
-            seconds, spent = time.perf_counter() - began, costs.since(before)
+            seconds, spent = time.perf_counter() - began, grid.costs.since(before)
             budget.add(integrator.row())
             stride = max(1, case.x.nodes // 64)
             yield {
@@ -61,7 +61,7 @@ def stepping(case: Any, overrides: dict, steps: int, alone: bool = False) -> Ite
                 "method": integrator.scheme.solver,
                 "drift": budget.summary(0)["budget_error"],
                 "sample": integrator.state.nodes["u"][::stride, ::stride].tolist(),
-                **{name: count / steps for name, count in vars(spent).items()},
+                **{name: count / steps for name, count in spent._asdict().items()},
             }
 
 

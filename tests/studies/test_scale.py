@@ -17,6 +17,7 @@ def test_the_table_of_one_rank(rows, read_table, solver):
     assert sum(row[part] for part in PARTS) == pytest.approx(row["seconds_per_step"])
     assert min(row[part] for part in PARTS) >= 0
     assert (row["ksp_seconds"] > 0) == (solver == "cg-amg")
+    assert str(row["preconditioner"]).startswith("stencil+") == (solver == "cg-amg")
     assert 1 <= row["iterations"] <= row["inner_iterations"]
     assert list(read_table("ring.csv")[0]) == list(row)
 

@@ -14,7 +14,8 @@ from petsc4py import PETSc
 
 from sgmpi.backends.cpu.multigrid import AGGREGATE
 from sgmpi.case import Array
-from sgmpi.errors import SolverError
+from sgmpi.errors import CaseError, SolverError
+from sgmpi.grid.blocks import Grid
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
@@ -81,11 +82,24 @@ def _set_up_assembled(
     renewal = Task.python(_Diagonals(model, shift, exact, narrow).renew) if changes else None
     ksp.setOperators(exact, narrow)
     if on_dmda:
+        _check_coarsening(grid, PETSc.Options().getInt("pc_mg_levels", 1))
         grid.dm.setUp()
         ksp.getPC().setDM(grid.dm)
     # The DMDA gives geometric multigrid its grids, and the matrix gives their operators.
     configure(ksp, KSP | ({"pc_mg_galerkin": "both"} if on_dmda else amg_options(matrix.condition)))
     return renewal
+
+
+def _check_coarsening(grid: Grid, levels: int) -> None:
+    """PETSc finds some of these faults on a few ranks only, which would leave the rest waiting."""
+    factor = 2 ** min(max(levels - 1, 0), 62)
+    for part in grid.parts:
+        least = factor * grid.reach * (1 if len(part.sizes) == 1 else 2 * len(part.sizes))
+        if part.axis.cells % factor or part.axis.cells < least:
+            raise CaseError(
+                f"-pc_mg_levels {levels} needs a multiple of {factor} cells, and at least {least}, "
+                f"on an axis that has {part.axis.cells}. Take fewer levels, or other domain.cells"
+            )
 
 
 class _Solver:

@@ -91,8 +91,7 @@ class Cycle:
         self._field.fill(0.0)
         self._take(r)
         self._go_down()
-        self._coarse_r.stateIncrease()
-        self.amg.apply(self._coarse_r, self._coarse_e)
+        self._correct_coarsely()
         self._take(r)
         self._come_up()
         e.array_w.reshape(self._grid.shape)[...] = self._e
@@ -101,10 +100,14 @@ class Cycle:
         """Describe the cycle for -ksp_view."""
         if isinstance(owner, PETSc.PC) and viewer.getType() == "ascii":
             viewer.printfASCII(
-                "  A V-cycle. Finest level: a matrix-free stencil, with Chebyshev smoothing.\n"
-                f"  Coarser levels, from aggregates of {AGGREGATE} nodes along each axis:\n"
+                "  V-cycle with a matrix-free finest level and Chebyshev smoothing. The coarse "
+                f"levels start from aggregates of {AGGREGATE} nodes along each axis:\n"
             )
             self.amg.view(viewer)
+
+    def _correct_coarsely(self) -> None:
+        self._coarse_r.stateIncrease()
+        self.amg.apply(self._coarse_r, self._coarse_e)
 
     def _take(self, r: Any) -> None:
         self._r[...] = r.array_r.reshape(self._grid.shape)
