@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sgmpi.case import Array, Axis
 from sgmpi.errors import CaseError
 from sgmpi.model.stencil import stretching
+from sgmpi.model.terms import energy_densities
 from sgmpi.output.results import Frames, StoredRun
 from sgmpi.plots.materials import SavedMaterials
 
@@ -97,10 +98,13 @@ class Field:
         if self.name == "gradient":
             u_x, u_y = (left + right) / 2, (below + above) / 2
             return u_x if self.is_1d else np.hypot(u_x, u_y)
-        gradient = stretching([(left, right)]) + stretching([(below, above)])
-        inertia, alpha, phi = self._materials.band(start, stop, float(self.time[frame]))
-        kinetic = inertia * self._read("v", frame, start, stop) ** 2 / 2
-        return kinetic + alpha * gradient + phi * self._materials.potential(u)
+        band = self._materials.band(start, stop, float(self.time[frame]))
+        squared = 2 * band["alpha"] * (stretching([(left, right)]) + stretching([(below, above)]))
+        v, potential = (
+            self._read("v", frame, start, stop),
+            self._materials.potential_energy(band, u),
+        )
+        return sum(energy_densities(band["inertia"], v, squared, potential))
 
     def _slopes(self, u: Array, frame: int, start: int, stop: int) -> tuple[Array, ...]:
         """Of the edges to the left of, right of, below and above each node."""

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, ArrayFile, uses
+from sgmpi.case import Array, ArrayFile, Expression, uses
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.shape import shape_of
+from sgmpi.model.potential_terms import potentials_of
 from sgmpi.output.digest import combine
 from sgmpi.output.results import StoredRun
-
-_NAMES = ("inertia", "alpha", "phi")
 
 
 class SavedMaterials:
@@ -23,9 +22,11 @@ class SavedMaterials:
     def __init__(self, run: StoredRun, bands: Sequence[tuple[int, int]]) -> None:
         """Fails unless they are still what the run used. `bands` cover all saved rows."""
         self._case = case = run.case
-        self._fields = [getattr(case.equation, name) for name in _NAMES]
-        self._kept: tuple[object, list[Any]] = (None, [])
-        for name, field in zip(_NAMES, self._fields, strict=True):
+        self._potentials = potentials_of(case)
+        names = ("inertia", "alpha", *self._potentials)
+        self._fields = {name: getattr(case.equation, name) for name in names}
+        self._kept: tuple[object, dict[str, Any]] = (None, {})
+        for name, field in self._fields.items():
             try:
                 digests = combine(self._digests(field, band) for band in bands)
             except CaseError as error:
@@ -39,21 +40,20 @@ class SavedMaterials:
                     "Put the old file back, or choose another --kind"
                 )
 
-    def band(self, start: int, stop: int, time: float) -> list[Any]:
-        stride, key = self._case.output.stride, (start, time * ("t" in uses(self._fields[2])))
+    def band(self, start: int, stop: int, time: float) -> dict[str, Any]:
+        """Return the coefficients in these saved rows, by their keys."""
+        changes = any("t" in uses(field) for field in self._fields.values())
+        stride, key = self._case.output.stride, (start, time * changes)
         if self._kept[0] != key:
-            inputs = self._inputs(start, stop)
-            values = (np.atleast_2d(_lenient(inputs, field, time)) for field in self._fields)
-            self._kept = key, [array[::stride, ::stride] for array in values]
+            inputs, values = self._inputs(start, stop), {}
+            for name, field in self._fields.items():
+                values[name] = np.atleast_2d(_lenient(inputs, field, time))[::stride, ::stride]
+            self._kept = key, values
         return self._kept[1]
 
-    def potential(self, u: Array) -> Array:
-        formula = self._case.equation.potential
-        if formula is None:
-            return 2 * np.sin(u / 2) ** 2
-        values, is_inside = np.full(u.shape, np.nan), ~np.isnan(u)
-        values[is_inside] = formula.bind(u[is_inside], np.zeros(1))(0.0)
-        return values
+    def potential_energy(self, band: dict[str, Any], u: Array) -> Any:
+        """Return Σ c V(u), with the strengths c of this band."""
+        return sum(band[key] * _value(formula, u) for key, formula in self._potentials.items())
 
     def _digests(self, field: Any, band: tuple[int, int]) -> dict[str, int]:
         inputs = self._inputs(*band)
@@ -64,6 +64,14 @@ class SavedMaterials:
         case, stride = self._case, self._case.output.stride
         rows = slice(start * stride, min(stop * stride, case.y.nodes))
         return Inputs(case, (rows, slice(0, case.x.nodes)))
+
+
+def _value(potential: Expression | None, u: Array) -> Array:
+    if potential is None:
+        return 2 * np.sin(u / 2) ** 2
+    values, is_inside = np.full(u.shape, np.nan), ~np.isnan(u)
+    values[is_inside] = potential.bind(u[is_inside], np.zeros(1))(0.0)
+    return values
 
 
 def _lenient(inputs: Inputs, field: Any, time: float) -> Any:

@@ -78,19 +78,22 @@ def test_random_cases_agree_and_resume_to_the_bit(scheme, seed, always_cycle, co
 def test_the_operator_is_the_assembled_one_and_the_cycle_is_symmetric(comm, solvers):
     tables = box((40, 31), boundary=WALLS, equation={"beta": "x + y"})
     random = np.random.default_rng(comm.rank)
-    with Integrator(sgmpi.load_case(tables), comm) as run:
-        with petsc_options(pc_type="none"), Integrator(run.case, comm):
-            cycle, assembled = solvers
-            values = random.normal(size=(2, *run.grid.shape)) * run.model.is_free()
-            x, y = map(run.grid.vector, values)
-            first, second = x.duplicate(), x.duplicate()
-            cycle.getOperators()[0].mult(x, first)
-            assembled.getOperators()[0].mult(x, second)
-            assert (first - second).norm() < 1e-13 * second.norm()
-            cycle.getPC().apply(x, first)
-            cycle.getPC().apply(y, second)
-            assert x.dot(first) > 0
-            assert abs(y.dot(first) - x.dot(second)) < 1e-5 * x.dot(first)
+    with (
+        Integrator(sgmpi.load_case(tables), comm) as run,
+        petsc_options(pc_type="none"),
+        Integrator(run.case, comm),
+    ):
+        cycle, assembled = solvers
+        values = random.normal(size=(2, *run.grid.shape)) * run.model.is_free()
+        x, y = map(run.grid.vector, values)
+        first, second = x.duplicate(), x.duplicate()
+        cycle.getOperators()[0].mult(x, first)
+        assembled.getOperators()[0].mult(x, second)
+        assert (first - second).norm() < 1e-13 * second.norm()
+        cycle.getPC().apply(x, first)
+        cycle.getPC().apply(y, second)
+        assert x.dot(first) > 0
+        assert abs(y.dot(first) - x.dot(second)) < 1e-5 * x.dot(first)
 
 
 def iterations_to_1e_9(cells):
