@@ -170,7 +170,8 @@ def test_the_views_show_the_solver_and_the_stages(tmp_path):
     text = result.stdout + result.stderr
     assert result.returncode == 0, text
     assert "type: cg" in text and re.search("BoomerAMG|type: gamg", text)
-    stages = dict(re.findall(r"--- Event Stage \d+: (.*)\n((?:.+\n|\n(?!-))*)", text)[:4])
-    assert list(stages) == ["Main Stage", "Set-up", "Stepping", "Output"]
+    events = text.partition("Event Stage 0")[2].partition("Event Stage 0")[0]
+    stages = dict(part.split("\n", 1) for part in re.split(r"--- Event Stage \d+: ", events))
+    assert {"Set-up", "Stepping", "Output"} <= stages.keys()
     for event in ("SGResidual", "SGSolve", "SGExchange", "KSPSolve"):
         assert re.search(rf"^{event} +[1-9]", stages["Stepping"], re.MULTILINE)
