@@ -69,7 +69,8 @@ class Grid:
     def __init__(self, case: Case, comm: Comm) -> None:
         self.comm, self.reach, self.dimensions = comm, case.scheme.reach, case.dimensions
         self.meter = np.zeros(1, METER)
-        self._totals = self.meter[0]
+        self.totals: Any = np.ctypeslib.as_ctypes_type(METER).from_buffer(self.meter.data)
+        """The meter's record, in the form that Python changes fastest."""
         px, py = partition_of(case, comm.size)
         fixed = {name for name, side in case.sides.items() if side.kind == "dirichlet"}
         sizes_x, sizes_y = block_sizes(case.x.nodes, px), block_sizes(case.y.nodes, py)
@@ -121,11 +122,11 @@ class Grid:
 
     def add_up(self, sums: Array) -> list[float]:
         """Sum over the ranks, in place. Collective."""
-        self._totals["reductions"] += 1
+        self.totals.reductions += 1
         if not self.is_alone:
             began = perf_counter()
             self.comm.Allreduce(MPI.IN_PLACE, sums)
-            self._totals["reduction_seconds"] += perf_counter() - began
+            self.totals.reduction_seconds += perf_counter() - began
         return sums.tolist()
 
     def adding_up(self, sums: Array) -> Task | None:

@@ -190,7 +190,8 @@ def finish(a: Finish) -> None:
     """
     step, layout, weights = a.step, a.layout, a.weights
     uniform, stretch = step.uniform[now(step.uniform, step.clock)], step.status[0].stretch
-    two_per_dt, of_d = 2 / step.dt, (a.next_dt / step.dt) ** 2
+    two_per_dt, growth = 2 / step.dt, a.next_dt / step.dt
+    of_d = growth * growth
     of_v = a.next_dt + of_d * step.dt
     work = loss = filled(0.0)
     for j in range(step.u.shape[0]):
@@ -210,3 +211,27 @@ def finish(a: Finish) -> None:
                 loss += wd * (value_at(a.beta, j, i) * d)
     step.budget[WORK] += total(work)
     step.budget[DISSIPATED] += total(loss) / step.dt
+
+
+class Product(NamedTuple):
+    matrix: Rows
+    weights: Weights
+    e: Array
+    layout: Layout
+    r: Array
+    r_layout: Layout
+    subtracts: bool
+
+
+@kernel
+def multiply(a: Product) -> None:
+    """Set r to A e on the free nodes, or else subtract that from r."""
+    layout, weights = a.layout, a.weights
+    for j in range(layout.top, layout.top + layout.rows):
+        r = (j - layout.top + a.r_layout.top) * a.r_layout.pitch + a.r_layout.left - layout.left
+        for i in range(layout.left, layout.left + layout.columns, LANES):
+            at = j * layout.pitch + i
+            e, is_free = load(a.e, at), weights.free_y[j] * load(weights.free_x, i)
+            coupling = laplacian(a.matrix.coupling, a.e, at, e)
+            product = step_product(value_at(a.matrix.shift, j, i), e, coupling)
+            store(a.r, r + i, is_free * (load(a.r, r + i) - product if a.subtracts else product))

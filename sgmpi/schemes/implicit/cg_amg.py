@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from sgmpi.backends.cpu.multigrid import AGGREGATE
 from sgmpi.case import Array
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.grid.blocks import Grid
@@ -22,7 +21,7 @@ from sgmpi.jit.tasks import Task
 from sgmpi.model.assembly import assemble
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
-from sgmpi.schemes.implicit.cycle import Cycle, scale_walls
+from sgmpi.schemes.implicit.cycle import AGGREGATE, Cycle, scale_walls
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import StepMatrix
 from sgmpi.schemes.implicit.options import KSP, amg_options, configure, petsc_errors
@@ -106,7 +105,7 @@ class _Solver:
     def __init__(self, ksp: Any, model: Model, d: Array, status: Any, is_assembled: bool) -> None:
         self._grid = grid = model.grid
         self._ksp, self._is_assembled = ksp, is_assembled
-        self._status, self._meter, self._d = status[0], grid.meter[0], d[model.layout.owned]
+        self._status, self._meter, self._d = status[0], grid.totals, d[model.layout.owned]
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
         self._not_free = np.flatnonzero(~model.is_free())
         # The last Vector of each row runs over into the next, and that of the last into the spare.
@@ -120,20 +119,21 @@ class _Solver:
         r.stateIncrease()
         if not self._rtol_is_given:
             ksp.setTolerances(rtol=self._status["reduction"])
-        began = perf_counter() - meter["exchange_seconds"]  # The halo times its own messages.
+        began = perf_counter() - meter.exchange_seconds  # The halo times its own messages.
         with petsc_errors(SolverError):
             ksp.solve(r, e)
-        meter["ksp_seconds"] += perf_counter() - meter["exchange_seconds"] - began
+        meter.ksp_seconds += perf_counter() - meter.exchange_seconds - began
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         # A solve that ran out of iterations has still made progress, and the step checks it.
         if reason < 0 and reason != _OUT_OF_ITERATIONS:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
             raise SolverError(f"the linear solver failed with {names.get(reason, reason)}")
         # CG's own: a product with A, two dot products and a norm. Those inside AMG are not seen.
-        meter["inner"] += iterations
-        meter["exchanges"] += iterations * self._is_assembled
-        meter["reductions"] += 3 * iterations + 1
-        self._e.flat[self._not_free] = 0.0  # A coarse level may have spread e over them.
+        meter.inner += iterations
+        meter.exchanges += iterations * self._is_assembled
+        meter.reductions += 3 * iterations + 1
+        if self._not_free.size:  # A coarse level may have spread e over those nodes.
+            self._e.flat[self._not_free] = 0.0
         self._d += self._e
 
 

@@ -84,7 +84,8 @@ def chebyshev(
 
     # Each sweep spoils `reach` layers of the halo, and as many are left for the ghosts of d.
     deepest = min(DEEPEST_HALO[grid.dimensions], *(max(4, p.sizes[-1] // 2) for p in grid.parts))
-    layers = max(2, min(_degree.py_func(usual, decay), deepest // grid.reach))
+    degree = _degree.py_func(usual, decay)
+    layers = max(2, min(degree, deepest // grid.reach))
     halo = Halo(grid, layers * grid.reach)
     r, this_pass = halo.layout.field(), np.zeros(1, PASS)
     # (eₖ₋₁, eₖ) between passes, twice: a pass reads its neighbours' old values as it writes.
@@ -110,10 +111,14 @@ def chebyshev(
         rings=workspace(halo.layout, dtype, isinstance(stencil, Edges)),
         this_pass=this_pass,
     )
+    exchange_residual = halo.exchange("change", r)
+    between_passes = [exchange_residual] * 2  # A smoother of one pass has no use for these.
+    if not smoothing or degree > layers:
+        between_passes = [halo.exchange("change", *state) for state in states]
     solve = _Solve(
-        exchange_residual=halo.exchange("change", r),
+        exchange_residual=exchange_residual,
         relax=Task(relax, sweeps),
-        exchange_states=(halo.exchange("change", *states[0]), halo.exchange("change", *states[1])),
+        exchange_states=(between_passes[0], between_passes[1]),
         this_pass=this_pass,
         sweeps_per_pass=layers - 1,
         most_sweeps=sweeps.omega.size,

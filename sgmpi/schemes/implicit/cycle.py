@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from sgmpi.backends.cpu import multigrid as loops
-from sgmpi.backends.cpu.multigrid import AGGREGATE
+from sgmpi.backends.cpu.implicit import Product, Rows, multiply
 from sgmpi.case import Array
 from sgmpi.grid.blocks import Grid
 from sgmpi.jit.tasks import Task
 from sgmpi.model.assembly import assemble
 from sgmpi.model.equation import Model
-from sgmpi.model.operator import Operator, Weights
+from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.chebyshev import Smoothing, chebyshev
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
+AGGREGATE = 3
+"""So many nodes along each axis make one node of the next level."""
 _SMOOTHING = Smoothing(band=20, reduction=0.03)
 """The sweeps damp all waves of under 10 cells, in 4 to 10 sweeps. Others were no faster."""
 
@@ -56,8 +57,8 @@ class Cycle:
         coarse.setOption(PETSc.Mat.Option.SPD, True)
         self.amg = grid.keep(PETSc.PC().create(grid.comm))
         self.amg.setOperators(coarse)
-        coarse_r, coarse_e = np.zeros((2, *(-(-nodes // AGGREGATE) for nodes in grid.shape)))
-        self._coarse_r, self._coarse_e = grid.vector(coarse_r), grid.vector(coarse_e)
+        self._coarse = np.zeros((2, *(-(-nodes // AGGREGATE) for nodes in grid.shape)))
+        self._coarse_r, self._coarse_e = map(grid.vector, self._coarse)
 
         self._field, own_status = layout.field(), status.copy()
         self._step_status, self._status = status[0], own_status[0]
@@ -65,20 +66,18 @@ class Cycle:
         sweeps = chebyshev(model, matrix, shift, self._field, own_status, _SMOOTHING)
         self.renewal = sweeps.renewal
         self._e, self._r = self._field[layout.owned], sweeps.residual[sweeps.layout.owned]
+        self._dirichlet = model.walls.offsets if model.walls else []
 
-        x, y, *free = operator.weights
-        weights = Weights(x / grid.x.axis.h, y / grid.y.axis.h, *free)
-        level = loops.Level(self._field, layout, sweeps.residual, sweeps.layout, weights)
+        rows = Rows(operator.stencil(*matrix.coupling), shift)
+        fields = self._field, layout, sweeps.residual, sweeps.layout
         product, subtract = (
-            Task(loops.multiply, (level, operator.stencil(*matrix.coupling), shift, subtracts))
+            Task(multiply, Product(rows, operator.weights, *fields, subtracts))
             for subtracts in (False, True)
         )
-        ghosts, scratch = model.halo.exchange("change", self._field), layout.coefficient(0.0)
-        restrict = Task(loops.restrict, (level, coarse_r, scratch))
-        prolong = Task(loops.prolong, (level, coarse_e, scratch.copy()))
+        ghosts = model.halo.exchange("change", self._field)
         self._multiply = Task.of_all([ghosts, product])
-        self._go_down = Task.of_all([sweeps.task, subtract, restrict])
-        self._come_up = Task.of_all([prolong, ghosts, subtract, sweeps.task])
+        self._smooth_before = Task.of_all([sweeps.task, subtract])
+        self._smooth_after = Task.of_all([ghosts, subtract, sweeps.task])
 
     def mult(self, matrix: Any, x: Any, y: Any) -> None:
         self._e[...] = x.array_r.reshape(self._grid.shape)
@@ -90,10 +89,10 @@ class Cycle:
         self._status["norm"] = self._step_status["norm"]  # It scales r into single precision.
         self._field.fill(0.0)
         self._take(r)
-        self._go_down()
+        self._smooth_before()
         self._correct_coarsely()
         self._take(r)
-        self._come_up()
+        self._smooth_after()
         e.array_w.reshape(self._grid.shape)[...] = self._e
 
     def view(self, owner: Any, viewer: Any) -> None:
@@ -106,9 +105,25 @@ class Cycle:
             self.amg.view(viewer)
 
     def _correct_coarsely(self) -> None:
+        """Sum w r over each aggregate, solve for those sums, and add the result to e."""
+        coarse_r, coarse_e = self._coarse
+        scale_walls(self._grid, self._r, 0.5)
+        coarse_r[...] = _sums_of_rows(_sums_of_rows(self._r).T).T
         self._coarse_r.stateIncrease()
         self.amg.apply(self._coarse_r, self._coarse_e)
+        widened = coarse_e.repeat(AGGREGATE, axis=1)[:, : self._e.shape[1]]
+        for rows in (self._e[k::AGGREGATE] for k in range(AGGREGATE)):
+            rows += widened[: len(rows)]
+        self._field.flat[self._dirichlet] = 0.0
 
     def _take(self, r: Any) -> None:
         self._r[...] = r.array_r.reshape(self._grid.shape)
         scale_walls(self._grid, self._r, 2.0)
+
+
+def _sums_of_rows(values: Array) -> Array:
+    """Add up the rows of each aggregate. The last aggregate may have fewer."""
+    sums = values[::AGGREGATE].copy("K")
+    for rows in (values[k::AGGREGATE] for k in range(1, AGGREGATE)):
+        sums[: len(rows)] += rows
+    return sums
