@@ -35,7 +35,7 @@ def exact_laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
 
 
 def _fluxes(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-    (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
+    (west, east, south, north), c = _nearest(stencil, f, at, centre), _edges(stencil, at)
     return stencil.scale * (c[0] * west + c[1] * east + c[2] * south + c[3] * north)
 
 
@@ -56,19 +56,30 @@ def _edges(stencil: Edges, at: int) -> Any:
     return load(east, at - 1), load(east, at), load(north, at + stencil.below[0]), load(north, at)
 
 
-@inline
-def _weighted(stencil: Stencil, f: Any, at: int, from_each: Any, from_pair: Any) -> Any:
-    """Subtracting 0.0 compiles to nothing. Opposite neighbours are added first, so that a mirrored
-    or wrapped ghost gets exactly the value that its owner computes.
+@by_type
+def _weighted(stencil: Any, f: Any, at: Any, from_each: Any, from_pair: Any) -> Any:
+    """Sum the neighbours with their weights, after subtracting from each and from each pair.
+
+    Subtracting 0.0 compiles to nothing. Opposite neighbours are added first, so that a mirrored or
+    wrapped ghost gets exactly the value that its owner computes.
     """
-    west, east, south, north = _differences(stencil, 0, f, at, from_each)
-    along_x = stencil.x[0] * ((west + east) - from_pair)
-    result = along_x + stencil.y[0] * ((south + north) - from_pair)
-    for k in range(1, len(stencil.x)):
-        west, east, south, north = _differences(stencil, k, f, at, from_each)
-        result += stencil.x[k] * ((west + east) - from_pair)
-        result += stencil.y[k] * ((south + north) - from_pair)
-    return result
+
+    def five_point(stencil: Any, f: Any, at: Any, from_each: Any, from_pair: Any) -> Any:
+        west, east, south, north = _nearest(stencil, f, at, from_each)
+        along_x = stencil.x[0] * ((west + east) - from_pair)
+        return along_x + stencil.y[0] * ((south + north) - from_pair)
+
+    def wide(stencil: Any, f: Any, at: Any, from_each: Any, from_pair: Any) -> Any:
+        west, east, south, north = _differences(stencil, 0, f, at, from_each)
+        along_x = stencil.x[0] * ((west + east) - from_pair)
+        result = along_x + stencil.y[0] * ((south + north) - from_pair)
+        for k in range(1, len(stencil.x)):
+            west, east, south, north = _differences(stencil, k, f, at, from_each)
+            result += stencil.x[k] * ((west + east) - from_pair)
+            result += stencil.y[k] * ((south + north) - from_pair)
+        return result
+
+    return five_point if len(stencil[0]) == 1 else wide  # The first compiles much sooner.
 
 
 @by_type
@@ -84,11 +95,18 @@ def gradient_squared(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
         return 0.5 * result
 
     def by_edge(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
-        (west, east, south, north), c = _differences(stencil, 0, f, at, centre), _edges(stencil, at)
+        (west, east, south, north), c = _nearest(stencil, f, at, centre), _edges(stencil, at)
         along_x = c[0] * (west * west) + c[1] * (east * east)
         return (0.5 * stencil.scale) * (along_x + c[2] * (south * south) + c[3] * (north * north))
 
     return by_edge if stencil.instance_class is Edges else uniform
+
+
+@inline
+def _nearest(stencil: Any, f: Any, at: int, centre: Any) -> Any:
+    west, east = load(f, at - 1) - centre, load(f, at + 1) - centre
+    south, north = load(f, at + stencil.below[0]), load(f, at + stencil.above[0])
+    return west, east, south - centre, north - centre
 
 
 @inline
