@@ -69,7 +69,8 @@ class Grid:
     def __init__(self, case: Case, comm: Comm) -> None:
         self.comm, self.reach, self.dimensions = comm, case.scheme.reach, case.dimensions
         self.meter = np.zeros(1, METER)
-        self.totals: Any = np.ctypeslib.as_ctypes_type(METER).from_buffer(self.meter.data)
+        record: Any = METER
+        self.totals: Any = np.ctypeslib.as_ctypes_type(record).from_buffer(self.meter.data)
         """The meter's record, in the form that Python changes fastest."""
         px, py = partition_of(case, comm.size)
         fixed = {name for name, side in case.sides.items() if side.kind == "dirichlet"}

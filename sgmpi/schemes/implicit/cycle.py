@@ -66,7 +66,7 @@ class Cycle:
         sweeps = chebyshev(model, matrix, shift, self._field, own_status, _SMOOTHING)
         self.renewal = sweeps.renewal
         self._e, self._r = self._field[layout.owned], sweeps.residual[sweeps.layout.owned]
-        self._dirichlet = model.walls.offsets if model.walls else []
+        self._dirichlet: Any = model.walls.offsets if model.walls else []
 
         rows = Rows(operator.stencil(*matrix.coupling), shift)
         fields = self._field, layout, sweeps.residual, sweeps.layout
