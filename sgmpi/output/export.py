@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -132,19 +131,13 @@ def _nc(frame: _Frame, file: IO[bytes]) -> None:
 
 
 def _mat(frame: _Frame, file: IO[bytes]) -> None:
-    """SciPy writes the small variables. It would want the field whole, and twice."""
+    """Write a MAT-file, for which SciPy needs the whole frame in memory."""
     import scipy.io
 
-    size = 8 * frame.height * frame.width
-    if size > _MAT_LIMIT:
+    if 8 * frame.height * frame.width > _MAT_LIMIT:
         raise CaseError("a .mat file holds at most 2 GB in a variable. MATLAB also reads .nc")
-    scipy.io.savemat(file, {**frame.axes, "t": frame.time})
-    # Elements, each a type and a length: the matrix; its class, double; its shape; its name; data.
-    head = struct.pack("=4I2I2i", 6, 8, 6, 0, 5, 8, frame.height, frame.width)
-    head += struct.pack("=2I8s2I", 1, len(frame.name), frame.name.encode(), 9, size)
-    file.write(struct.pack("=2I", 14, len(head) + size) + head)
-    for columns in _pieces(frame.width, _PIECE // frame.height):
-        file.write(frame.read(slice(None), columns).astype(np.float64).tobytes("F"))
+    values = np.asarray(frame.read(slice(None), slice(None)), np.float64)
+    scipy.io.savemat(file, {**frame.axes, "t": frame.time, frame.name: values})
 
 
 _WRITERS: dict[str, Callable[[_Frame, IO[bytes]], None]] = {
