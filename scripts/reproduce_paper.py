@@ -47,7 +47,7 @@ def draw_wave(path: Path, suffix: str) -> None:
     from sgmpi.plots.surfaces import draw_surface
 
     with StoredRun(path) as run, styled():
-        u = Field(run, path, "u")
+        u = Field(run, "u")
         scale = colour_scale("u", (u[frame] for frame in range(run.time.size)))
         for number, times in WAVE_FIGURES.items():
             figure = new_figure(8.4, 3.4, "Standing wave, h = 0.025, Δt = 0.1")
@@ -60,14 +60,14 @@ def draw_wave(path: Path, suffix: str) -> None:
 
 
 def write(folder: Path, report: dict, suffix: str) -> None:
-    from sgmpi.plots.runs import plot_run
     from sgmpi.studies.table import write_table
 
     for name in ("table1", "table2", "table3"):
         write_table(folder / f"{name}.csv", list(report[name][0]), report[name])
     draw_wave(folder / "standing-wave.h5", suffix)
     for number, time in RING_FIGURES.items():
-        plot_run(folder / "ring.h5", folder / f"figure{number}.{suffix}", "surface", [time])
+        figure = folder / f"figure{number}.{suffix}"
+        sgmpi.plot(folder / "ring.h5", "surface", figure, times=time, overwrite=True)
     print(f"{folder}: 3 tables, with {report['mismatches']} mismatches, and 7 figures")
 
 

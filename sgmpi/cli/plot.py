@@ -71,7 +71,7 @@ def execute(args: Args) -> Outcome:
 def _write_index(args: Args, options: dict[str, Any]) -> None:
     from sgmpi.output.naming import check_output
     from sgmpi.output.paraview import write_index
-    from sgmpi.plots.paths import is_results
+    from sgmpi.output.results import is_results
 
     if not is_results(args.file):
         raise CaseError(f"{args.file} is not a results file, so it has no frames to index")

@@ -130,7 +130,7 @@ class StoredRun(Results):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        file = self._file
+        self.path, file = path, self._file
         with self._damage_reported(path):
             self.attributes = dict(file.attrs)
             digests = json.loads(file.attrs["input_digests"])
@@ -170,6 +170,15 @@ class StoredRun(Results):
     def dataset(self, name: str) -> h5py.Dataset:
         """Whole, with the entries that do not count yet."""
         return self._file[name]
+
+
+def is_results(path: Path) -> bool:
+    """Return whether `path` is meant as results. A damaged or empty .h5 file counts."""
+    with failing_as(CaseError, path, "read"):
+        if not path.is_file():
+            cure = f"Did you mean {path}.h5?" if Path(f"{path}.h5").is_file() else "Check the path"
+            raise CaseError(f"there is no file {path}. {cure}")
+        return path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

@@ -13,12 +13,14 @@ from sgmpi.case.messages import show, suggest
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, launcher_rank, together
 from sgmpi.output.naming import check_output
+from sgmpi.output.results import is_results
+from sgmpi.plots.encoders import MOVIES
 from sgmpi.plots.options import read_options
-from sgmpi.plots.paths import FIGURES, MOVIES, is_results
 from sgmpi.plots.runs import plot_run
 from sgmpi.plots.studies import plot_table
 
 KINDS = ("overview", "surface", "u", "v", "energy", "gradient", "series", "histogram")
+FIGURES = (".png", ".pdf", ".svg")
 
 
 def draw(
@@ -41,8 +43,7 @@ def draw(
     if comm is None:
         return _draw(source, kind, output, overwrite, options, launcher_rank() == 0)
     with together(comm):
-        figure = _draw(source, kind, output, overwrite, options, comm.rank == 0)
-    return figure
+        return _draw(source, kind, output, overwrite, options, comm.rank == 0)
 
 
 def _draw(
@@ -67,7 +68,7 @@ def _draw(
     if target and writes:
         check_output(target, path, overwrite)
     if path and has_frames:
-        return plot_run(path, target, kind, options.times, options, writes)
+        return plot_run(path, target, kind, options, writes)
     return plot_table(path or source, target if writes else None, kind, options)
 
 

@@ -17,6 +17,8 @@ from sgmpi.errors import CaseError, OutputError
 from sgmpi.output.files import writing
 from sgmpi.plots.movies import Movie
 
+MOVIES = (".gif", ".mp4")
+
 # A failure of ffmpeg is reported once, as an OutputError. matplotlib would print it too.
 logging.getLogger("matplotlib.animation").addHandler(logging.NullHandler())
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,10 +59,10 @@ class _Line:
 class Field:
     """One of u, v, sine (of u/2), energy (its density) and gradient (u_x in 1D, else |∇u|)."""
 
-    def __init__(self, run: StoredRun, path: Path, name: str) -> None:
+    def __init__(self, run: StoredRun, name: str) -> None:
         if missing := [field for field in _NEEDS[name] if getattr(run, field) is None]:
             raise CaseError(
-                f"this plot needs {missing[0]}, which output.fields left out of {path}. "
+                f"this plot needs {missing[0]}, which output.fields left out of {run.path}. "
                 "Choose another --kind, or run again with both fields"
             )
         self.name, self.case, self.time = name, run.case, run.time

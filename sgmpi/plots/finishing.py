@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
 from sgmpi.plots.colours import ROUND_OFF, value_range
-from sgmpi.plots.legends import place_legends
+from sgmpi.plots.legends import lay_out, place_legends
 from sgmpi.plots.options import OPEN, Limits, Options, closed, flag
 from sgmpi.plots.style import literal
 
@@ -25,10 +25,10 @@ def finish(figure: Figure, options: Options) -> Figure:
         if options.size:
             warnings.filterwarnings("error", "constrained_layout not applied")
         try:
-            place_legends(figure, _lay_out)
+            place_legends(figure)
             # A file of a given size is not cut to its labels, so they must come to rest inside.
             for _ in range(4 if options.size else 0):
-                _lay_out(figure)
+                lay_out(figure)
         except UserWarning:
             raise CaseError(
                 "--size leaves no room between the labels. Give a larger one, or draw fewer panels"
@@ -40,10 +40,6 @@ def relabel(axes: Any, options: Options) -> None:
     for axis, label in ((axes.xaxis, options.xlabel), (axes.yaxis, options.ylabel)):
         if label is not None:
             axis.set_label_text(literal(label))
-
-
-def _lay_out(figure: Any) -> None:
-    figure.get_layout_engine().execute(figure)
 
 
 def _check_alike(figure: Figure, options: Options) -> None:
@@ -77,9 +73,8 @@ def _widen_round_off(axes: Any) -> None:
 
 def _set_range(axes: Any, name: str, limits: Limits) -> tuple[float, float]:
     option = f"{name}lim"
-    if getattr(axes, f"get_{name}scale")() == "log" and any(
-        e is not None and e <= 0 for e in limits
-    ):
+    is_logarithmic = getattr(axes, f"get_{name}scale")() == "log"
+    if is_logarithmic and any(end is not None and end <= 0 for end in limits):
         raise CaseError(f"{flag(option)}: this axis is logarithmic. Give numbers above 0")
     ends = closed(limits, getattr(axes, f"get_{option}")(), option)
     axes.set(**{option: ends})

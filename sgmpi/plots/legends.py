@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -13,7 +12,11 @@ _CLEARANCE = 4 / 72
 """Inches between a legend and the middle of any line or marker."""
 
 
-def place_legends(figure: Figure, lay_out: Callable[[Figure], None]) -> None:
+def lay_out(figure: Any) -> None:
+    figure.get_layout_engine().execute(figure)
+
+
+def place_legends(figure: Figure) -> None:
     """Give each panel that has labelled curves its legend, unless an earlier one has the same."""
     first: dict[tuple[str, ...], Any] = {}
     for axes in figure.axes:

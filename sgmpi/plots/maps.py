@@ -14,7 +14,6 @@ from sgmpi.plots.cells import averaged_rows, draw_cells, is_even
 from sgmpi.plots.colours import Scale, add_colour_bar, colour_scale
 from sgmpi.plots.fields import MOST_POINTS, Field
 from sgmpi.plots.options import Options
-from sgmpi.plots.outlines import Outline
 from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.style import at_time, new_figure
 
@@ -46,13 +45,10 @@ def maps_figure(field: Field, frames: list[int], title: str, options: Options) -
     if options.size:
         rows, columns = _grid_within(options.size, plane.shape, count)
     pictures = [plane.view(field[frame]) for frame in frames]
-    scale, outline = (
-        colour_scale(field.name, pictures, options),
-        Outline(field.case, plane, pictures[0]),
-    )
+    scale = colour_scale(field.name, pictures, options)
     for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
         axes = figure.add_subplot(rows, columns, place + 1)
-        draw_map(axes, plane, values, scale, outline)
+        draw_map(axes, plane, values, scale)
         axes.set_title(at_time(field.time[frame]))
         if place % columns:
             axes.yaxis.label.set_visible(False)
@@ -65,9 +61,8 @@ def maps_figure(field: Field, frames: list[int], title: str, options: Options) -
     return figure
 
 
-def draw_map(axes: Any, plane: Plane, values: Array, scale: Scale, outline: Outline) -> None:
+def draw_map(axes: Any, plane: Plane, values: Array, scale: Scale) -> None:
     draw_cells(axes, plane.x.points, plane.y.points, values, scale)
-    outline.draw(axes)
     plane.frame(axes)
 
 

@@ -12,7 +12,6 @@ from sgmpi.plots.fields import Field
 from sgmpi.plots.finishing import finish, relabel
 from sgmpi.plots.maps import draw_map, grid_of_maps
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
-from sgmpi.plots.outlines import Outline
 from sgmpi.plots.planes import plane_of
 from sgmpi.plots.profiles import frame_profiles
 from sgmpi.plots.style import at_time, new_figure
@@ -55,7 +54,6 @@ def _plane_scene(field: Field, frames: list[int], title: str, options: Options) 
         _, _, width, height = grid_of_maps(plane, 1)
         figure = new_figure(max(width + 1.5, 4), height + 0.8, title, options)
         axes = figure.add_subplot()
-    outline = Outline(field.case, plane, plane.view(field[frames[0]]))
     scale = colour_scale(field.name, (plane.view(field[frame]) for frame in frames), options)
     add_colour_bar(axes, scale, field.label)
 
@@ -64,9 +62,9 @@ def _plane_scene(field: Field, frames: list[int], title: str, options: Options) 
             for drawn in [*panel.images, *panel.collections]:
                 drawn.remove()
         if surface:
-            draw_pair((surface, axes), plane, plane.view(field[frame]), scale, outline, field.label)
+            draw_pair((surface, axes), plane, plane.view(field[frame]), scale, field.label)
         else:
-            draw_map(axes, plane, plane.view(field[frame]), scale, outline)
+            draw_map(axes, plane, plane.view(field[frame]), scale)
 
     return figure, show
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from sgmpi.plots.fields import Field
 from sgmpi.plots.frames import mean_u_at_frames, skips_turns, spread
 from sgmpi.plots.maps import draw_map, draw_space_time
 from sgmpi.plots.options import AXES_OPTIONS, Options
-from sgmpi.plots.outlines import Outline
 from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.profiles import draw_profiles
 from sgmpi.plots.series import draw_panel, series_panels
@@ -30,11 +28,11 @@ _JUNCTION_WORDS = {"gradient": "field", "v": "voltage"}
 
 
 def overview_figure(
-    run: StoredRun, path: Path, frames: list[int] | None, title: str, options: Options
+    run: StoredRun, frames: list[int] | None, title: str, options: Options
 ) -> Figure:
     picture = "the overview, whose panels show different quantities"
     options.refuse([*AXES_OPTIONS, "clim"], picture, "Pick one with --kind or --of")
-    fields = _fields(run, path)
+    fields = _fields(run)
     if run.case.dimensions == 1:
         figure, above, below = _page(3.3, title, options)
         _draw_1d(above, run, fields, frames, options)
@@ -44,9 +42,8 @@ def overview_figure(
         rows, columns, height = _grid_2d(plane, len(fields), len(frames))
         figure, above, below = _page(rows * height, title, options)
         _draw_2d(above, plane, fields, frames, (rows, columns), options)
-    for axes, panel in zip(
-        below.subplots(1, 4), series_panels(run, _is_running(run)), strict=False
-    ):
+    panels = series_panels(run, _is_running(run))
+    for axes, panel in zip(below.subplots(1, 4), panels, strict=False):
         draw_panel(axes, run, panel, options)
     return figure
 
@@ -62,25 +59,25 @@ def leading_field(run: StoredRun) -> str:
     return "v" if run.u is None else "gradient" if _is_running(run) else "u"
 
 
-def _fields(run: StoredRun, path: Path) -> list[Field]:
+def _fields(run: StoredRun) -> list[Field]:
     """u and the energy density, or a running junction's field and voltage, as the file allows."""
     if _is_running(run):
         saved = {"gradient": run.u, "v": run.v}
-        fields = [Field(run, path, name) for name in saved if saved[name] is not None]
+        fields = [Field(run, name) for name in saved if saved[name] is not None]
         for field in fields:
             field.label = f"{_JUNCTION_WORDS[field.name]} {field.label}"
         return fields
     if run.u is None:
-        return [Field(run, path, "v")]
+        return [Field(run, "v")]
     if run.v is None:
-        return [Field(run, path, "u"), Field(run, path, "gradient")]
+        return [Field(run, "u"), Field(run, "gradient")]
     try:
-        return [Field(run, path, "u"), Field(run, path, "energy")]
+        return [Field(run, "u"), Field(run, "energy")]
     except CaseError:
         logging.getLogger("sgmpi").info(
             "a coefficient such as phi is not at hand, so v replaces the energy density"
         )
-        return [Field(run, path, "u"), Field(run, path, "v")]
+        return [Field(run, "u"), Field(run, "v")]
 
 
 def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any]:
@@ -137,7 +134,6 @@ def _draw_2d(
 ) -> None:
     """Each map has a range of its own, since a field may grow or fade by orders of magnitude."""
     rows, columns = grid
-    outline = Outline(fields[0].case, plane, plane.view(fields[0][frames[0]]))
     for number, field in enumerate(fields):
         pictures = [field[frame] for frame in frames]
         signed = is_signed(field.name, *value_range(pictures))
@@ -151,6 +147,6 @@ def _draw_2d(
             # Centred on 0, a frame that stays far from 0 would be one flat colour.
             is_centred = signed and high - low > max(-low, high) / 2
             scale = colour_scale(field.name, [values], options, is_centred)
-            draw_map(axes, plane, values, scale, outline)
+            draw_map(axes, plane, values, scale)
             axes.set_title(f"{field.label} at {at_time(field.time[frame])}")
             add_colour_bar(axes, scale, "")

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array
+from sgmpi.case import Array, ArrayFile
 from sgmpi.errors import CaseError
 from sgmpi.plots.cells import cell_edges
 from sgmpi.plots.fields import Field
 from sgmpi.plots.options import PLAIN, Limits, Options, closed
+from sgmpi.plots.outlines import Shares, draw_outline, shares_of_formula, shares_of_frame
 
 _THINNEST = 10
 """A domain that is longer than this many widths is stretched, or it would be drawn as a line."""
@@ -46,6 +49,7 @@ class Plane:
     x: Window
     y: Window
     is_swapped: bool
+    field: Field
 
     @property
     def shape(self) -> float:
@@ -63,12 +67,26 @@ class Plane:
         return shown
 
     def frame(self, axes: Any, is_space: bool = True) -> None:
-        """Labels and ranges. Two axes of space get one scale."""
+        """Set the labels and ranges. Two axes of space get one scale, and the region's outline."""
+        if is_space and self.field.case.domain.region is not None:
+            draw_outline(axes, self._inside)
         axes.set(xlabel=self.x.label, ylabel=self.y.label, xlim=self.x.ends, ylim=self.y.ends)
         if is_space and self.shape == self.y.length / self.x.length:
             axes.set_aspect("equal")
         elif is_space:
             axes.set_box_aspect(self.shape)
+
+    @cached_property
+    def _inside(self) -> Shares:
+        case, shown = self.field.case, self.view(self.field[0])
+        # A results file keeps a formula, but only the name of an array or of a Python function.
+        if not isinstance(case.domain.region, ArrayFile):
+            with suppress(CaseError):
+                if not self.is_swapped:
+                    return shares_of_formula(case, (self.x.ends, self.y.ends))
+                up, across, shares = shares_of_formula(case, (self.y.ends, self.x.ends))
+                return across, up, shares.T
+        return shares_of_frame(self.x.points, self.y.points, shown)
 
 
 def plane_of(field: Field, options: Options = PLAIN) -> Plane:
@@ -85,4 +103,4 @@ def plane_of(field: Field, options: Options = PLAIN) -> Plane:
         )
     across, up = options.xy(first, second)
     x, y = Window.of(*across, options.xlim, "xlim"), Window.of(*up, options.ylim, "ylim")
-    return Plane(x, y, options.swap_axes)
+    return Plane(x, y, options.swap_axes, field)

@@ -5,17 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sgmpi.case import Array
-from sgmpi.plots.colours import add_colour_bar, colour_scale
+from sgmpi.plots.colours import Scale, add_colour_bar, colour_scale
 from sgmpi.plots.fields import Field
 from sgmpi.plots.frames import spread
 from sgmpi.plots.maps import history_of
 from sgmpi.plots.options import Options
-from sgmpi.plots.outlines import Outline
 from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.style import at_time, new_figure
 
@@ -27,10 +25,7 @@ def surfaces_figure(field: Field, frames: list[int], title: str, options: Option
     """For each frame a surface with its contours below it, all on one scale."""
     plane = plane_of(field, options)
     pictures = [plane.view(field[frame]) for frame in frames]
-    scale, outline = (
-        colour_scale(field.name, pictures, options),
-        Outline(field.case, plane, pictures[0]),
-    )
+    scale = colour_scale(field.name, pictures, options)
     if len(frames) == 1:
         figure, surface, contours = side_by_side(title, options)
         pairs, columns = [(surface, contours)], 1
@@ -47,7 +42,7 @@ def surfaces_figure(field: Field, frames: list[int], title: str, options: Option
             for row, column in (divmod(place, columns) for place in range(len(frames)))
         ]
     for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
-        draw_pair(pairs[place], plane, values, scale, outline, field.label)
+        draw_pair(pairs[place], plane, values, scale, field.label)
         for axes in pairs[place]:
             axes.set_title(at_time(field.time[frame]))
         if (place + 1) % columns == 0 or frame == frames[-1]:
@@ -72,31 +67,17 @@ def side_by_side(title: str, options: Options) -> tuple[Figure, Any, Any]:
     return figure, figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
 
 
-def draw_pair(
-    pair: tuple[Any, Any],
-    plane: Plane,
-    values: Array,
-    scale: ScalarMappable,
-    outline: Outline,
-    label: str,
-) -> None:
+def draw_pair(pair: tuple[Any, Any], plane: Plane, values: Array, scale: Scale, label: str) -> None:
     """A surface in the first axes, and contours in the second."""
     x, y = plane.x.points, plane.y.points
     draw_surface(pair[0], x, y, values, scale, label, plane.shape)
     plane.frame(pair[0], is_space=False)
     _draw_contours(pair[1], x, y, values, scale)
-    outline.draw(pair[1])
     plane.frame(pair[1])
 
 
 def draw_surface(
-    axes: Any,
-    x: Array,
-    y: Array,
-    values: Array,
-    scale: ScalarMappable,
-    label: str,
-    shape: float = 1.0,
+    axes: Any, x: Array, y: Array, values: Array, scale: Scale, label: str, shape: float = 1.0
 ) -> None:
     """`shape` is the depth of the box over its width."""
     columns, rows = spread(x.size, _MOST_POINTS), spread(y.size, _MOST_POINTS)
@@ -123,7 +104,7 @@ def draw_surface(
     axes.tick_params(pad=-1, labelsize=8)
 
 
-def _lit_colours(values: Array, scale: ScalarMappable) -> Array:
+def _lit_colours(values: Array, scale: Scale) -> Array:
     """Of each facet, darker where it faces away from a light on the left."""
     height = np.asarray(scale.norm(values))
     middles = (values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]) / 4
@@ -134,7 +115,7 @@ def _lit_colours(values: Array, scale: ScalarMappable) -> Array:
     return np.clip(scale.to_rgba(middles)[..., :3] * light[..., None], 0, 1)
 
 
-def _draw_contours(axes: Any, x: Array, y: Array, values: Array, scale: ScalarMappable) -> None:
+def _draw_contours(axes: Any, x: Array, y: Array, values: Array, scale: Scale) -> None:
     low, high = scale.get_clim()
     # Half a step off the ends, where a flat part of the field would draw its round-off.
     levels = low + (np.arange(20) + 0.5) * (high - low) / 20

@@ -16,7 +16,7 @@ SIDES = {
 
 def read(path, name, frame=0):
     with StoredRun(path) as run:
-        field = fields.Field(run, path, name)
+        field = fields.Field(run, name)
         return field.x, field.y, field[frame]
 
 
