@@ -7,7 +7,8 @@ a parameter of the potential compiles nothing again. No text of the user's gets 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections import namedtuple
+from typing import Any
 
 from sgmpi.case import Expression
 from sgmpi.case.formulas.program import Program
@@ -26,62 +27,19 @@ FUNCTIONS = (
 """Those that a Function can be."""
 
 
-class Variable(NamedTuple):
-    """u itself."""
-
-    unused: int = 0
-
-
-class Constant(NamedTuple):
-    value: float
-
-
-class Scaled(NamedTuple):
-    a: Any
-    factor: float
-
-
-class Shifted(NamedTuple):
-    a: Any
-    term: float
-
-
-class Sum(NamedTuple):
-    a: Any
-    b: Any
-
-
-class Product(NamedTuple):
-    a: Any
-    b: Any
-
-
-class Square(NamedTuple):
-    a: Any
-
-
-class Inverse(NamedTuple):
-    a: Any
-
-
-class Sine(NamedTuple):
-    a: Any
-
-
-class Cosine(NamedTuple):
-    a: Any
-
-
-class Choice(NamedTuple):
-    condition: Any
-    a: Any
-    b: Any
-
-
-class Function(NamedTuple):
-    a: Any
-    which: int
-    exponent: float
+# The kinds of node, and the value of each. a, b and condition are nodes, and the rest are numbers.
+Variable = namedtuple("Variable", "unused", defaults=[0])  # u
+Constant = namedtuple("Constant", "value")
+Scaled = namedtuple("Scaled", "a factor")  # factor a
+Shifted = namedtuple("Shifted", "a term")  # a + term
+Sum = namedtuple("Sum", "a b")
+Product = namedtuple("Product", "a b")
+Square = namedtuple("Square", "a")
+Inverse = namedtuple("Inverse", "a")  # 1/a
+Sine = namedtuple("Sine", "a")
+Cosine = namedtuple("Cosine", "a")
+Choice = namedtuple("Choice", "condition a b")  # a where the condition is not 0, and else b
+Function = namedtuple("Function", "a which exponent")  # FUNCTIONS[which] of a
 
 
 def tree_of(potential: Expression | None) -> Any:
