@@ -16,7 +16,7 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.layout import Indices, Layout
-from sgmpi.model.medium import Conductances, Medium, cut
+from sgmpi.model.medium import Conductances, Medium
 from sgmpi.model.stencil import edge_weights
 
 
@@ -59,7 +59,9 @@ class Operator:
     """The operator for the fields of one layout. Its methods take the factors of α and of σ."""
 
     def __init__(self, grid: Grid, layout: Layout, order: int, medium: Medium) -> None:
-        self._materials, self._depth = (medium.alpha, medium.sigma), medium.depth
+        self._alpha: Any = medium.alpha
+        self._sigma: Any = medium.sigma
+        self._cut = medium.cut
         self.is_uniform = not isinstance(medium.alpha, Conductances)
         self._edges: dict[float, tuple[Array, Array]] = {}
         self.grid, self.layout, self.order = grid, layout, order
@@ -76,9 +78,9 @@ class Operator:
 
     def stencil(self, of_alpha: float, of_sigma: float = 0.0) -> Stencil | Edges:
         if self.is_uniform:
-            return self._uniform(self._mixed(of_alpha, of_sigma))
+            return self._uniform(of_alpha * self._alpha + of_sigma * self._sigma)
         # Stencils that differ only by a factor share their arrays.
-        of_sigma *= isinstance(self._materials[1], Conductances)
+        of_sigma *= isinstance(self._sigma, Conductances)
         scale = of_alpha or of_sigma
         key = of_sigma / of_alpha if of_alpha else math.inf if of_sigma else 0.0
         if key not in self._edges:
@@ -97,7 +99,8 @@ class Operator:
 
     def conductances(self, of_alpha: float, of_sigma: float, ghosts: int) -> Conductances:
         """Return the weights of the edges. The operator must not be uniform."""
-        return self._mixed(of_alpha, of_sigma, ghosts)
+        pairs = zip(self._alpha, self._sigma or (0.0, 0.0), strict=True)
+        return Conductances(*(self._cut(of_alpha * a + of_sigma * s, ghosts) for a, s in pairs))
 
     def bands(self, of_alpha: float, of_sigma: float = 0.0) -> list[Array]:
         """Return for each axis the weights [y, x, p + k] of the nodes k = -p..p further along it.
@@ -105,28 +108,14 @@ class Operator:
         They broadcast to the block, and read no ghost beyond a Dirichlet wall that the halo does
         not simply mirror. On such a wall, they give the force that holds it.
         """
-        mixed, grid = self._mixed(of_alpha, of_sigma), self.grid
-        if isinstance(mixed, float):
-            along_x = mixed * self._band(grid.x)[None]
-            return (
-                [along_x, mixed * self._band(grid.y)[:, None]]
-                if grid.dimensions == 2
-                else [along_x]
-            )
-        pairs = ((mixed[0][:, :-1], mixed[0][:, 1:]), (mixed[1][:-1], mixed[1][1:]))
+        grid = self.grid
+        if self.is_uniform:
+            constant = of_alpha * self._alpha + of_sigma * self._sigma
+            bands = self._band(grid.x)[None], self._band(grid.y)[:, None]
+            return [constant * band for band in bands[: grid.dimensions]]
+        along_x, along_y = self.conductances(of_alpha, of_sigma, 0)
+        pairs = ((along_x[:, :-1], along_x[:, 1:]), (along_y[:-1], along_y[1:]))
         return [np.stack([a, -(a + b), b], axis=-1) for a, b in pairs[: grid.dimensions]]
-
-    def _mixed(self, of_alpha: float, of_sigma: float, ghosts: int = 0) -> Any:
-        alpha: Any = self._materials[0]
-        sigma: Any = self._materials[1]
-        if not isinstance(alpha, Conductances):
-            return of_alpha * alpha + of_sigma * sigma
-        pairs: Any = zip(
-            alpha, sigma if isinstance(sigma, Conductances) else (0.0, 0.0), strict=True
-        )
-        return Conductances(
-            *(cut(of_alpha * a + of_sigma * s, self._depth, ghosts) for a, s in pairs)
-        )
 
     def _uniform(self, constant: float) -> Stencil:
         grid, is_2d = self.grid, self.grid.dimensions == 2
