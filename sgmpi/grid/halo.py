@@ -13,7 +13,7 @@ forest moves the ghosts alone.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,7 +89,7 @@ class Halo:
     def completion(self, kind: Kind, field: Reals, ends_exchange: bool = False) -> Task:
         """Return a Task that fills the ghosts which need no message, from those which do."""
         rules = self.rules(kind, self.layout.margin)
-        return Task(_complete, _Completion(field, *rules, self._grid.meter, ends_exchange))
+        return Task(_complete, (field, *rules, self._grid.meter, ends_exchange))
 
     def rules(self, kind: Kind, depth: int) -> tuple[Reals, Reals]:
         """Return the rules for the ghost columns, and those for the ghost rows.
@@ -122,20 +122,13 @@ def _rules(part: AxisPart, margin: int, first: int, kind: Kind, reach: int) -> R
     return np.array(rules, _RULE)
 
 
-class _Completion(NamedTuple):
-    field: Reals
-    columns: Reals
-    rows: Reals
-    meter: Any
-    exchanges: int
-
-
 @kernel
-def _complete(a: _Completion) -> None:
-    fill_columns(a.field, a.columns, 0, a.field.shape[0])
-    for rule in a.rows:
-        fill_row(a.field, rule)
-    a.meter[0].exchanges += a.exchanges
+def _complete(arguments: tuple[Reals, Reals, Reals, Any, int]) -> None:
+    field, column_rules, row_rules, meter, exchanges = arguments
+    fill_columns(field, column_rules, 0, field.shape[0])
+    for rule in row_rules:
+        fill_row(field, rule)
+    meter[0].exchanges += exchanges
 
 
 @inline
@@ -158,10 +151,8 @@ def fill_row(f: Reals, rule: Any) -> None:
 
 def _star_forest(grid: Grid, layout: Layout) -> Any:
     """Each ghost that needs a message is a leaf, and its root is the node that it copies."""
-    (rows, ghost_rows), (columns, ghost_columns) = (
-        _received(grid.y, layout.top),
-        _received(grid.x, layout.margin),
-    )
+    rows, ghost_rows = _received(grid.y, layout.top)
+    columns, ghost_columns = _received(grid.x, layout.margin)
     strips = ((ghost_rows, np.append(columns, ghost_columns)), (rows, ghost_columns))
     pairs = [np.reshape(np.meshgrid(*strip, indexing="ij"), (2, -1)) for strip in strips]
     j, i = np.hstack(pairs)

@@ -105,7 +105,7 @@ class Source:
                 table = self._timetable.coefficient(model.layout, self._forcing.is_flat, fill)
             tasks.append(refilling(self.values, table, self._clock, self._steady))
         elif self._rim.size:
-            tasks.append(Task(_reset, _Reset(self.values.ravel(), self._rim, self._steady)))
+            tasks.append(Task(_reset, (self.values.ravel(), self._rim, self._steady)))
         tasks += [self._adding(inflow, moment) for inflow in model.inflows if inflow.moving]
         return Task.of_all(tasks) if tasks else None
 
@@ -117,33 +117,21 @@ class Source:
             return np.sum([c * inflow.data(time_at(steps + time)) for time, c in terms], axis=0)
 
         table = self._timetable.table(inflow.offsets.shape[1:], fill)
-        arguments = _Side(self.values.ravel(), inflow.offsets, inflow.factors, table, self._clock)
+        arguments = self.values.ravel(), inflow.offsets, inflow.factors, table, self._clock
         return Task(_add_side, arguments)
 
 
-class _Reset(NamedTuple):
-    values: Array
-    offsets: Indices
-    steady: Array
+@kernel
+def _reset(arguments: tuple[Array, Indices, Array]) -> None:
+    values, offsets, steady = arguments
+    for k in range(offsets.size):
+        values[offsets[k]] = steady[k]
 
 
 @kernel
-def _reset(a: _Reset) -> None:
-    for k in range(a.offsets.size):
-        a.values[a.offsets[k]] = a.steady[k]
-
-
-class _Side(NamedTuple):
-    values: Array
-    offsets: Indices
-    factors: Array
-    table: Array
-    clock: Indices
-
-
-@kernel
-def _add_side(a: _Side) -> None:
-    data = a.table[now(a.table, a.clock)]
-    for depth in range(a.factors.size):
+def _add_side(arguments: tuple[Array, Indices, Array, Array, Indices]) -> None:
+    values, offsets, factors, table, clock = arguments
+    data = table[now(table, clock)]
+    for depth in range(factors.size):
         for k in range(data.size):
-            a.values[a.offsets[depth, k]] += a.factors[depth] * data[k]
+            values[offsets[depth, k]] += factors[depth] * data[k]

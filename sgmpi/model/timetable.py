@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -95,21 +95,15 @@ class Timetable:
 def refilling(values: Array, table: Array, clock: Indices, steady: Array | None = None) -> Task:
     """Return a Task that sets a coefficient to a table's present entry, plus `steady`."""
     steady = np.zeros((1, values.shape[1])) if steady is None else steady
-    return Task(_refill, _Refill(values, steady, table, clock))
-
-
-class _Refill(NamedTuple):
-    values: Array
-    steady: Array
-    table: Array
-    clock: Indices
+    return Task(_refill, (values, steady, table, clock))
 
 
 @kernel
-def _refill(a: _Refill) -> None:
-    forcing = a.table[now(a.table, a.clock)]
-    for j in range(a.values.shape[0]):
-        row = a.values[j]
-        steady, moving = a.steady[min(j, len(a.steady) - 1)], forcing[min(j, len(forcing) - 1)]
+def _refill(arguments: tuple[Array, Array, Array, Indices]) -> None:
+    values, steady, table, clock = arguments
+    entry = table[now(table, clock)]
+    for j in range(values.shape[0]):
+        row = values[j]
+        fixed, moving = steady[min(j, len(steady) - 1)], entry[min(j, len(entry) - 1)]
         for i in range(row.size):
-            row[i] = steady[i] + moving[i]
+            row[i] = fixed[i] + moving[i]
