@@ -7,7 +7,6 @@ from sgmpi.case.basics import (
     ArrayFile,
     Axis,
     Expression,
-    Field,
     Material,
     Side,
     SideName,
@@ -19,7 +18,7 @@ from sgmpi.case.checked import Case
 from sgmpi.case.compare import differences, used_parameters
 from sgmpi.case.load import case_from_toml, load_case
 from sgmpi.case.overrides import parse_setting
-from sgmpi.case.sections import Equation, Exact, Initial, Output, Solver
+from sgmpi.case.sections import Output, Solver
 from sgmpi.case.write import case_to_toml, has_callables
 
 __all__ = [
@@ -27,11 +26,7 @@ __all__ = [
     "ArrayFile",
     "Axis",
     "Case",
-    "Equation",
-    "Exact",
     "Expression",
-    "Field",
-    "Initial",
     "Material",
     "Output",
     "Side",

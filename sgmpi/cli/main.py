@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     stdout = streams.reserve_stdout() if as_json else sys.stdout
 
     def show(outcome: Outcome, is_error_told: bool = False) -> bool:
-        text = json.dumps(_plain(outcome.data)) if as_json else outcome.text
+        text = _as_json(outcome.data) if as_json else outcome.text
         return streams.print_result(stdout, text, is_error_told)
 
     try:
@@ -120,13 +120,9 @@ def _rank() -> int:
     return sys.modules["mpi4py.MPI"].COMM_WORLD.rank if _job_size() > 1 else launcher_rank()
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN and no infinity: they become null."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and value - value != 0 else value
+def _as_json(data: dict[str, Any]) -> str:
+    """JSON has no NaN and no infinity, so reading the text back turns those into null."""
+    return json.dumps(json.loads(json.dumps(data), parse_constant=lambda name: None))
 
 
 class _Format(logging.Formatter):

@@ -6,6 +6,7 @@ import argparse
 import os
 import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -143,17 +144,9 @@ def read_case(args: Args, comm: Comm | None) -> Case:
     """Collective, unless `comm` is None."""
     from sgmpi.case import load_case, parse_setting
 
-    def read() -> Case:
-        overrides = dict(map(parse_setting, args.set)) | args.scheme
-        return load_case(
-            args.case, overrides | ({"solver.method": args.solver} if args.solver else {})
-        )
-
-    if comm is None:
-        return read()
-    with together(comm):
-        case = read()
-    return case
+    solver = {"solver.method": args.solver} if args.solver else {}
+    with nullcontext() if comm is None else together(comm):
+        return load_case(args.case, dict(map(parse_setting, args.set)) | args.scheme | solver)
 
 
 def time_option(option: str, text: str | None, case: Case) -> float | None:

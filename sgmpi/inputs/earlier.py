@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from sgmpi.case import Array, Case
+from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
 from sgmpi.output import checkpoint, layout
@@ -27,11 +28,8 @@ def has_whole_frames(case: Case) -> bool:
 def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
     """The checkpoint that `path` is or has, or else its results, if their frames hold the field."""
     formats = {layout.FORMAT: layout.VERSION, checkpoint.FORMAT: checkpoint.VERSION}
-    try:
-        with open_to_read(path, formats) as file:
-            is_checkpoint = "header" in file
-    except CaseError as error:
-        raise CaseError(f"initial.from: {error}") from None
+    with located("initial.from"), open_to_read(path, formats) as file:
+        is_checkpoint = "header" in file
     # Ranks and fields are read one by one, and could each meet another checkpoint.
     if is_locked(path.with_stem(path.stem.removesuffix(".checkpoint"))):
         raise CaseError(

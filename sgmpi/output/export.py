@@ -26,10 +26,8 @@ _MAT_LIMIT = 2**31 - 256
 def export_series(run: StoredRun, path: Path) -> dict[str, Any]:
     if path.suffix.lower() != ".csv":
         raise CaseError(f"the series is written as .csv, not {path.name}. For a frame, add --field")
-    datasets, count = (
-        {name: run.dataset(f"series/{name}") for name in run.series},
-        len(run.saved.rows),
-    )
+    datasets = {name: run.dataset(f"series/{name}") for name in run.series}
+    count = len(run.saved.rows)
     columns = [
         f"{name}:{probe}" if dataset.ndim > 1 else name
         for name, dataset in datasets.items()
@@ -58,9 +56,8 @@ def export_frame(run: StoredRun, field: str, time: float | None, path: Path) -> 
             f"--time {time:.10g} is outside the frames, which go from t = {run.time[0]:.10g} "
             f"to {run.time[-1]:.10g}"
         )
-    frame = _Frame(
-        run, field, len(run.time) - 1 if time is None else int(np.abs(run.time - time).argmin())
-    )
+    number = len(run.time) - 1 if time is None else int(np.abs(run.time - time).argmin())
+    frame = _Frame(run, field, number)
     with writing(path) as draft, draft.open("w+b") as file:
         write(frame, file)
     return {"field": field, "time": frame.time, "shape": list(frame.shape)}
