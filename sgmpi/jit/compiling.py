@@ -48,7 +48,7 @@ pasted: Any = numba.njit(inline="always", **_OPTIONS)
 than `inline` if the function is tiny, or has a single caller."""
 
 kernel = pasted
-"""Marks a function of one named tuple, from which a Task is made."""
+"""Marks a function of one tuple, from which a Task is made."""
 
 body: Any = None  # Each copy of `_entry` has its kernel under this name.
 

@@ -31,7 +31,7 @@ def potential_energy(terms: Any, u: Any) -> Any:
 
     def of_sine(terms: Any, u: Any) -> Any:
         half = sine(0.5 * u)  # This form keeps the digits near a minimum.
-        return terms.strength * (2.0 * half * half) + potential_energy(terms.others, u)
+        return weighed(terms.strength, 2.0 * half * half) + potential_energy(terms.others, u)
 
     def of_tree(terms: Any, u: Any) -> Any:
         value = jet(terms.potential, u, filled(0.0))[0]
@@ -94,5 +94,5 @@ def _no_term(terms: Any, u: Any) -> Any:
 
 @inline
 def weighed(weight: Any, value: Any) -> Any:
-    """Return the product, which is 0 where the weight is: V need not be finite in the padding."""
+    """Return the product, which is 0 where the weight is: V need not be finite there."""
     return where_above(magnitude(weight), 0.0, weight * value, 0.0)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sgmpi.jit.compiling import by_type, inline
 from sgmpi.jit.vectors import load, load_beside, prefetch
-from sgmpi.model.operator import Edges, Stencil
+from sgmpi.model.operator import Edges
 
 
 @by_type
