@@ -16,7 +16,8 @@ from typing import TypeVar
 import numpy as np
 
 from sgmpi.case import Array, Case
-from sgmpi.case.messages import located
+from sgmpi.case.formulas.program import is_random
+from sgmpi.case.messages import listing, located
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.inputs.block import input_paths
 from sgmpi.machine.parallel import Comm
@@ -46,6 +47,11 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
             "a case with noise has no order to measure, since each level would draw other noise. "
             "Add --set equation.temperature=0"
         )
+    if refine != "time" and levels > 1 and (keys := _random_keys(case)):
+        raise CaseError(
+            f"a random field has other values on each grid, so a case with one in {listing(keys)} "
+            "has no order in h to measure. Add --refine time, or give a smooth formula there"
+        )
     if case.exact is None and levels < 2:
         raise CaseError(
             "without [exact], each level is compared with the one before. "
@@ -56,6 +62,12 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
         with located(f"level {len(cases) + 1} of --levels {levels}"):
             cases.append(refined(cases[-1], *_FACTORS[refine]))
     return cases
+
+
+def _random_keys(case: Case) -> list[str]:
+    """Return the keys whose formulas use a random field. Measures play no part in the errors."""
+    values = (*(value for _, _, value in case.settings()), *case.boundary_data)
+    return list(dict.fromkeys(getattr(value, "key", "") for value in values if is_random(value)))
 
 
 def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:

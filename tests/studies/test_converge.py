@@ -99,6 +99,10 @@ def test_an_array_is_kept_or_resampled(rows, smooth, option):
         ("--levels 30", ["index range"]),
         ("--levels 999999", ["of --levels 999999"]),
         ("--set equation.temperature=1", ["noise", "temperature=0"]),
+        ("--set initial.u=normal(0)", ["random", "initial.u", "--refine time"]),
+        ("--set initial.v.average=uniform(1) --refine space", ["random", "initial.v"]),
+        ("--set equation.phi=1+uniform(0)", ["random", "equation.phi"]),
+        ("--set boundary.left.du_dn=normal(0)*t", ["random", "boundary.left"]),
         ("--set equation.phi.file=phi.npy", ["equation.phi.resample=true"]),
         ("--set initial.u=1/(x-1/32)", ["initial.u"]),
         ("--set equation.phi.file=phi.npy --refine time -o phi.npy --overwrite", ["input"]),
@@ -140,3 +144,8 @@ def test_what_even_the_finest_level_does_not_resolve_is_said(cli, smooth):
     pulse = "equation.forcing=abs(t - 0.2) < 0.001"
     result = cli("converge", smooth, "--levels", 2, "--no-output", "--set", pulse)
     assert result.stderr.count("even on the finest level, equation.forcing has a pulse") == 1
+
+
+def test_random_data_have_an_order_in_time(rows, smooth):
+    options = ("--set", "initial.u=normal(0)/100", "--set", "time.dt=0.005", "--refine", "time")
+    assert rows("converge", smooth, *options)[-1]["order_u"] == pytest.approx(2, abs=0.05)
