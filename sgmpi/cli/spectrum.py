@@ -48,6 +48,11 @@ def execute(args: Args) -> Outcome:
     names = ("peak", "linewidth", "resolution", "variance")
     figures = {name: getattr(found, name) for name in names}
     data = {"status": "complete", "output": str(path) if path else None, "of": args.of}
-    data |= {"from": float(found.start), **figures, "warnings": found.warnings, "rows": rows}
-    lines = [(name, "not resolved" if x is None else f"{x:.6g}") for name, x in figures.items()]
-    return Outcome(data, labelled(lines + [("output", str(path))] * bool(path)))
+    data |= {"from": float(found.start), **figures, "linewidth_error": found.linewidth_error}
+    data |= {"trend": found.trend, "warnings": found.warnings, "rows": rows}
+    shown = {name: "not resolved" if x is None else f"{x:.6g}" for name, x in figures.items()}
+    if found.linewidth_error is not None:
+        shown["linewidth"] += f" +/- {found.linewidth_error:.2g}"
+    if found.trend:
+        shown["trend"] = f"{found.trend:.6g} per unit of time, subtracted"
+    return Outcome(data, labelled([*shown.items()] + [("output", str(path))] * bool(path)))

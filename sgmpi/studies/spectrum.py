@@ -12,9 +12,14 @@ from sgmpi.case import Array
 from sgmpi.case.series import find_series
 from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
-from sgmpi.studies.lines import strongest_line
+from sgmpi.studies.lines import Line, strongest_line
 
 FEWEST_ROWS = 16
+_ENOUGH_PERIODS = 10
+_VAGUE = 0.15
+"""An error of the width, as a share of it, that draws a warning."""
+_FAINT, _ROUND_OFF = 1e-6, 1e-13
+"""Shares of a series' size: below the first it has hardly any signal, and below the second none."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,9 @@ class Spectrum:
     start: float
     peak: float | None
     linewidth: float | None
+    linewidth_error: float | None
+    trend: float
+    """The slope of the straight line that was subtracted from a series that runs, or else 0."""
     warnings: list[str]
 
     @property
@@ -34,7 +42,7 @@ class Spectrum:
 
 
 def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
-    """From the time `start`, by default half way, to the last row."""
+    """Return the spectrum from the time `start`, by default half way, to the last row."""
     name, probe = find_series(what, run.case)
     if name in ("probe_u", "probe_v") and probe is None:
         if len(run.case.output.probes) > 1:
@@ -42,15 +50,89 @@ def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
         probe = 0
     rows = _Rows(run, start)
     values, interval = rows.even(name, probe), rows.interval
-    variance = float(values.var())
-    if np.ptp(values) <= 1e-13 * np.abs(values).max():
+    size, start, trend = np.abs(values).max(), rows.times[0], 0.0
+    if np.ptp(values) > _FAINT * size:
+        values, trend = _without_trend(values, interval)
+    if np.ptp(values) <= _ROUND_OFF * size:
         omega = 2 * math.pi * np.fft.rfftfreq(values.size, interval)
-        note = f"{what} is constant from t = {rows.times[0]:.10g} on, so it has no spectrum"
-        return Spectrum(omega, 0 * omega, 0.0, rows.times[0], None, None, [note])
-    omega, power, peak, width = strongest_line(values - values.mean(), interval)
-    power *= variance / (omega[1] * (power.sum() - (power[0] + power[-1]) / 2))
-    warnings = _aliasing(rows, what, name, probe, power)
-    return Spectrum(omega, power, variance, rows.times[0], peak, width, warnings)
+        change = "changes at a constant rate" if trend else "is constant"
+        note = f"{what} {change} from t = {start:.10g} on, so it has no spectrum"
+        return Spectrum(omega, 0 * omega, 0.0, start, None, None, None, trend, [note])
+    line, variance = strongest_line(values, interval), float(values.var())
+    power = line.power / (line.omega[1] * (line.power.sum() - line.power[[0, -1]].sum() / 2))
+    # Round-off looks like aliasing, and aliasing like noise: only the first cause is named.
+    warnings = (
+        _faintness(rows, what, name, probe, math.sqrt(variance))
+        or _aliasing(rows, what, name, probe, power)
+        or _doubts(line, what, values.size * interval, is_running=trend != 0)
+    )
+    figures = line.peak, line.width, line.width_error
+    return Spectrum(line.omega, variance * power, variance, start, *figures, trend, warnings)
+
+
+def _without_trend(values: Array, interval: float) -> tuple[Array, float]:
+    """Subtract the straight line that holds most of the variance, if any, and return its slope.
+
+    A running phase has one, and so have the work and the heat.
+    """
+    times = interval * (np.arange(values.size) - (values.size - 1) / 2)
+    values = values - values.mean()
+    slope = float(values @ times / (times @ times))
+    rest = values - slope * times
+    is_running = rest.var() < 0.25 * values.var()
+    return (rest, slope) if is_running else (values, 0.0)
+
+
+def _faintness(rows: _Rows, what: str, name: str, probe: int | None, spread: float) -> list[str]:
+    """Warn of a signal that is as small as the errors of round-off and of the solver."""
+    case, whole = rows.run.case, rows.run.column(name, probe)
+    area = math.prod(axis.h * axis.cells for axis in case.axes)
+    # A mean that vanishes by symmetry has no size of its own, and a phase none but its changes.
+    field = math.sqrt(np.abs(rows.run.column("energy_scale")).max() / area)
+    is_phase, is_speed = name in ("mean_u", "probe_u"), name in ("mean_v", "probe_v")
+    own = np.abs(whole).max() if is_speed else np.abs(np.diff(whole)).max() / rows.interval
+    size = max(own, field) if is_phase or is_speed else max(own, abs(whole[0]))
+    if spread > max(_FAINT * size, 10 * _ROUND_OFF * np.abs(whole).max(), _ROUND_OFF * field):
+        return []
+    has_died = np.ptp(whole) * _FAINT > spread and abs(whole[-1] - whole[-2]) < 100 * spread
+    cure = "Take another series with --of, such as a probe"
+    if has_died and rows.times[0] > case.time.start:
+        cure = f"Its motion has died away: lower --from, as far as {case.time.start:.10g}"
+    return [
+        f"{what} holds hardly any signal from t = {rows.times[0]:.10g} on: it varies by only "
+        f"{spread:.2g}, so its spectrum may be that of round-off and the solver's errors. {cure}"
+    ]
+
+
+def _doubts(line: Line, what: str, length: float, is_running: bool) -> list[str]:
+    """Warn of a peak or a width that a record of this length does not support."""
+    periods = line.peak * length / (2 * math.pi)
+    longer = "Lower --from, or run with a later time.end"
+    if periods < _ENOUGH_PERIODS and not line.has_died_away:
+        return [
+            f"the record is too short for the peak: in its length of {length:.6g}, {what} only "
+            f"drifts, or swings fewer than {_ENOUGH_PERIODS} times. {longer}"
+        ]
+    if not line.is_clear:
+        return [
+            f"no line stands out of the noise in {what}, so the peak is only the highest point of "
+            f"the spectrum. A weak line needs a longer record. {longer}"
+        ]
+    share = line.width_error / line.width if line.width and line.width_error else 0.0
+    if share > _VAGUE and not line.has_died_away:
+        needed = float(f"{length * (share / 0.1) ** 2:.2g}")
+        return [
+            f"the record is short for this line, so the linewidth is uncertain by {share:.0%}, and "
+            f"tends to be too large. 10% needs a record of about {needed:g}, "
+            f"and this one has {length:.6g}. {longer}"
+        ]
+    if line.is_beside_a_drift and not is_running:
+        return [
+            f"{what} has as much power in slow changes as in its strongest line, so the line was "
+            "sought in its rate of change. If those changes are a transient, raise --from; if they "
+            "are a slow swing, run with a later time.end"
+        ]
+    return []
 
 
 class _Rows:
