@@ -30,8 +30,9 @@ case $left in
 esac
 
 # At some sites the first rank to exit with 75 would get the others killed, and the job would fail.
+# Others end the ranks that outlast the first by a few seconds, as they close the checkpoint.
 status=0
-srun --kill-on-bad-exit=0 python -m sgmpi run --resume "${limit[@]}" "$@" || status=$?
+srun --kill-on-bad-exit=0 --wait=120 python -m sgmpi run --resume "${limit[@]}" "$@" || status=$?
 if ((status == 75)); then
     scontrol requeue "$job"
 fi

@@ -48,7 +48,28 @@ def launcher_rank() -> int:
 
 
 def launcher_size() -> int:
-    return _from_environment(_SIZE_VARIABLES, 1)
+    """Return the number of processes that the launcher started, without starting MPI."""
+    names = list(_SIZE_VARIABLES)
+    if _is_typed_into_a_slurm_shell():
+        names.remove("SLURM_STEP_NUM_TASKS")
+        # Slurm's pmi2 sets PMI_SIZE for the shell. MPICH's mpiexec also sets MPI_LOCALNRANKS.
+        is_slurms = os.environ.get("PMI_SIZE") == os.environ.get("SLURM_STEP_NUM_TASKS")
+        if is_slurms and "MPI_LOCALNRANKS" not in os.environ:
+            names.remove("PMI_SIZE")
+    return _from_environment(names, 1)
+
+
+def _is_typed_into_a_slurm_shell() -> bool:
+    """Tell whether this process only inherits a job step's variables, from `srun --pty bash`.
+
+    That shell is task 0. The tasks of an srun that is started from it inherit SLURM_PTY_PORT too,
+    but each has its own number and its own process id.
+    """
+    return (
+        "SLURM_PTY_PORT" in os.environ
+        and os.environ.get("SLURM_PROCID", "0") == "0"
+        and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
+    )
 
 
 def _from_environment(names: Sequence[str], default: int) -> int:

@@ -1,6 +1,7 @@
 """Failures that only some ranks meet end the whole job, with one message."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from support import assert_one_error, run_python, run_sgmpi
 
 import sgmpi
 from sgmpi.errors import OutputError
-from sgmpi.machine.parallel import band, on_root, together
+from sgmpi.machine.parallel import band, launcher_size, on_root, together
 from sgmpi.output.shared import SharedFile
 
 INJECTED = """
@@ -127,3 +128,23 @@ def test_another_mpis_launcher(cli, monkeypatch, tmp_path, variable):
     monkeypatch.setenv(variable, "4")
     assert_one_error(cli(*RING), 2, "4 processes", "Use the mpiexec of this environment")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("variables", "ranks"),
+    [
+        ({}, 1),
+        ({"PMI_SIZE": "4"}, 1),
+        ({"PMI_SIZE": "4", "MPI_LOCALNRANKS": "4"}, 4),
+        ({"OMPI_COMM_WORLD_SIZE": "2"}, 2),
+        ({"SLURM_TASK_PID": "own"}, 4),
+        ({"SLURM_PROCID": "1"}, 4),
+    ],
+    ids=["typed", "typed with pmi2", "MPICH", "Open MPI", "task 0 of an srun", "task 1 of an srun"],
+)
+def test_a_shell_from_srun_pty_is_no_launcher(cli, monkeypatch, variables, ranks):
+    shell = {"SLURM_PTY_PORT": "40405", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    for name, value in (shell | {"SLURM_TASK_PID": "1"} | variables).items():
+        monkeypatch.setenv(name, value.replace("own", str(os.getpid())))
+    assert launcher_size() == ranks
+    assert cli(*RING).returncode == (0 if ranks == 1 else 2)

@@ -1,6 +1,7 @@
 """The batch templates, against stand-ins for the schedulers' commands."""
 
 import os
+import re
 import subprocess
 
 import pytest
@@ -32,6 +33,7 @@ def test_slurm_requeues_a_stopped_job_and_no_other(tmp_path, array, job):
     code, calls = submit(tmp_path, "job.slurm", 75, SLURM_JOB_ID="40", **array)
     assert (code, calls["scontrol"]) == (75, f"requeue {job}")
     assert f"--jobs {job} " in calls["squeue"]
+    assert "--wait=120" in calls["srun"].partition("python")[0]
     assert calls["srun"].endswith("run --resume --walltime 0:59:30 my.toml -o my.h5")
 
 
@@ -48,3 +50,8 @@ def test_pbs_submits_a_stopped_job_again(tmp_path, status, expected):
     variables = {"PBS_O_WORKDIR": str(tmp_path), "CASE": "my.toml", "OUTPUT": "my.h5"}
     code, calls = submit(tmp_path, "job.pbs", status, **variables)
     assert (code, "qsub" in calls) == expected
+
+
+def test_pbs_gives_each_rank_one_thread():
+    (chunk,) = re.findall("(?m)^#PBS -l select=.*", (ROOT / "scripts/job.pbs").read_text())
+    assert "ompthreads=1" in chunk.split(":")
