@@ -98,13 +98,15 @@ def test_the_noise_is_johnsons(tmp_path, dimensions):
     assert C * np.var(series["V_mV"] / 1e3) / (si.k * 4.2) == pytest.approx(1, abs=0.08)
 
 
-def test_the_field_of_a_current_feeds_that_current(tmp_path):
+@pytest.mark.parametrize("alpha", ["1", "(2 + x)"])
+def test_the_field_of_a_current_feeds_that_current(tmp_path, alpha):
     """Ampère's law fixes the signs. An even current density j along z has B = μ₀ j (-y, x)/2."""
     slope = si.mu_0 * 0.3 * JC * DEPTH / 2
     b_x, b_y = f"-{slope}*y", f"{slope}*x"
     tables = {
         "domain": {"x": [-0.5, 0.5], "y": [-0.2, 0.4], "cells": 4},
-        "boundary.all": {"gradient": [f"{b_y}/B0", f"-({b_x})/B0"]},
+        "boundary.all": {"gradient": [f"{b_y}/({alpha}*B0)", f"-({b_x})/({alpha}*B0)"]},
+        "equation.alpha": alpha,
         "measure.current": {"mean": "sin(u)"},
         "time": {"dt": 0.25, "end": 60},
     }
