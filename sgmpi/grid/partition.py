@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from sgmpi.case import Case
 from sgmpi.errors import CaseError
+
+_THIN = 1.5
+"""Strips are thin if their edges are so many times as long as those of a few ranks fewer."""
+_KEPT, _MOST_SPARED = 0.85, 64
+"""A count that is advised keeps this share of the ranks, and gives up no more than so many."""
 
 
 def choose_partition(nx: int, ny: int, ranks: int, reach: int = 1) -> tuple[int, int]:
@@ -24,6 +31,23 @@ def choose_partition(nx: int, ny: int, ranks: int, reach: int = 1) -> tuple[int,
 
 def partition_of(case: Case, ranks: int) -> tuple[int, int]:
     return choose_partition(case.x.nodes, case.y.nodes, ranks, case.scheme.reach)
+
+
+def thin_strips(case: Case, ranks: int) -> list[str]:
+    """Warn if a few ranks fewer would give blocks with far shorter edges, as below a prime."""
+    nx, ny, reach = case.x.nodes, case.y.nodes, case.scheme.reach
+    fewer = range(ranks - 1, max(math.ceil(_KEPT * ranks), ranks - _MOST_SPARED) - 1, -1)
+    blocks = {n: largest_block(nx, ny, n, reach) for n in fewer if _splits(nx, ny, n, reach)}
+    width, height = largest_block(nx, ny, ranks, reach)
+    shortest = min(map(sum, blocks.values()), default=math.inf)
+    if width + height < _THIN * shortest:
+        return []
+    count = next(n for n, block in blocks.items() if sum(block) <= 1.1 * shortest)
+    return [
+        f"{ranks} ranks can split the grid only into thin strips of {width} x {height} nodes, "
+        f"whose long edges make the messages large. Use {count} ranks, which get blocks of "
+        f"{blocks[count][0]} x {blocks[count][1]}"
+    ]
 
 
 def block_sizes(nodes: int, ranks: int) -> list[int]:

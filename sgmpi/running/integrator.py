@@ -11,7 +11,7 @@ from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.layout import Block
-from sgmpi.grid.partition import check_indices, largest_block
+from sgmpi.grid.partition import check_indices, largest_block, thin_strips
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.earlier import verify_last_state
 from sgmpi.inputs.inheritance import Inheritance, inheritance_from
@@ -84,7 +84,7 @@ class Integrator(ClosedTogether):
         self.row = self.series.row
 
         snapshot = start(self.grid.block) if start else None
-        self.warnings = [*case.notes, *self.scheme.warnings]
+        self.warnings = [*case.notes, *self.scheme.warnings, *thin_strips(case, comm.size)]
         if snapshot is None and earlier:
             verify_last_state(earlier, comm)
             self.warnings += inherited.notes

@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.case import Case
 from sgmpi.case.combinations import check_damping
 from sgmpi.grid.layout import Block
-from sgmpi.grid.partition import check_indices, largest_block, partition_of
+from sgmpi.grid.partition import check_indices, largest_block, partition_of, thin_strips
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.materials import medium_of
 from sgmpi.machine.libraries import index_limit
@@ -34,7 +34,7 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     schedule = Schedule.of(case)
     bounds = _check_values(case)
     check_damping(case, bounds.beta)
-    warnings = [*case.notes, *check_time_step(case, ranks, bounds)]
+    warnings = [*case.notes, *check_time_step(case, ranks, bounds), *thin_strips(case, ranks)]
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks, case.scheme.reach)

@@ -1,5 +1,8 @@
 """The split among ranks changes nothing."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -8,7 +11,7 @@ from solving import box, solve
 import sgmpi
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
-from sgmpi.grid.partition import check_indices, choose_partition
+from sgmpi.grid.partition import check_indices, choose_partition, thin_strips
 
 WALLS = {"all": {"du_dn": 0}}
 
@@ -83,3 +86,22 @@ def test_grids_beyond_the_index_range_are_refused():
         check_indices(40_000, 40_000, 2, "cg-amg", limit)
     with pytest.raises(sgmpi.CaseError, match="coarser grid"):
         check_indices(50_000, 50_000, 1000, "matrix-free", limit)
+
+
+def test_a_dry_run_warns_of_thin_strips(cli):
+    plan = cli("run", "ring", "--set", "domain.cells=130", "--dry-run", "--ranks", 13, "--json")
+    (warning,) = json.loads(plan.stdout)["warnings"]
+    assert "thin strips" in warning and "Use 12 ranks" in warning
+
+
+@pytest.mark.parametrize(
+    ("cells", "thin"), [((900, 900), {11, 13, 97, 194}), ((4000, 500), {97}), ((9000, 4), set())]
+)
+def test_the_count_that_is_advised_for_thin_strips_has_none(cells, thin):
+    case = sgmpi.load_case(box(cells, 0.001, 1))
+    said = {ranks: thin_strips(case, ranks) for ranks in range(1, 200)}
+    warned = {ranks for ranks in said if said[ranks]}
+    assert warned >= thin and bool(warned) == bool(thin)
+    assert not warned & {*range(9), 12, 16, 24, 32, 48, 64, 96, 128}
+    for ranks in warned:
+        assert int(re.search(r"Use (\d+) ranks", said[ranks][0])[1]) not in warned
