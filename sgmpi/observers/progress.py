@@ -10,6 +10,7 @@ import stat
 import sys
 import time
 from itertools import takewhile
+from typing import Any
 
 from sgmpi.model.state import State
 
@@ -17,6 +18,8 @@ _log = logging.getLogger("sgmpi")
 _LAUNCHER = re.compile(r"hydra|mpiexec|mpirun|orte(d|run)|prte")
 _FIRST_LINE, _LONGEST_PAUSE = 5.0, 600.0
 _WARM_UP, _LONG_JOB = 2.0, 30.0
+_SHORTEST_SAMPLE = 1.0
+"""In seconds: the least work from which the time left is estimated."""
 
 
 class Progress:
@@ -28,15 +31,22 @@ class Progress:
     def __init__(self, done: int, total: int, unit: str, shown: bool, advice: str = "") -> None:
         self._advice = advice
         self._first, self._total, self._unit = done, total, unit
+        self._marks: list[tuple[float, int]] = []
+        """Times at which some work was done, ever further apart, with how much by then."""
         self._began = time.monotonic()
         shown = shown and _log.isEnabledFor(logging.INFO)
         self._next_time = self._began + _FIRST_LINE if shown else math.inf
-        self._bar = None
+        self._bar: Any = None
         if shown and (columns := _terminal_width()):
-            from tqdm import tqdm
-
-            self._bar = tqdm(total=total, initial=done, unit=unit, ncols=columns, leave=False)
+            self._start_bar(done, columns)
             self._next_time = self._began
+
+    def _start_bar(self, done: int, columns: int) -> None:
+        from tqdm import tqdm
+
+        self._bar = tqdm(
+            total=self._total, initial=done, unit=self._unit, ncols=columns, leave=False
+        )
 
     def is_due(self, state: State, seconds: float) -> bool:
         """Follow the steps of a run. Progress serves as an Alarm for that, but never rings."""
@@ -48,24 +58,41 @@ class Progress:
 
     def update(self, done: int) -> None:
         now = time.monotonic()
+        self._mark(now, done)
         if now < self._next_time:
             return
-        if self._advice and now > self._began + _WARM_UP:
-            if self.seconds_left(done) > _LONG_JOB:
+        seconds = self._seconds_left(now, done)
+        if self._advice and seconds is not None and now > self._began + _WARM_UP:
+            if seconds > _LONG_JOB:
                 self.say(self._advice)
             self._advice = ""
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
             self._next_time = now + 0.1
             return
-        left = format_duration(self.seconds_left(done))
+        left = "" if seconds is None else f", {format_duration(seconds)} left"
         percent = 100 * done // self._total
-        _log.info(f"{self._unit} {done} of {self._total} ({percent}%), {left} left")
+        _log.info(f"{self._unit} {done} of {self._total} ({percent}%){left}")
         self._next_time = now + min(now - self._began, _LONGEST_PAUSE)
 
-    def seconds_left(self, done: int) -> float:
-        rate = (time.monotonic() - self._began) / max(1, done - self._first)
-        return rate * (self._total - done)
+    def _mark(self, now: float, done: int) -> None:
+        then, before = self._marks[-1] if self._marks else (self._began, self._first)
+        if done > before and now - self._began >= 1.25 * (then - self._began):
+            if self._bar is not None and not self._marks:
+                self._bar.close()  # A new bar leaves the time so far out of its own estimate.
+                self._start_bar(done, self._bar.ncols)
+            self._marks.append((now, done))
+
+    def _seconds_left(self, now: float, done: int) -> float | None:
+        """Return the time left at the pace of the later half of the job so far, if it is known.
+
+        The first steps never count, since they also load or compile the kernels.
+        """
+        early = [mark for mark in self._marks[1:] if mark[0] <= (self._began + now) / 2]
+        then, before = [(now, done), *self._marks[:1], *early][-1]
+        if done <= before or now - then < _SHORTEST_SAMPLE:
+            return None
+        return (now - then) / (done - before) * (self._total - done)
 
     def say(self, message: str) -> None:
         if self._bar is not None:

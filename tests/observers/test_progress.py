@@ -30,6 +30,22 @@ def test_a_log_gets_ever_fewer_plain_lines(monkeypatch, caplog, seconds, advised
     assert all(re.fullmatch(r"step \d+ of \d+ \(\d+%\), \S+ (s|min) left", s) for s in lines)
 
 
+@pytest.mark.parametrize("compiling", [0, 3, 4.9, 40])
+def test_compiling_does_not_count_toward_the_time_left(monkeypatch, caplog, compiling):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(progress, "_terminal_width", lambda: 0)
+    caplog.set_level(logging.INFO, "sgmpi")
+    shown = progress.Progress(0, 900, "step", True)
+    for step in range(1, 800):
+        clock.now = compiling + step / 10
+        shown.update(step)
+    estimates = re.findall(r"step (\d+) of .*, (\d+) s left", caplog.text)
+    assert estimates and " min left" not in caplog.text
+    for step, seconds in estimates:
+        assert int(seconds) == pytest.approx((900 - int(step)) / 10, abs=1)
+
+
 @pytest.mark.skipif(not shutil.which("tmux"), reason="needs tmux")
 def test_a_terminal_behind_the_launcher_gets_a_bar_of_its_width(tmp_path):
     def tmux(*arguments):
