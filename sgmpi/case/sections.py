@@ -25,6 +25,8 @@ class Domain:
     cells: tuple[int, ...] = key()
     width: Expression | None = key(Values.profile, None)
     region: Field | None = key(Values.coefficient, None, timeless=True)
+    lattice: bool = key(Values.switch, False, may_change=True)
+    """Whether the grid is itself the model, so that no h is too coarse."""
 
 
 @dataclass(frozen=True)

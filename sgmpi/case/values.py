@@ -93,6 +93,9 @@ class Values:
     def word(self, key: str, given: Any, choices: Sequence[Word]) -> Word:
         return word(key, given, choices)
 
+    def switch(self, key: str, given: Any) -> bool:
+        return word(key, given, ("true", "false")) == "true"
+
     def path(self, key: str, given: str) -> Path:
         return Path(given)
 

@@ -13,6 +13,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from sgmpi.case import Axis
 from sgmpi.errors import CaseError
 from sgmpi.inputs.earlier import FRAME, has_whole_frames, open_last_state
 from sgmpi.output.checkpoint import Checkpoint
@@ -30,6 +31,8 @@ class Inheritance(NamedTuple):
     drawn: Mapping[str, int] = {}
     """By seed: the steps of its noise that the chain of earlier runs has used."""
     notes: tuple[str, ...] = ()
+    axes: tuple[Axis, ...] = ()
+    """Those of the earlier run."""
 
     def drawn_from(self, seed: int) -> int:
         return self.drawn.get(str(seed), 0)
@@ -60,10 +63,10 @@ def inheritance_from(path: Path, stored: Mapping[str, str] | None) -> Inheritanc
                 f"latest whole state, which is that of t = {case.time_at(step):.10g}"
             )
         if stored is not None and _NOISE not in stored:
-            return Inheritance(is_frame, {}, tuple(notes))
+            return Inheritance(is_frame, {}, tuple(notes), case.axes)
         drawn, seed = json.loads(digests.get(_NOISE, "{}")), str(case.equation.seed)
         if case.initial.earlier and _NOISE not in digests:
             drawn[seed] = _ANY_RUN  # Nothing tells how long the runs before it were.
         if case.is_noisy:
             drawn[seed] = drawn.get(seed, 0) + step
-        return Inheritance(is_frame, drawn, tuple(notes))
+        return Inheritance(is_frame, drawn, tuple(notes), case.axes)

@@ -85,6 +85,8 @@ class Integrator(ClosedTogether):
 
         snapshot = start(self.grid.block) if start else None
         self.warnings = [*case.notes, *self.scheme.warnings, *thin_strips(case, comm.size)]
+        is_inherited = inherited.axes == case.axes and "u" not in case.source["initial"]
+        is_whole = snapshot is not None or is_inherited
         if snapshot is None and earlier:
             verify_last_state(earlier, comm)
             self.warnings += inherited.notes
@@ -97,17 +99,17 @@ class Integrator(ClosedTogether):
             else:
                 inputs.note_arrays()
         self.input_digests = combine(comm.allgather(inputs.digests)) | inherited.record
-        mismatch = self.start(snapshot)
+        mismatch = self.start(snapshot, is_whole)
         if mismatch > 1e-3:
             self.warnings.append(
                 f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
                 "the sides take the Dirichlet data from the start"
             )
 
-    def start(self, snapshot: Snapshot) -> float:
+    def start(self, snapshot: Snapshot, is_whole: bool = False) -> float:
         """Begin anew from this state. Returns the largest change that Dirichlet data made to u."""
         mismatch = self.scheme.start(snapshot)
-        self._cautions.start()
+        self._cautions.start(is_whole)
         return mismatch
 
     def cautions(self, has_rows: bool = True) -> list[str]:

@@ -337,3 +337,30 @@ def test_one_reaches_a_run_a_program_and_its_row_of_a_sweep(cli, caplog):
         for until in (100, 200):
             sim.advance(until)
     assert caplog.text.count("Set time.dt") == 1
+
+
+def array_of_junctions(**tables):
+    """A ring of ten, with a kink so narrow that it sits between the last node and the first."""
+    ring = {"all": {"periodic_jump": "2*pi"}}
+    return line(length=25, end=30, boundary=ring, equation={"beta": 1}, **tables)
+
+
+def test_a_lattice_gets_no_advice_about_h_and_resumes_a_run_that_was_none(tmp_path):
+    case = array_of_junctions(initial={"u": "4*atan(exp(x - 11))"})
+    (caution,) = sgmpi.run(case, tmp_path / "a.h5")["warnings"]
+    assert "domain.cells" in caution
+    longer = sgmpi.load_case(case, {"domain.lattice": True, "time.end": 60})
+    assert sgmpi.run(longer, tmp_path / "a.h5", resume=True)["warnings"] == []
+    assert "time.dt" in watched(longer, {"equation.forcing": 20}).said[0]
+    with pytest.raises(sgmpi.CaseError, match=r"domain\.lattice.*true"):
+        sgmpi.load_case(case, {"domain.lattice": "perhaps"})
+
+
+def test_a_carried_state_is_torn_only_if_the_jump_has_changed(tmp_path):
+    case = sgmpi.load_case(array_of_junctions(), {"domain.lattice": True})
+    assert "torn" in sgmpi.run(case, tmp_path / "a.h5")["warnings"][0]
+    later = {"initial.from": str(tmp_path / "a.h5")}
+    assert watched(case, later).said == []
+    assert "torn" in watched(case, later | {"boundary.all.periodic_jump": "4*pi"}).said[0]
+    first, second = sgmpi.sweep(case, {"equation.beta": [1, 2]}, carry=True)
+    assert "torn" in first["message"] and not second["message"]

@@ -32,8 +32,12 @@ class Cautions:
         self._resolution = Resolution(model, scheme)
         self._aliasing = Aliasing(model, scheme.state) if may_alias(model) else None
 
-    def start(self) -> None:
-        """Forget all that came before the present state. Refuses one that cannot be stepped."""
+    def start(self, is_whole: bool = False) -> None:
+        """Forget all that came before the present state, and refuse one that cannot be stepped.
+
+        `is_whole` says that steps on these very axes led to the state. A steep kink that sits where
+        an axis closes is then no tear.
+        """
         model, state, resolution = self._model, self._state, self._resolution
         self._first = self._looked = self._searched = state.step
         self._said: set[str] = set()
@@ -48,7 +52,7 @@ class Cautions:
         self._is_judged, self._torn = False, None
         if state.step == 0:
             resolution.require_digits()
-            self._torn = torn_seam(model, state)
+            self._torn = None if is_whole else torn_seam(model, state)
 
     def next_step(self, step: int) -> float:
         look = self._looks.first_from(max(step, self._looked + 1))
@@ -78,7 +82,8 @@ class Cautions:
             self._is_judged = True
             checks["digits"] = lambda: resolution.digits(self._looked > self._first)
             if not self._torn:  # The waves from a tear are too short for any h and dt.
-                checks |= {"h": resolution.grid, "dt": resolution.time_step}
+                checks |= {} if case.domain.lattice else {"h": resolution.grid}
+                checks["dt"] = resolution.time_step
             if has_rows and (aliasing := self._aliasing):
                 checks["rows"] = lambda: aliasing.caution(resolution.speed)
         found = {kind: check() for kind, check in checks.items() if kind not in self._said}
