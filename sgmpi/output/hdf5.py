@@ -6,6 +6,9 @@ data is written, so a kill at any moment leaves the file's structure intact.
 
 from __future__ import annotations
 
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +29,44 @@ def require_parallel() -> None:
         )
 
 
-def create_file(path: Path) -> h5py.File:
+@contextmanager
+def create_file(path: Path) -> Iterator[h5py.File]:
     """Create a file in HDF5 1.8's format, which has checksums on its structure.
 
     Numbers are aligned, so that each is written whole.
     """
-    return h5py.File(path, "w", libver=("v108", "v108"), locking=False, alignment_interval=8)
+    with _DeferringFile(path, "w+") as raw:
+        try:
+            with h5py.File(raw, "w", libver=("v108", "v108"), alignment_interval=8) as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
+class _DeferringFile(io.FileIO):
+    """A file that keeps a failed write to itself, and drops all later ones.
+
+    HDF5 cannot let go of a file that it has failed to write, and later crashes the process.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = rest = memoryview(data).cast("B")
+        while rest and not self.failure:
+            try:
+                rest = rest[super().write(rest) :]
+            except OSError as error:
+                self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
 
 
 def open_to_read(path: Path, formats: dict[str, int]) -> h5py.File:

@@ -267,7 +267,9 @@ class Storage:
                 self._checkpoint.unlink(missing_ok=True)
             publish(path)
 
-        draft, done = on_root(comm, failing_as(CaseError, path)(self._begin_file))
+        # A place that takes no first file is bad input. One that takes no copy has filled up.
+        kind = OutputError if stored else CaseError
+        draft, done = on_root(comm, failing_as(kind, path)(self._begin_file))
         with ExitStack() as stack:
             file = stack.enter_context(SharedFile(draft, comm, path))
             if stored is None or copy_saved(stored, file, done, self._stop):

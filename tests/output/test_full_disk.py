@@ -1,0 +1,85 @@
+"""A disk that fills while a run is copied into a shorter or a longer file."""
+
+import errno
+import itertools
+import os
+import resource
+from contextlib import contextmanager
+
+import h5py
+import pytest
+from output.runs import assert_same, contents, small
+
+import sgmpi
+from sgmpi.errors import OutputError
+from sgmpi.output import files
+from sgmpi.running.storage import Storage
+
+pytestmark = pytest.mark.mpi
+
+
+@contextmanager
+def no_file_beyond(size, patch, comm):
+    """The system itself fails the writes, among them those with which HDF5 makes the file."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    begin = Storage._begin_file
+
+    def limited(self):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size * 5000, limits[1]))
+        try:
+            return begin(self)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    patch.setattr(Storage, "_begin_file", limited)
+    yield
+
+
+@contextmanager
+def no_write_after(count, patch, comm):
+    """The last rank has room for so many pieces of the copy, syncs and claims of blocks."""
+    calls = itertools.count()
+
+    def failing(function):
+        def call(*arguments):
+            if comm.rank == comm.size - 1 and next(calls) >= 4 * count:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            return function(*arguments)
+
+        return call
+
+    for owner, name in [(h5py.Dataset, "__setitem__"), (files, "_sync"), (files, "_fallocate")]:
+        patch.setattr(owner, name, failing(getattr(owner, name)))
+    yield
+
+
+@pytest.mark.parametrize("filling", [no_file_beyond, no_write_after])
+@pytest.mark.parametrize("change", [{"time.stop_when": "t > 0.3"}, {"time.end": 1.25}])
+def test_the_run_fails_with_its_file_whole_and_resumes(shared_path, comm, filling, change):
+    case, make = small(change), Storage._make_file
+    sgmpi.run(case, shared_path / "unbroken.h5")
+    for room in itertools.count():
+
+        def on_a_full_disk(self, room=room):
+            if self._stored is None:
+                return make(self)
+            with pytest.MonkeyPatch.context() as inner, filling(room, inner, comm):
+                return make(self)
+
+        path = shared_path / f"{room}.h5"
+        if "time.end" in change:
+            sgmpi.run(small(), path)
+        try:
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(Storage, "_make_file", on_a_full_disk)
+                sgmpi.run(case, path, resume=True)
+            break
+        except OutputError as error:
+            assert error.exit_code == 1 and f"cannot write {path}" in str(error)
+        assert len(contents(path)["time"]) >= 2
+        comm.barrier()
+        assert not list(shared_path.glob("*.partial"))
+        comm.barrier()
+        sgmpi.run(case, path, resume=True)
+        assert_same(path, shared_path / "unbroken.h5")
+    assert room > 0
