@@ -13,6 +13,7 @@ from sgmpi.plots.colours import ROUND_OFF, value_range
 from sgmpi.plots.legends import lay_out, place_legends
 from sgmpi.plots.options import OPEN, Limits, Options, closed, flag
 from sgmpi.plots.style import literal
+from sgmpi.plots.ticks import space_ticks
 
 
 def finish(figure: Figure, options: Options) -> Figure:
@@ -21,6 +22,7 @@ def finish(figure: Figure, options: Options) -> Figure:
         _zoom(axes, options)
         _widen_round_off(axes)
         relabel(axes, options)
+        space_ticks(axes)
     with warnings.catch_warnings():
         if options.size:
             warnings.filterwarnings("error", "constrained_layout not applied")

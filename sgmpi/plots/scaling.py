@@ -25,12 +25,14 @@ _LABELS = {
     "efficiency": "efficiency",
 }
 _OPTIONAL = ("seconds_min", "seconds_max", "efficiency_per_iteration")
+_DETAILS = ("preconditioner", "nx", "ny", "dt")
+"""Rows that differ in one of these belong to different curves."""
 
 _Columns = dict[str, Array]
 
 
 def scaling_figure(table: StudyTable, options: Options) -> Figure:
-    """Joined tables give one curve for each mode, scheme and solver."""
+    """Return the charts of one table, or of joined tables with a curve for each."""
     options.refuse(["swap_axes", *COLOUR_OPTIONS], "the charts of scale")
     studies = _studies(table)
     names = [table.column(name, list(_LABELS)) for name in options.of] or list(_LABELS)
@@ -54,16 +56,57 @@ def scaling_figure(table: StudyTable, options: Options) -> Figure:
 
 
 def _studies(table: StudyTable) -> dict[tuple[str, str], _Columns]:
+    """Return the columns of each study, by its mode and by what tells it from the others."""
     names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
     columns = {name: table.numbers(name) for name in names}
     columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}
-    modes, solvers = table.words("mode", ("strong", "weak", "")), table.texts("solver")
-    schemes = ["" if name == "implicit-2-2" else name for name in table.texts("scheme")]
-    solvers = [" ".join(pair).strip() for pair in zip(schemes, solvers, strict=True)]
-    rows: dict[tuple[str, str], list[int]] = {}
-    for row in columns["ranks"].argsort(kind="stable"):
-        rows.setdefault((modes[row], solvers[row].lower()), []).append(row)
-    return {key: {name: columns[name][rows[key]] for name in columns} for key in sorted(rows)}
+    modes = table.words("mode", ("strong", "weak", ""))
+    texts = {name: table.texts(name) for name in ("scheme", "solver", *_DETAILS)}
+    kinds: dict[tuple[str, str], dict[tuple[str, ...], list[int]]] = {}
+    for row, mode in enumerate(modes):
+        cells = {name: column[row].lower() for name, column in texts.items()}
+        solver = f"{cells['scheme'].replace('implicit-2-2', '')} {cells['solver']}".strip()
+        # Weak scaling changes the grid and dt from row to row.
+        details = tuple(cells[name] for name in (_DETAILS[:1] if mode == "weak" else _DETAILS))
+        kinds.setdefault((mode, solver), {}).setdefault(details, []).append(row)
+    studies = {}
+    for (mode, solver), groups in sorted(kinds.items()):
+        curves = [curve for rows in groups.values() for curve in _curves(rows, columns)]
+        for rows, marks in zip(curves, _marks(texts, [rows[0] for rows in curves]), strict=True):
+            name = ", ".join(filter(None, [solver, *marks]))
+            studies[mode, name] = {key: column[rows] for key, column in columns.items()}
+    return studies
+
+
+def _curves(rows: list[int], columns: _Columns) -> list[list[int]]:
+    """Split like rows into their tables. Each has a rank count once, and one speed-up of 1."""
+    ranks, is_first = columns["ranks"], (columns["speedup"] == 1) & (columns["efficiency"] == 1)
+    # Tables follow each other, unless a spreadsheet has sorted their rows together.
+    is_sorted = abs(np.sign(np.diff(ranks[rows])).sum()) == np.count_nonzero(np.diff(ranks[rows]))
+    is_mixed = is_sorted and np.unique(ranks[rows]).size < len(rows)
+    curves: list[list[int]] = []
+    for row in rows:
+        for curve in curves if is_mixed else curves[-1:]:
+            if ranks[row] not in ranks[curve] and not (is_first[row] and is_first[curve].any()):
+                curve.append(row)
+                break
+        else:
+            curves.append([row])
+    return [sorted(curve, key=ranks.item) for curve in curves]
+
+
+def _marks(texts: dict[str, list[str]], firsts: list[int]) -> list[list[str]]:
+    """Return the words that tell apart the curves of one solver, from the first row of each."""
+    grids = [f"{nx} × {ny}" * bool(nx) for nx, ny in zip(texts["nx"], texts["ny"], strict=True)]
+    steps = [f"dt = {dt[:8] if 'e' not in dt else dt}" * bool(dt) for dt in texts["dt"]]
+    marks: list[tuple[str, ...]] = [()] * len(firsts)
+    for words in ([column[row] for row in firsts] for column in (texts[_DETAILS[0]], grids, steps)):
+        finer = [(*mark, word) for mark, word in zip(marks, words, strict=True)]
+        marks = finer if len(set(finer)) > len(set(marks)) else marks
+    return [
+        [*mark, f"table {marks[:k].count(mark) + 1}" * (marks.count(mark) > 1)]
+        for k, mark in enumerate(marks)
+    ]
 
 
 def _name(mode: str, solver: str) -> str:
@@ -71,8 +114,7 @@ def _name(mode: str, solver: str) -> str:
 
 
 def _rank_labels(ranks: Array) -> list[str]:
-    """Every other one is left out where they would run into each other."""
-    return [f"{count:.0f}" * (i % (1 + ranks.size // 9) == 0) for i, count in enumerate(ranks)]
+    return [f"{count:.0f}" for count in ranks]
 
 
 def _draw_study(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sgmpi.case import Array
 from sgmpi.case.messages import show, suggest
 from sgmpi.errors import CaseError
-from sgmpi.output.results import Results
+from sgmpi.output.results import StoredRun
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
 from sgmpi.plots.style import label_axes, literal, new_panels
 
@@ -25,6 +25,9 @@ _LABELS = {
 }
 _MOST_NAMED = 10
 """Beyond this many curves the colours repeat, and a legend would mislead."""
+_MOST_PROBES, _VALUES_AT_ONCE = 50, 1 << 18
+_AT_PROBES = ("probe_u", "probe_v")
+_BOLD = ("total", "least", "greatest")
 
 
 class Panel(NamedTuple):
@@ -34,7 +37,7 @@ class Panel(NamedTuple):
     curves: dict[str, Array]
 
 
-def series_figure(run: Results, title: str, options: Options) -> Figure:
+def series_figure(run: StoredRun, title: str, options: Options) -> Figure:
     options.refuse(COLOUR_OPTIONS, "series, which are curves")
     panels = [_named(run, name) for name in options.of] or series_panels(run)
     figure, places = new_panels(len(panels), title, options)
@@ -43,7 +46,7 @@ def series_figure(run: Results, title: str, options: Options) -> Figure:
     return figure
 
 
-def series_panels(run: Results, is_running: bool = False) -> list[Panel]:
+def series_panels(run: StoredRun, is_running: bool = False) -> list[Panel]:
     """Those that apply, the most telling first. For a running junction that is its voltage."""
     series, has_probes = run.series, bool(run.case.output.probes)
     measures = [_named(run, name) for name in run.case.measures]
@@ -60,57 +63,70 @@ def series_panels(run: Results, is_running: bool = False) -> list[Panel]:
     return [energy, budget, *measures, *probes_u, *errors, *rest]
 
 
-def _named(run: Results, name: str) -> Panel:
-    """A series by its name in the file, or one probe's, such as probe_v:0."""
-    panels: dict[str, Panel] = {}
-    is_whole = name in run.series and name != "time"
-    for stored in [name] if is_whole else run.series.keys() - {"time"}:
-        panels |= _panels_of(run, stored)
-    if name not in panels:
+def _named(run: StoredRun, name: str) -> Panel:
+    """Return the panel of a series by its name in the file, or of one probe, such as probe_v:0."""
+    count = len(run.case.output.probes)
+    probes = {f"{kind}:{k}": (kind, k) for kind in _AT_PROBES for k in range(count)}
+    if name in probes or (name in _AT_PROBES and count == 1):
+        kind, number = probes.get(name, (name, 0))
+        return Panel(f"${kind[-1]}$ at {_place(run, number)}", {"": run.column(kind, number)})
+    names = run.series.keys() - {"time"}
+    if name not in names:
         fields = f"For the field, use --kind {name}." if name in ("u", "v") else ""
-        cure = fields or suggest(name, sorted(panels))
+        cure = fields or suggest(name, sorted([*names, *probes]))
         raise CaseError(f"--of: the run has no series {show(name)}. {cure}")
-    return panels[name]
+    if name in _AT_PROBES:
+        return _probes(run, name)
+    return Panel(_LABELS.get(name, literal(name)), {"": run.series[name]})
 
 
-def _panels_of(run: Results, name: str) -> dict[str, Panel]:
-    label, values = _LABELS.get(name, literal(name)), run.series[name]
-    if values.ndim == 1:
-        return {name: Panel(label, {"": values})}
-    points = np.array(run.case.output.probes)[:, : run.case.dimensions]
-    places = [f"({', '.join(f'{value:.8g}' for value in point)})" for point in points]
-    curves = list(zip(places, values.T, strict=True))
-    single = [Panel(f"${name[-1]}$ at {place}", {"": curve}) for place, curve in curves]
-    panels = {f"{name}:{number}": panel for number, panel in enumerate(single)}
-    return panels | {name: single[0] if len(single) == 1 else Panel(label, dict(curves))}
+def _place(run: StoredRun, probe: int) -> str:
+    point = run.case.output.probes[probe][: run.case.dimensions]
+    return f"({', '.join(f'{value:.8g}' for value in point)})"
 
 
-def _energy(run: Results) -> Panel:
+def _probes(run: StoredRun, name: str) -> Panel:
+    """Return a curve for each probe. Of very many, return a sample and the range of them all."""
+    count, rows = len(run.case.output.probes), len(run.saved.rows)
+    chosen = np.linspace(0, count - 1, min(count, _MOST_PROBES)).round().astype(int)
+    step, parts = max(1, _VALUES_AT_ONCE // count), []
+    for first in range(0, rows, step):
+        values = run.dataset(f"series/{name}")[first : min(first + step, rows)]
+        parts.append(np.column_stack([values[:, chosen], values.min(1), values.max(1)]))
+    *sample, least, greatest = np.concatenate(parts).T
+    curves = {_place(run, probe): curve for probe, curve in zip(chosen, sample, strict=True)}
+    if count <= _MOST_PROBES:
+        return Panel(_LABELS[name], curves)
+    label = f"${name[-1]}$ at {_MOST_PROBES} of {count} probes\n(black: the range of all)"
+    return Panel(label, curves | {"least": least, "greatest": greatest})
+
+
+def _energy(run: StoredRun) -> Panel:
     curves = {name: run.series[name] for name in ("kinetic", "gradient", "potential")}
     curves |= {"loads": run.series["load_energy"]} if "load_energy" in run.series else {}
     return Panel("energy", curves | {"total": run.series["energy"]})
 
 
-def _flows(run: Results) -> Panel:
+def _flows(run: StoredRun) -> Panel:
     curves = {name: run.series[name] for name in ("work", "dissipated")}
     return Panel(f"energy since $t$ = {run.case.time.start:g}", curves)
 
 
-def _budget(run: Results) -> Panel:
+def _budget(run: StoredRun) -> Panel:
     energy, work, dissipated = (run.series[name] for name in ("energy", "work", "dissipated"))
     label = "$E - E_0$" + " − work" * bool(work.any()) + " + dissipated" * bool(dissipated.any())
     return Panel(label, {"": energy - energy[0] - work + dissipated})
 
 
-def _errors(run: Results) -> Panel:
+def _errors(run: StoredRun) -> Panel:
     names = [name for name in "uv" if f"error_{name}" in run.series]
     return Panel("$l^2$ error", {f"${name}$": run.series[f"error_{name}"] for name in names})
 
 
-def draw_panel(axes: Any, run: Results, panel: Panel, options: Options) -> None:
+def draw_panel(axes: Any, run: StoredRun, panel: Panel, options: Options) -> None:
     time = run.series["time"]
     for name, values in panel.curves.items():
-        look = {"color": "black", "linewidth": 1.4} if name == "total" else {"linewidth": 1}
+        look = {"color": "black", "linewidth": 1.4} if name in _BOLD else {"linewidth": 1}
         label = name if len(panel.curves) <= _MOST_NAMED else ""
         axes.plot(*options.xy(time, values), label=label, marker="o" * (time.size == 1), **look)
     label_axes(axes, "$t$", panel.label, options)

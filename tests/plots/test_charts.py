@@ -66,6 +66,35 @@ def test_joined_scaling_tables_give_a_curve_each(chart):
     assert curves(drawn.axes[0])["strong scaling, cg-amg"][1, 1] == 0.25
 
 
+def scale_table(ranks, seconds=1.0, mode="strong", nx=64, preconditioner="hypre"):
+    header = "ranks,seconds_per_step,speedup,efficiency,mode,solver,nx,ny,preconditioner\n"
+    gains = {n: (n / ranks[0]) ** 0.9 for n in ranks}
+    return header + "".join(
+        f"{n},{seconds / gain},{gain},{gain * ranks[0] / n},{mode},cg-amg,"
+        f"{nx * (n if mode == 'weak' else 1)},64,{preconditioner}\n"
+        for n, gain in gains.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("mode", "second", "names"),
+    [
+        ("strong", {"ranks": [1, 2, 4], "nx": 128}, ["64 × 64", "128 × 64"]),
+        ("weak", {"ranks": [1, 3], "nx": 128}, ["64 × 64", "128 × 64"]),
+        ("strong", {"ranks": [1, 2, 4], "preconditioner": "gamg"}, ["hypre", "gamg"]),
+        ("strong", {"ranks": [1, 2, 4]}, ["table 1", "table 2"]),
+        ("strong", {"ranks": [3, 6]}, ["table 1", "table 2"]),
+        ("strong", {"ranks": [8, 16]}, ["table 1", "table 2"]),
+    ],
+)
+def test_joined_tables_of_one_solver_do_not_zigzag(chart, mode, second, names):
+    joined = scale_table([1, 2, 4], mode=mode) + scale_table(**second, seconds=7, mode=mode)
+    drawn = curves(chart(joined, "--of", "seconds_per_step").axes[0])
+    first, other = (drawn[f"{mode} scaling, cg-amg, {name}"] for name in names)
+    assert (first[:, 0].tolist(), other[:, 0].tolist()) == ([1, 2, 4], second["ranks"])
+    assert (first[0, 1], other[0, 1]) == (1, 7)
+
+
 def test_the_table_that_scale_writes(cli, figure):
     options = ("--mode", "strong", "--steps", 1, "--repeats", 1, "--solver", "matrix-free")
     assert cli("scale", "ring", "--set", "domain.cells=8", *options).returncode == 0

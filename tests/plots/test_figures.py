@@ -166,3 +166,16 @@ def test_only_the_energy_density_needs_phi(results, figure, refused, tmp_path, f
 @pytest.mark.parametrize("title", [r"$\frac{1$ costs $5 <b> & \$", r"\alpha_1^2 $"])
 def test_a_title_is_drawn_letter_for_letter(results, figure, title):
     assert title in texts_of(figure(results(title=title), "--kind", "u", "--times", "0"))
+
+
+def test_many_probes_give_a_sample_and_the_range_of_all(results, figure):
+    places = [[1 + 3 * (7 * k % 500) / 499, 2] for k in range(500)]
+    path = results(output={"probes": places})
+    (axes,) = figure(path, "--of", "probe_u").axes
+    assert len(axes.lines) == 52 and "50 of 500" in axes.get_ylabel()
+    with sgmpi.open_results(path) as run:
+        values = run.series["probe_u"]
+    for line, expected in zip(axes.lines[-2:], (values.min(1), values.max(1)), strict=True):
+        np.testing.assert_array_equal(line.get_ydata(), expected)
+    (line,) = figure(path, "--of", "probe_u:499").axes[0].lines
+    np.testing.assert_array_equal(line.get_ydata(), values[:, 499])
