@@ -23,9 +23,11 @@ CASE = {
 
 def read_with_vtk(index):
     """For each time, the nodes' positions and the fields."""
-    reader = pytest.importorskip("vtkmodules.vtkIOXdmf2").vtkXdmfReader()
+    pytest.importorskip("vtkmodules")  # The extra `dev` has it. A VTK that cannot load must fail.
     from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
+    reader = vtkXdmfReader()
     reader.SetFileName(str(index))
     reader.UpdateInformation()
     frames = {}
