@@ -39,12 +39,14 @@ def scaling_figure(table: StudyTable, options: Options) -> Figure:
     has_parts = not options.of and any(table.has(f"{part}_seconds") for part in _PARTS)
     if has_parts:
         options.refuse(["xlim"], "the bars of shares", "Pick another panel with --of")
-    title = _name(*next(iter(studies))) if len(studies) == 1 else ""
+    # Where all curves are of one mode and solver, the title says so and the legend the rest.
+    title, *others = {_name(mode, solver) for mode, solver, _ in studies}
+    title = "" if others else title
     figure, panels = new_panels(len(names) + has_parts, title, options)
     ranks = np.unique(table.numbers("ranks"))
     for axes, name in zip(panels, names, strict=False):
-        for number, ((mode, solver), study) in enumerate(studies.items()):
-            label = "measured" if len(studies) == 1 else literal(_name(mode, solver))
+        for number, ((mode, solver, marks), study) in enumerate(studies.items()):
+            label = literal(_name(mode, solver, marks) if others else marks or "measured")
             look = {"color": f"C{number}", "marker": "os^vD"[number % 5], "label": label}
             _draw_study(axes, name, study, mode == "weak", look, is_first=number == 0)
         axes.set(xscale="log", xlabel="ranks", ylabel=_LABELS[name])
@@ -55,8 +57,8 @@ def scaling_figure(table: StudyTable, options: Options) -> Figure:
     return figure
 
 
-def _studies(table: StudyTable) -> dict[tuple[str, str], _Columns]:
-    """Return the columns of each study, by its mode and by what tells it from the others."""
+def _studies(table: StudyTable) -> dict[tuple[str, str, str], _Columns]:
+    """Return the columns of each study, by its mode, its solver and what else tells it from the others."""
     names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
     columns = {name: table.numbers(name) for name in names}
     columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}
@@ -73,8 +75,8 @@ def _studies(table: StudyTable) -> dict[tuple[str, str], _Columns]:
     for (mode, solver), groups in sorted(kinds.items()):
         curves = [curve for rows in groups.values() for curve in _curves(rows, columns)]
         for rows, marks in zip(curves, _marks(texts, [rows[0] for rows in curves]), strict=True):
-            name = ", ".join(filter(None, [solver, *marks]))
-            studies[mode, name] = {key: column[rows] for key, column in columns.items()}
+            name = ", ".join(filter(None, marks))
+            studies[mode, solver, name] = {key: column[rows] for key, column in columns.items()}
     return studies
 
 
@@ -109,8 +111,8 @@ def _marks(texts: dict[str, list[str]], firsts: list[int]) -> list[list[str]]:
     ]
 
 
-def _name(mode: str, solver: str) -> str:
-    return ", ".join(filter(None, [mode and f"{mode} scaling", solver]))
+def _name(mode: str, *words: str) -> str:
+    return ", ".join(filter(None, [mode and f"{mode} scaling", *words]))
 
 
 def _rank_labels(ranks: Array) -> list[str]:
@@ -140,7 +142,7 @@ def _draw_study(
         axes.update_datalim([(ranks[0], 0)])
 
 
-def _draw_parts(axes: Any, studies: dict[tuple[str, str], _Columns]) -> None:
+def _draw_parts(axes: Any, studies: dict[tuple[str, str, str], _Columns]) -> None:
     def joined(name: str) -> Array:
         return np.concatenate([study[name] for study in studies.values()])
 

@@ -90,7 +90,7 @@ def scale_table(ranks, seconds=1.0, mode="strong", nx=64, preconditioner="hypre"
 def test_joined_tables_of_one_solver_do_not_zigzag(chart, mode, second, names):
     joined = scale_table([1, 2, 4], mode=mode) + scale_table(**second, seconds=7, mode=mode)
     drawn = curves(chart(joined, "--of", "seconds_per_step").axes[0])
-    first, other = (drawn[f"{mode} scaling, cg-amg, {name}"] for name in names)
+    first, other = (drawn[name] for name in names)
     assert (first[:, 0].tolist(), other[:, 0].tolist()) == ([1, 2, 4], second["ranks"])
     assert (first[0, 1], other[0, 1]) == (1, 7)
 
