@@ -58,7 +58,7 @@ def scaling_figure(table: StudyTable, options: Options) -> Figure:
 
 
 def _studies(table: StudyTable) -> dict[tuple[str, str, str], _Columns]:
-    """Return the columns of each study, by its mode, its solver and what else tells it from the others."""
+    """Return the columns of each study, by its mode, its solver and what else sets it apart."""
     names = ("speedup", "efficiency", *_OPTIONAL, *(f"{part}_seconds" for part in _PARTS))
     columns = {name: table.numbers(name) for name in names}
     columns |= {name: table.numbers(name, above=0) for name in ("ranks", "seconds_per_step")}

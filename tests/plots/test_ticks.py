@@ -32,6 +32,6 @@ def test_rank_counts_that_lie_close(chart):
 
 
 def test_long_words_are_slanted_and_none_is_dropped(chart):
-    rows = "".join(f"{k},0.5*sin({k}*t) + 0.25,up,ok,{k}\n" for k in range(8))
+    rows = "".join(f"{k},0.5*sin({k}*t) + 0.25,up,complete,{k}\n" for k in range(8))
     (axes,) = chart("point,equation.forcing,direction,status,mean_v\n" + rows).axes
     assert [label.get_rotation() for label in axes.get_xticklabels()] == [45] * 8
