@@ -40,6 +40,14 @@ class HeldArray:
         return self.values
 
 
+def unmasked(given: Any) -> Any:
+    """Return a plain array, with NaN for the numbers that a masked array, or its rows, hide."""
+    array = np.ma.asarray(given) if isinstance(given, list | tuple) else given
+    if np.ma.is_masked(array) and array.dtype.kind in "biuf":
+        return np.ma.filled(array.astype(np.float64), np.nan)
+    return np.asarray(array)
+
+
 def held(given: Any, key: str) -> HeldArray | None:
     """Return a HeldArray for an array or for its placeholder, and None for any other value."""
     if isinstance(given, HeldArray):
@@ -50,9 +58,7 @@ def held(given: Any, key: str) -> HeldArray | None:
         return None
     if given.dtype.kind not in "biuf":
         raise CaseError(f"{key}: the values are of type {given.dtype}. Give real numbers.")
-    if np.ma.is_masked(given):
-        given = np.ma.filled(given.astype(np.float64), np.nan)
-    values = np.array(given, order="C")
+    values = np.array(unmasked(given), order="C")
     values.flags.writeable = False
     checksum = hashlib.sha256(values.reshape(-1).view(np.uint8).data).hexdigest()[:16]
     return HeldArray(f"shape {values.shape}, {values.dtype}, sha256 {checksum}", values)

@@ -14,7 +14,7 @@ import numpy as np
 
 from sgmpi.case.basics import SideName
 from sgmpi.case.formulas.callables import PLACEHOLDER_KEY, LostFunction
-from sgmpi.case.held_arrays import held
+from sgmpi.case.held_arrays import held, unmasked
 from sgmpi.case.keys import keys_of
 from sgmpi.case.messages import listing, nearest, shorten, show
 from sgmpi.case.sections import DECLARED
@@ -118,7 +118,7 @@ def _plain_value(given: Any, key: str, depth: int) -> Any:
     ):
         return np.dtype(given).name
     if isinstance(given, np.ndarray) and given.ndim == 0:
-        given = given.item()
+        given = unmasked(given).item()
     if isinstance(given, list | tuple | range | np.ndarray):
         if depth == 2 or len(given) > MAX_LIST:
             raise CaseError(f"{key}: the list is too long or too deeply nested. Shorten it.")

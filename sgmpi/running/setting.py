@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.case.held_arrays import unmasked
 from sgmpi.case.measures import FIELDS, Reader
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.machine.parallel import together
@@ -27,10 +28,9 @@ def set_fields(run: Integrator, given: Mapping[str, Any]) -> None:
             if isinstance(value, np.ndarray | list | tuple):
                 values = _block_of(run, name, value)
             else:
-                variables = [n for n in FIELDS if n not in run.case.source.get("parameters", {})]
                 value = float(value) if isinstance(value, Real) else value
                 values = fields.evaluate(
-                    Reader(run.case).formula(f"set({name})", value, variables).program
+                    Reader(run.case).formula(f"set({name})", value, FIELDS).program
                 )
             if (is_bad := is_free & ~np.isfinite(values)).any():
                 j, i = np.argwhere(is_bad)[0]
@@ -66,7 +66,7 @@ def _block_of(run: Integrator, name: str, given: Any) -> Any:
     case = run.case
     shape = case.shape
     try:
-        array = np.asarray(given)
+        array = unmasked(given)
     except ValueError:
         raise CaseError(f"set({name}): the rows differ in length") from None
     if array.dtype.kind not in "biuf":

@@ -86,6 +86,25 @@ def test_a_bad_value_leaves_the_state_as_it_was(comm):
             sim.measure("plac")
 
 
+@pytest.mark.parametrize("name", ["u", "v", "u_x", "u_y", "energy_density"])
+def test_a_name_that_is_both_a_field_and_a_parameter_is_refused(name):
+    with sgmpi.Simulation(box((8,), parameters={name: 7, "twice": f"2*{name}"})) as sim:
+        with pytest.raises(sgmpi.CaseError, match=f"{name} names a field here, and is also a par"):
+            sim.set(v=f"{name} + 1")
+        sim.set(v="twice")
+        assert sim.measure("mean_v") == pytest.approx(14)
+
+
+def test_what_a_mask_hides_is_nan():
+    hidden = np.ma.masked_equal(np.arange(8), 7)
+    with sgmpi.Simulation(DRIFT) as sim:
+        for given in (hidden, [hidden], lambda x, y, t: np.ma.masked_greater(x, 1.6)):
+            with pytest.raises(sgmpi.CaseError, match=r"x = 1\.75"):
+                sim.set(v=given)
+        sim.set(v=np.ma.masked_equal(np.arange(8), 9))
+        assert sim.measure("mean_v") == pytest.approx(3.5)
+
+
 def test_an_observer_sees_each_time_once_and_any_rank_can_stop_it(comm):
     seen = []
 

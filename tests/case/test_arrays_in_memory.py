@@ -59,6 +59,21 @@ def test_it_is_checked_like_a_file(tables, values, message):
         phi_of(load_case(tables, {"equation.phi": values}))
 
 
+def test_a_mask_hides_numbers_wherever_a_case_takes_them(tables, formula):
+    hidden = np.ma.masked_equal([0.5, 1.0], 1)
+    for overrides in (
+        {"equation.phi": hidden[1]},
+        {"equation.beta": np.ma.array(2.0, mask=True)},
+        {"output.probes": [hidden]},
+        {"output.times": hidden},
+    ):
+        with pytest.raises(CaseError, match="nan"):
+            load_case(tables, overrides)
+    root = formula(lambda x, y, t: np.ma.sqrt(x))
+    with pytest.raises(CaseError, match=r"not finite \(nan\) at x = -4"):
+        root.bind(np.array([[4.0, -4.0]]), np.zeros((1, 1)))(0.0)
+
+
 def test_a_stored_case_describes_it(tables):
     case = load_case(tables, {"equation.phi": VALUES})
     text = case_to_toml(case)

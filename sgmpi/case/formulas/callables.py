@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sgmpi.case.basics import Array
+from sgmpi.case.held_arrays import unmasked
 from sgmpi.case.messages import shorten
 from sgmpi.errors import CaseError
 
@@ -66,7 +67,7 @@ class UserFunction:
             return np.zeros(shape)
         try:
             result = self.function(read_only(x), read_only(y), t)
-            values = np.asarray(result)
+            values = unmasked(result)
         except Exception as error:
             raise CaseError(
                 f"{self.place}: the function raised {type(error).__name__}: {error}. It is called "
