@@ -69,6 +69,25 @@ def test_so_does_a_sweep(released, cli):
         assert [row["mean_v"] for row in rows] == pytest.approx(expected, abs=1e-8)
 
 
+def test_a_run_and_a_sweep_keep_the_region_and_the_delta_of_their_release(released, cli):
+    """Commit 2a570b6 wrote these, and computed the values."""
+    case = ["grey.toml", "--solver", "matrix-free", "--json"]
+
+    def energy(output, end):
+        result = cli("run", *case, "-o", output, "--resume", "--set", f"time.end={end}")
+        return json.loads(result.stdout)["energy"]["final"]
+
+    for output in ("grey.h5", "new.h5"):
+        energy(output, 0.75)
+    assert energy("grey.h5", 1) == pytest.approx(0.4981951279020141, abs=1e-9)
+    assert energy("new.h5", 1) == pytest.approx(energy("unbroken.h5", 1), abs=1e-9)
+    assert energy("new.h5", 1) > 1.9
+    for _ in range(2):
+        result = cli("sweep", *case, "--vary", "F=1,2", "-o", "grey.csv", "--resume")
+        means = [row["mean_v"] for row in json.loads(result.stdout)["rows"]]
+        assert means == pytest.approx([0.0657607713192726, 0.13155134499644677], abs=1e-9)
+
+
 @pytest.mark.parametrize("has_checkpoint", [True, False])
 def test_a_run_from_a_noisy_one_keeps_its_own_noise(has_checkpoint, released, tmp_path, comm):
     overrides = {"initial.from": str(tmp_path / "first.checkpoint.h5"), "time.end": 2.4}

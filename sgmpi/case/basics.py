@@ -66,6 +66,8 @@ class ArrayFile:
     index: bool | None = None
     """Whether coordinates count, and whether a table's first row and first column of numbers are
     labels. None leaves each to the reader."""
+    is_as_released: bool = False
+    """Whether the file is read by the conventions of release 1.1."""
 
     @property
     def is_table(self) -> bool:

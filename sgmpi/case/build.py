@@ -16,7 +16,7 @@ from sgmpi.case.keys import read_key, read_section
 from sgmpi.case.measures import with_measures
 from sgmpi.case.messages import show
 from sgmpi.case.schema import Tables
-from sgmpi.case.sections import Equation, Exact, Initial, Scheme, Solver
+from sgmpi.case.sections import Domain, Equation, Exact, Initial, Scheme, Solver
 from sgmpi.case.timing import read_output, read_time
 from sgmpi.case.values import Values, required
 from sgmpi.errors import CaseError
@@ -37,7 +37,9 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
     values, notes = Values(parameters, origin), list[str]()
     axes = read_jumps(tables["boundary"], read_axes(tables["domain"], values), values)
     values.axes = tuple(axes.values())
-    parameters.place(values.axes, read_key(Equation, "seed", tables.get("equation", {}), values))
+    values.conventions = read_key(Domain, "conventions", tables["domain"], values)
+    seed = read_key(Equation, "seed", tables.get("equation", {}), values)
+    parameters.place(values.axes, seed, values.conventions)
     time, steps = read_time(tables["time"], values, notes)
     values.start = time.start
     domain = read_domain(tables["domain"], axes, values)
@@ -67,7 +69,8 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
     check_scheme(case)
     if tables.get("measure") or "stop_when" in tables["time"]:
         case = with_measures(case, parameters)
-    return replace(case, notes=(*notes, *more)) if (more := caveats(case)) else case
+    more = (*parameters.notes.values(), *caveats(case))
+    return replace(case, notes=(*notes, *more)) if more else case
 
 
 def _title(given: Any) -> str:

@@ -127,7 +127,7 @@ class Case:
         """The names that its formulas may use."""
         parameters = Parameters(self.source.get("parameters", {}), self.dimensions, self.origin)
         seed = read_key(Equation, "seed", self.source.get("equation", {}), Values(parameters, ""))
-        parameters.place(self.axes, seed)
+        parameters.place(self.axes, seed, self.domain.conventions)
         return parameters
 
     def settings(self) -> Iterator[tuple[str, Key, Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 from sgmpi.case.build import build_case
 from sgmpi.case.catalog import example_names, example_text, find_example
 from sgmpi.case.checked import Case
+from sgmpi.case.conventions import RELEASED, recorded
 from sgmpi.case.document import parse_document
 from sgmpi.case.formulas.callables import LostFunction
 from sgmpi.case.held_arrays import held
@@ -45,7 +46,7 @@ def case_from_toml(text: str, name: str, arrays: Mapping[str, Any] | None = None
     So do its arrays in memory, unless `arrays` has their very values, by their keys.
     """
     with located(name):
-        case = build_case(plain(parse_document(text), Path()), name, name)
+        case = build_case(recorded(plain(parse_document(text), Path()), RELEASED), name, name)
         for key, lost in case.held_arrays.items():
             if arrays and key in arrays and (found := held(arrays[key][...], key)) == lost:
                 apply_overrides(tables := plain(case.source, Path()), {f"{key}.file": found})

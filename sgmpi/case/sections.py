@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sgmpi.case.basics import Expression, Field, Material
+from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.keys import key
 from sgmpi.case.values import SINE, Values
@@ -27,6 +28,7 @@ class Domain:
     region: Field | None = key(Values.coefficient, None, timeless=True)
     lattice: bool = key(Values.switch, False, may_change=True)
     """Whether the grid is itself the model, so that no h is too coarse."""
+    conventions: int = key(Values.one_of, CURRENT, choices=(RELEASED, CURRENT))
 
 
 @dataclass(frozen=True)

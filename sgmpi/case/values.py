@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from sgmpi.case.arrays.files import NAMED_SUFFIXES, SUFFIXES
 from sgmpi.case.basics import TEXT_SUFFIXES, ArrayFile, Axis, Field, Material, constant
+from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
@@ -34,8 +35,9 @@ class Values:
         self._origin = origin
         self.uses: dict[str, frozenset[str]] = {}
         self.axes: Sequence[Axis] = ()
+        self.conventions = CURRENT
         self.start = 0.0
-        """The case's axes and first time, once they have been read."""
+        """The case's axes, conventions and first time, once they have been read."""
 
     def _compile(self, key: str, given: Any, forbidden: Sequence[str] = ()) -> Program:
         with located(key):
@@ -161,7 +163,7 @@ class Values:
         if not _is_array(key, given):
             return read(key, given)
         if "average" not in given:
-            return _array_file(key, given)
+            return replace(_array_file(key, given), is_as_released=self.conventions == RELEASED)
         if len(given) > 1:
             raise CaseError(f"{key}: average goes with a formula, not with a file. Give it alone.")
         formula = read(f"{key}.average", given["average"])

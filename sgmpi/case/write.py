@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sgmpi.case.checked import Case
+from sgmpi.case.conventions import recorded
 from sgmpi.case.formulas.callables import placeholder
 from sgmpi.case.held_arrays import HeldArray
 from sgmpi.case.schema import known_keys
@@ -29,7 +30,8 @@ def case_to_toml(case: Case) -> str:
     """Text that runs the same case from any directory, whatever the defaults may become."""
     import tomli_w
 
-    tables = {**case.source, "title": case.title, "solver": vars(case.solver)}
+    tables = recorded(case.source, case.domain.conventions)
+    tables |= {"title": case.title, "solver": vars(case.solver)}
     output = {key: value for key, value in vars(case.output).items() if value is not None}
     output["probes"] = [point[: case.dimensions] for point in case.output.probes]
     tables["output"] = output

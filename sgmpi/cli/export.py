@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.errors import CaseError
+
+if TYPE_CHECKING:
+    from sgmpi.case import Case
 
 
 def add_parser(commands: Any) -> None:
@@ -41,9 +45,20 @@ def execute(args: Args) -> Outcome:
         if args.field:
             time = options.time_option("--time", args.time, run.case)
             data = export_frame(run, args.field, time, args.output)
+            _warn_if_short(run.case, args.output)
             line = ("frame", f"{args.field} at t = {data['time']:.10g}")
         else:
             data = export_series(run, args.output)
             line = ("series", f"{data['rows']} rows of {len(data['columns'])} columns")
     data = {"status": "complete", "output": str(args.output), **data}
     return Outcome(data, labelled([line, ("output", args.output)]))
+
+
+def _warn_if_short(case: Case, output: Path) -> None:
+    """A .npy file has no coordinates, so its reader cannot tell that a frame ends early."""
+    stride = case.output.stride
+    if output.suffix.lower() == ".npy" and any(axis.cells % stride for axis in case.axes):
+        logging.getLogger("sgmpi").warning(
+            f"output.stride = {stride} does not divide the cells, so this frame does not span the "
+            "domain evenly, and resample = true would distort it. Export a format with coordinates"
+        )

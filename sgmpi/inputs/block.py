@@ -13,6 +13,7 @@ import numpy as np
 from sgmpi.case import Array, ArrayFile, Case, Material, read_block, resample_block
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Block, Indices
+from sgmpi.inputs.doubts import Doubts
 from sgmpi.inputs.earlier import FRAME, LastFrame, open_last_state
 from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.model.medium import cut
@@ -39,6 +40,8 @@ class Inputs:
         self.x = case.x.coordinates(case.x.node_at(self.columns))
         self.y = case.y.coordinates(case.y.node_at(self.rows))
         self.share: Array | None = None
+        self.doubts = Doubts()
+        """What cutting the cells has shown about the region."""
         self.prefers_frame = False
         """Whether `initial.from` gives its last frame, although it has a checkpoint."""
         self.digests: dict[str, int] = {}

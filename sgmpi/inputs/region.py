@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,15 +22,34 @@ _HAIR = 1e-6
 """In pixels. A face on the border of two pixels is open only if both are inside."""
 
 
+class Region(NamedTuple):
+    holds: Inside
+    pixel: float = 0.0
+    """The longer side of an array's pixels, in cells. 0 for a formula."""
+    warning: str | None = None
+    """About how its file was understood."""
+
+    def on_grid(self, x: Array, y: Array) -> Any:
+        """Return whether each point [y, x] is inside, for two rows of coordinates."""
+        return np.broadcast_to(self.holds(x[None], y[None]), (y.size, x.size))
+
+
 @contextmanager
-def region_of(case: Case) -> Iterator[Inside]:
+def opened_region(case: Case) -> Iterator[Region]:
     region = case.domain.region
     if isinstance(region, ArrayFile):
-        with opened_on(region, case.x, case.y) as source:
-            yield lambda x, y: _pixels(*source, x, y)
+        with opened_on(region, case.x, case.y) as (values, x, y, warning):
+            pixel = max(x.h / case.x.h, y.h / case.y.h)
+            yield Region(partial(_pixels, values, x, y), pixel, warning)
     else:
         formula: Any = getattr(region, "formula", region)  # Sampling averages it already.
-        yield lambda x, y: formula.bind(x.reshape(1, -1), y.reshape(-1, 1))(0.0) != 0
+        yield Region(lambda x, y: formula.bind(x.reshape(1, -1), y.reshape(-1, 1))(0.0) != 0)
+
+
+@contextmanager
+def region_of(case: Case) -> Iterator[Inside]:
+    with opened_region(case) as region:
+        yield region.holds
 
 
 def cell_samples(axis: Axis, nodes: Array) -> Array:

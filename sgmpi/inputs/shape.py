@@ -9,8 +9,9 @@ import numpy as np
 from sgmpi.case import Array, Case, Expression
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
-from sgmpi.inputs.region import cell_samples, region_of, shares
-from sgmpi.model.medium import PLACES
+from sgmpi.inputs.doubts import doubts_of
+from sgmpi.inputs.region import cell_samples, opened_region, shares
+from sgmpi.model.medium import PLACES, cut
 
 
 class Shape(NamedTuple):
@@ -67,7 +68,8 @@ def _cut_cells(inputs: Inputs) -> Shape:
     case: Case = inputs.case
     x, y = cell_samples(case.x, inputs.x), cell_samples(case.y, inputs.y)
     between_x, between_y = (points[:, None] for points in middles(inputs))
-    with region_of(case) as inside:
+    with opened_region(case) as region:
+        inside = region.holds
         cells = shares(inside, x, y)
         along_x, along_y = shares(inside, between_x, y), shares(inside, x, between_y)
         sides = {}
@@ -78,6 +80,8 @@ def _cut_cells(inputs: Inputs) -> Shape:
         probes = [
             bool(np.all(inside(*np.reshape(point, (2, 1, 1))))) for point in case.output.probes
         ]
+        own_cells, own_x, own_y = (cut(part, inputs.depth) for part in (cells, along_x, along_y))
+        inputs.doubts = doubts_of(case, region, inputs.block, own_cells, (own_x, own_y))
     # A sliver with open faces would be far stiffer than any whole cell.
     per_x, per_y = case.x.h**-2, case.y.h**-2
     faces = (along_x[:, :-1] + along_x[:, 1:]) * per_x + (along_y[:-1] + along_y[1:]) * per_y

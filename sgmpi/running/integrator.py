@@ -13,6 +13,7 @@ from sgmpi.grid.blocks import Grid
 from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, largest_block, thin_strips
 from sgmpi.inputs.block import Inputs
+from sgmpi.inputs.doubts import region_warnings
 from sgmpi.inputs.earlier import verify_last_state
 from sgmpi.inputs.inheritance import Inheritance, inheritance_from
 from sgmpi.inputs.materials import medium_of
@@ -85,6 +86,7 @@ class Integrator(ClosedTogether):
 
         snapshot = start(self.grid.block) if start else None
         self.warnings = [*case.notes, *self.scheme.warnings, *thin_strips(case, comm.size)]
+        self.warnings += region_warnings(case, comm.allgather(inputs.doubts))
         is_inherited = inherited.axes == case.axes and "u" not in case.source["initial"]
         is_whole = snapshot is not None or is_inherited
         if snapshot is None and earlier:

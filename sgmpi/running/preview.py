@@ -14,6 +14,7 @@ from sgmpi.case.combinations import check_damping
 from sgmpi.grid.layout import Block
 from sgmpi.grid.partition import check_indices, largest_block, partition_of, thin_strips
 from sgmpi.inputs.block import Inputs
+from sgmpi.inputs.doubts import Doubts, region_warnings
 from sgmpi.inputs.materials import medium_of
 from sgmpi.machine.libraries import index_limit
 from sgmpi.model.medium import Bounds, check_region
@@ -32,9 +33,10 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     nx, ny = case.x.nodes, case.y.nodes
     check_indices(nx, ny, ranks, needs_of(case, ranks).solver, index_limit(), case.scheme.reach)
     schedule = Schedule.of(case)
-    bounds = _check_values(case)
+    bounds, doubts = _check_values(case)
     check_damping(case, bounds.beta)
     warnings = [*case.notes, *check_time_step(case, ranks, bounds), *thin_strips(case, ranks)]
+    warnings += region_warnings(case, doubts)
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks, case.scheme.reach)
@@ -58,18 +60,18 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
     }
 
 
-def _check_values(case: Case) -> Bounds:
+def _check_values(case: Case) -> tuple[Bounds, tuple[Doubts, ...]]:
     """Evaluate what the first step would."""
     tree_of(case.equation.potential)
     tiles = [(rows, columns) for rows in _tiles(case.y.nodes) for columns in _tiles(case.x.nodes)]
-    parts, probes = zip(*(_check_tile(case, tile) for tile in tiles), strict=True)
+    parts, probes, doubts = zip(*(_check_tile(case, tile) for tile in tiles), strict=True)
     bounds = Bounds.of_all(parts)
     if max(case.x.nodes, case.y.nodes) <= _TILE * _MOST_TILES:
         check_region(case, bounds, probes[0])
-    return bounds._replace(minus_beta=max(bounds.minus_beta, -bounds.beta))
+    return bounds._replace(minus_beta=max(bounds.minus_beta, -bounds.beta)), doubts
 
 
-def _check_tile(case: Case, block: Block) -> tuple[Bounds, list[bool]]:
+def _check_tile(case: Case, block: Block) -> tuple[Bounds, list[bool], Doubts]:
     inputs = Inputs(case, block, depth=1)
     medium = medium_of(inputs)
     inputs.at(case.equation.forcing, case.time_at(0.5))
@@ -86,7 +88,7 @@ def _check_tile(case: Case, block: Block) -> tuple[Bounds, list[bool]]:
     }
     for name, side in case.sides.items():
         Inputs(case, sides[name]).first(side.value)
-    return medium.bounds, medium.probes
+    return medium.bounds, medium.probes, inputs.doubts
 
 
 def _tiles(nodes: int) -> Iterator[slice]:

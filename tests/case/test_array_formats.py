@@ -7,6 +7,7 @@ import zlib
 
 import h5py
 import numpy as np
+import PIL
 import pytest
 import scipy.io
 import scipy.sparse
@@ -126,6 +127,40 @@ def test_matlabs_other_classes(tmp_path, read_on):
         assert np.array_equal(read_on(tmp_path / "a.mat", X, Y), U > 3)
 
 
+@pytest.mark.parametrize("is_compressed", [False, True])
+def test_a_field_of_a_matlab_struct_is_named_with_dots(tmp_path, read_on, is_compressed):
+    def save(**variables):
+        scipy.io.savemat(tmp_path / "a.mat", variables, do_compression=is_compressed)
+        return tmp_path / "a.mat"
+
+    fields = {"u0": U[::-1].T, "x": XS, "y": YS[::-1], "note": "text", "list": [{"a": 1}, "b"]}
+    path = save(s=fields | {"more": {"mask": scipy.sparse.csc_matrix(U * (U > 3))}}, dt=0.1)
+    assert np.array_equal(read_on(path, X, Y, dataset="s.u0"), U)
+    assert read_on(path, X, Y, dataset="s.more.mask").sum() == U[U > 3].sum()
+    with pytest.raises(CaseError, match=r"one of: s\.u0, s\.more\.mask\."):
+        read_on(path, X, Y)
+    with pytest.raises(CaseError, match=r"one of: s\.u0\."):
+        read_on(save(s={"u0": U}), X, Y)
+    assert np.array_equal(read_on(save(s=fields, u=-U), X, Y), -U)
+
+
+def test_so_is_one_of_version_7_3(tmp_path, read_on):
+    save_v73(path := tmp_path / "a.mat", **{"s/u0": U, "s/v0": -U})
+    for name in ("s.u0", "s/u0"):
+        assert np.array_equal(read_on(path, X, Y, dataset=name), U)
+    with pytest.raises(CaseError, match=r"one of: s\.u0, s\.v0\."):
+        read_on(path, X, Y)
+
+
+def test_a_struct_with_zeroed_bytes_does_not_crash(tmp_path, read_on):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"s": {"u": U}})
+    data = path.read_bytes()
+    for start in range(128, len(data) - U.nbytes, 8):
+        path.write_bytes(data[:start] + bytes(16) + data[start + 16 :])
+        with pytest.raises(CaseError):
+            read_on(path, X, Y, dataset="s.u")
+
+
 class Tripwire:
     def __reduce__(self):
         return pytest.fail, ("something was unpickled",)
@@ -191,6 +226,20 @@ def test_the_attributes_of_packing(tmp_path, read_on, stored, attributes, expect
         file.create_dataset("phi", data=stored).attrs.update(attributes)
     values = read_on(tmp_path / "a.h5", Axis(0, 1, 1, False), ROW, gaps=True)
     np.testing.assert_array_equal(values, [expected])
+
+
+UNWRITTEN = {"i2": -32767, "i4": -2147483647, "i8": -9223372036854775806}
+UNWRITTEN |= {"u2": 65535, "u4": 4294967295, "u8": 18446744073709551614}
+
+
+@pytest.mark.parametrize("code", [*UNWRITTEN, "u1", "i1"])
+def test_netcdfs_default_fill_values_are_missing_except_among_bytes(tmp_path, read_on, code):
+    stored = np.array([1, (UNWRITTEN | {"u1": 255, "i1": -127})[code]], code)
+    engines = NETCDF if code in ("i1", "i2", "i4") else NETCDF[:2]
+    for name, engine in engines:
+        xr.DataArray(stored, name="phi").to_netcdf(tmp_path / name, engine=engine)
+        values = read_on(tmp_path / name, Axis(0, 1, 1, False), ROW, gaps=True)
+        np.testing.assert_array_equal(values, [[1, np.nan if code in UNWRITTEN else stored[1]]])
 
 
 def test_hdf5_labels_name_the_dimensions(tmp_path, read_on):
@@ -268,6 +317,54 @@ def test_a_tiff_of_floats_keeps_its_values_and_a_stack_is_refused(tmp_path, read
     image.save(tmp_path / "a.tif", save_all=True, append_images=[image])
     with pytest.raises(CaseError, match="several images"):
         read_on(tmp_path / "a.tif", X, Y)
+
+
+def save_tiff(path, values, is_compressed):
+    """One strip in the byte order of `values`, which Pillow cannot write."""
+    order, data = values.dtype.str[0].replace("|", "<"), values.tobytes()
+    data = zlib.compress(data) if is_compressed else data
+    tags = {256: values.shape[1], 257: len(values), 258: 8 * values.itemsize}
+    tags |= {259: 8 if is_compressed else 1, 262: 1, 273: 8 + 2 + 12 * 9 + 4, 278: len(values)}
+    tags |= {279: len(data), 339: "uif".index(values.dtype.kind) + 1}
+    head = {"<": b"II", ">": b"MM"}[order] + struct.pack(f"{order}HIH", 42, 8, len(tags))
+    entries = (struct.pack(f"{order}HHIHH", tag, 3, 1, value, 0) for tag, value in tags.items())
+    path.write_bytes(head + b"".join(entries) + bytes(4) + data)
+
+
+@pytest.mark.parametrize("is_compressed", [False, True])
+@pytest.mark.parametrize("code", ["i1", "<i2", ">i2", "<i4", ">i4", "<u4", "<f4", ">f4"])
+def test_a_tiff_of_measured_values_keeps_them_or_is_refused(tmp_path, read_on, code, is_compressed):
+    values = SHADES * 18_000_000 if code == "<u4" else SHADES - 120
+    save_tiff(path := tmp_path / "a.tif", values.astype(code), is_compressed)
+    if is_compressed and code[0] == ">":
+        with pytest.raises(CaseError, match="both big-endian and compressed"):
+            read_on(path, X, Y)
+    elif code == "i1" and PIL.__version__.startswith("9."):
+        with pytest.raises(CaseError, match="type of pixel"):
+            read_on(path, X, Y)
+    else:
+        assert np.array_equal(read_on(path, X, Y), values[::-1])
+
+
+@pytest.mark.parametrize(
+    ("code", "mark", "tag"),
+    [
+        ("f4", -9999, "-9999"),
+        ("f4", -999.9, "-999.9 "),
+        ("f4", np.finfo("f4").min, "-3.40282e+38"),
+        ("f4", np.nan, "nan"),
+        ("i4", -9999, "-9999.0"),
+        ("u1", 255, "255"),
+        ("u2", 65535, "65535"),
+    ],
+)
+def test_gdals_no_data_is_missing(tmp_path, read_on, code, mark, tag):
+    pixels = np.where(SHADES > 60, SHADES, mark).astype(code)
+    Image.fromarray(pixels).save(path := tmp_path / "a.tif", tiffinfo={42113: tag})
+    expected = np.where(SHADES > 60, SHADES, np.nan)[::-1] / (mark if code[0] == "u" else 1)
+    np.testing.assert_allclose(read_on(path, X, Y, gaps=True), expected, rtol=1e-15)
+    with pytest.raises(CaseError, match="NaN or a fill value"):
+        read_on(path, X, Y)
 
 
 def huge_png(path, side):

@@ -290,3 +290,37 @@ def test_a_run_on_placed_arrays_equals_one_on_formulas_and_resumes(shared_path, 
     run("files.h5", 0.2, *files)
     np.testing.assert_allclose(run("files.h5", 0.4, *files, resume=True), expected, rtol=1e-9)
     assert np.isnan(expected[:, -2:]).all() and np.isfinite(expected[:, :-2]).all()
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "notes", [[""] * 7, ["", "", "see p. 3", "", "", "", ""], ["", "4", "", "", "", "", "4"]]
+)
+def test_a_last_column_with_empty_cells_is_left_unread(read, notes, separator):
+    rows = [("x", "u", "note"), *zip(XS, U[0], notes, strict=True)]
+    assert np.array_equal(read(lines(rows, separator), y=ROW, dataset="u"), U[:1])
+    rows = [
+        ("x", "y", "u", "a", "b"),
+        *([*row, "", notes[k % 7]] for k, row in enumerate(SHUFFLED)),
+    ]
+    assert np.array_equal(read(lines(rows, separator), dataset="u"), U)
+
+
+def test_an_empty_column_does_not_let_another_pass_for_it(read):
+    short = [("x", "u", "v"), *([x, 1, 2][: 3 - (x == 0)] for x in XS)]
+    with pytest.raises(CaseError, match="line 4"):
+        read(lines(short), y=ROW, dataset="u")
+    with pytest.raises(CaseError, match="no column is v"):
+        read(lines([("x", "u", "v"), *([x, 1, ""] for x in XS)]), y=ROW, dataset="v")
+
+
+def test_a_frame_whose_stride_does_not_divide_the_cells_names_it(cli, read_on, tmp_path):
+    case = box((7, 4), boundary={"all": {"du_dn": 0}}, end=0.1, output={"stride": 2})
+    case = load_case(case, {"solver.method": "matrix-free"})
+    sgmpi.run(case, tmp_path / "run.h5")
+    for suffix in (".csv", ".npz", ".mat", ".nc"):
+        cli("export", "run.h5", "--field", "u", "-o", f"u{suffix}")
+        for resample in (False, True):
+            with pytest.raises(CaseError, match=r"output\.stride does not divide the cells"):
+                read_on(tmp_path / f"u{suffix}", case.x, case.y, resample=resample)
+    assert "output.stride = 2" in cli("export", "run.h5", "--field", "u", "-o", "u.npy").stderr

@@ -162,6 +162,14 @@ def test_a_file_that_the_program_has_open_can_be_read(saved, locking):
         assert np.array_equal(read_block(array, X, Y, ALL, ALL), plane(X, Y))
 
 
+@pytest.mark.parametrize("locking", [None, False, True])
+def test_so_can_one_that_it_is_writing(tmp_path, locking):
+    with h5py.File(tmp_path / "a.h5", "w", locking=locking) as file:
+        dataset = file.create_dataset("phi", data=plane(X, Y))
+        array = ArrayFile("equation.phi", tmp_path / "a.h5")
+        assert np.array_equal(read_block(array, X, Y, ALL, ALL), dataset[...])
+
+
 def test_a_damaged_heap_of_text_attributes_does_not_hang(tmp_path):
     with h5py.File(tmp_path / "phi.h5", "w") as file:
         file["phi"] = np.ones(5)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.data import MAX_BYTES, limit_size, read_as
+from sgmpi.case.arrays.data import MAX_BYTES, Request, limit_size, read_as
 from sgmpi.case.arrays.packing import ATTRIBUTES, Unpacked
 from sgmpi.case.arrays.variables import Dimension, Variables
 
@@ -42,7 +42,7 @@ def _member(file: Any) -> Any:
     return npy.read_array(file, allow_pickle=False)
 
 
-def read_classic_netcdf(path: Path) -> Variables:
+def read_classic_netcdf(path: Path, request: Request) -> Variables:
     import scipy.io
 
     limit_size(path.stat().st_size, MAX_BYTES, "bytes")
@@ -54,7 +54,11 @@ def read_classic_netcdf(path: Path) -> Variables:
         with scipy.io.netcdf_file(file, mmap=False) as netcdf:
             variables = dict(netcdf.variables)
     arrays = {
-        name: Unpacked(item.data, {k: getattr(item, k) for k in ATTRIBUTES if hasattr(item, k)})
+        name: Unpacked(
+            item.data,
+            {k: getattr(item, k) for k in ATTRIBUTES if hasattr(item, k)},
+            is_netcdf=not request.array.is_as_released,
+        )
         for name, item in variables.items()
     }
     scales = {name: arrays[name] for name, item in variables.items() if item.dimensions == (name,)}

@@ -54,6 +54,8 @@ class Lattice(NamedTuple):
     y: Array | None = None
     is_listed: bool = False
     """Whether the file gave them point by point."""
+    is_brightness: bool = False
+    """Whether they are the shades of a picture, from black 0 to white 1."""
 
 
 class Points(NamedTuple):

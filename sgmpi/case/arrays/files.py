@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from sgmpi.case.arrays import archives, hdf5
 from sgmpi.case.arrays.data import Lattice, Points, Request, require_real
 from sgmpi.case.arrays.images import read_image
 from sgmpi.case.arrays.layouts import read_table
+from sgmpi.case.arrays.masks import mask_of
 from sgmpi.case.arrays.matlab import read_matlab
 from sgmpi.case.arrays.placing import placed
 from sgmpi.case.arrays.points import from_bare_array
@@ -39,12 +40,26 @@ def read_block(
         return resample_block(*placed(data, request), x, y, rows, cols, gaps)
 
 
+class Pixels(NamedTuple):
+    """A region's values, which are read as they are sliced, and their own axes over the domain."""
+
+    values: Any
+    x: Axis
+    y: Axis
+    warning: str | None
+
+
 @contextmanager
-def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[tuple[Any, Axis, Axis]]:
-    """A region's pixels, which are read as they are sliced, and their own axes over the domain."""
+def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[Pixels]:
+    """Open the array of a region. Its pixels are inside where they are neither 0 nor NaN."""
     request = Request(array, x.without_jump(), y.without_jump(), gaps=True)
     with _opened(request) as data:
-        yield placed(data, request, as_pixels=True)
+        warning = None
+        if isinstance(data, Lattice) and data.is_brightness:
+            mask, warning = mask_of(data.values)
+            data = Lattice(mask)
+        warning = warning and f"{array.key}: in {array.path}, {warning}"
+        yield Pixels(*placed(data, request, as_pixels=True), warning)
 
 
 @contextmanager
@@ -71,8 +86,9 @@ def _opened(request: Request) -> Iterator[Lattice | Points]:
             elif suffix in HDF5_SUFFIXES or hdf5.is_hdf5(path):
                 with hdf5.opened(request) as variables:
                     yield from_variables(variables, request)
+            elif suffix == ".mat":
+                yield from_variables(read_matlab(path, request), request)
             else:
-                read = read_matlab if suffix == ".mat" else archives.read_classic_netcdf
-                yield from_variables(read(path), request)
+                yield from_variables(archives.read_classic_netcdf(path, request), request)
         except OSError as error:
             raise unreadable(error) from None

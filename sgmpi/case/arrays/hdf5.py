@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -38,12 +39,26 @@ def opened(request: Request) -> Iterator[Variables]:
 
     path = request.array.path
     with _damage_reported():
-        file = open_hdf5(path, (*_TEXTS, *ATTRIBUTES))
+        file = _held_by_program(path) or open_hdf5(path, (*_TEXTS, *ATTRIBUTES))
     with file:
         with _damage_reported(), path.open("rb") as start:
             is_matlab = path.suffix.lower() == ".mat" or start.read(6) == b"MATLAB"
             variables = _variables(file, request, is_matlab)
         yield variables
+
+
+def _held_by_program(path: Path) -> Any:
+    """Return a new handle on a file that the user's program has open, and otherwise None.
+
+    HDF5 refuses to open it again with other locking flags, and the disk may lack its latest writes.
+    """
+    from h5py import File, h5f, h5fd
+
+    for handle in h5f.get_obj_ids(types=h5f.OBJ_FILE):
+        is_plain = handle.get_access_plist().get_driver() == h5fd.SEC2
+        if is_plain and os.path.samestat(os.fstat(handle.get_vfd_handle()), path.stat()):
+            return File(handle.reopen())
+    return None
 
 
 def _variables(file: Any, request: Request, is_matlab: bool) -> Variables:
@@ -60,10 +75,14 @@ def _variables(file: Any, request: Request, is_matlab: bool) -> Variables:
     if (name := request.array.dataset) and isinstance(item := file.get(name), h5py.Dataset):
         datasets[name.strip("/")] = item
     most = max(MAX_VALUES, _VALUES_PER_NODE * math.prod(request.shape))
+    is_netcdf = (
+        request.array.path.suffix.lower() in (".nc", ".nc4") or "_NCProperties" in file.attrs
+    )
     arrays = {
         name: Unpacked(
             _Dataset(item, item.dtype, is_matlab or "MATLAB_class" in item.attrs, most),
             {key: item.attrs[key] for key in ATTRIBUTES if key in item.attrs},
+            is_netcdf and not request.array.is_as_released,
         )
         for name, item in datasets.items()
     }
@@ -76,7 +95,7 @@ def _variables(file: Any, request: Request, is_matlab: bool) -> Variables:
         with _damage_reported():
             return _dimensions(datasets[name], scales, arrays)
 
-    return Variables(arrays, frozenset(scales), dimensions_of)
+    return Variables(arrays, frozenset(scales), dimensions_of, "." if is_matlab else "/")
 
 
 def _is_internal(name: str, item: Any) -> bool:

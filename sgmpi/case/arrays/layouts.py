@@ -11,9 +11,9 @@ from sgmpi.case.arrays.headings import column_names, is_index
 from sgmpi.case.arrays.labels import with_marked_labels, without_marks
 from sgmpi.case.arrays.points import from_points
 from sgmpi.case.arrays.tables import Table, bad_cell, split_table
-from sgmpi.case.arrays.variables import axis_named
+from sgmpi.case.arrays.variables import UNIT, axis_named
 from sgmpi.case.basics import Array
-from sgmpi.case.messages import listing, shorten
+from sgmpi.case.messages import listing, shorten, show
 from sgmpi.errors import CaseError
 
 
@@ -25,6 +25,8 @@ def read_table(request: Request) -> Lattice | Points:
     is_plain = (len(table.lines), width) == request.shape and not array.resample
     is_listed = len(table.lines) > 1 and not (is_plain or array.header)
     with np.errstate(all="ignore"):
+        if is_listed and (header := _header_of_cells(table, request)):
+            return _named_columns(table._replace(columns=len(header)), header, request)
         if names and is_listed:
             return _named_columns(table, names, request)
         if array.resample and array.coordinates is not False:
@@ -35,6 +37,19 @@ def read_table(request: Request) -> Lattice | Points:
                 ", and this table has none. Add such a header, or remove the key."
             )
         return with_marked_labels(table, request) or without_marks(table, request)
+
+
+def _header_of_cells(table: Table, request: Request) -> list[str]:
+    """Return the names in a header with spare columns, under which the last cells may be empty."""
+    separator, filled = table.separator, table.margin + table.width
+    for heading in table.headings if separator != " " else ():
+        count = UNIT.sub("", heading).rstrip(" \t,;|").count(separator) + 1
+        names = column_names([heading], separator, count, request.flat)[table.margin :]
+        if len(names) > 3 - request.flat and count >= filled:
+            # Otherwise a column before x, such as an index, could pass for the missing values.
+            is_clear = count == filled or axis_named(names[0]) or request.array.dataset
+            return names if is_clear else []
+    return []
 
 
 def _refuse_lost_column(table: Table, width: int, request: Request) -> None:
@@ -56,6 +71,8 @@ def _named_columns(table: Table, names: list[str], request: Request) -> Lattice 
     axes = [axis_named(name) for name in names]
     notes = [k for k, axis in enumerate(axes) if not axis and table.holds_text(k)]
     notes = notes if len(names) - len(notes) > 2 - request.flat else []
+    if table.columns and (asked := request.array.dataset) is not None:
+        notes += _columns_with_gaps(table, names, asked, notes)
     numbers = table.numbers(unread=notes)
     used = ["x"] if request.flat else ["x", "y"]
     if not set(used) <= set(axes):
@@ -73,10 +90,29 @@ def _named_columns(table: Table, names: list[str], request: Request) -> Lattice 
     return from_points(x, y, numbers[:, k], request)
 
 
+def _columns_with_gaps(table: Table, names: list[str], asked: str, notes: list[int]) -> list[int]:
+    """Return the columns of numbers that are not asked for, and have an empty cell or a word."""
+    spare = [k for k, name in enumerate(names) if not (axis_named(name) or _is_named(name, asked))]
+    rows = map(table.cells, table.lines)
+    found = {k for row in rows for k in spare if not NUMBER.fullmatch(row[k])} - set(notes)
+    for line in table.lines if found else ():
+        # In a row that lacks a separator, any cell could be the one that is missing.
+        if line.text.count(table.separator) < table.margin + table.columns - 1:
+            raise CaseError(
+                f"line {line.number}, {show(line.text)}, has fewer cells than the header. "
+                "Give every row as many, if need be empty ones."
+            )
+    return sorted(found)
+
+
+def _is_named(name: str, asked: str) -> bool:
+    return name in (asked, asked.partition("(")[0].strip())
+
+
 def _value_column(numbers: Array, names: list[str], others: list[int], request: Request) -> int:
     asked = request.array.dataset
     if asked is not None:
-        found = [k for k in others if names[k] in (asked, asked.partition("(")[0].strip())]
+        found = [k for k in others if _is_named(names[k], asked)]
     elif len(found := others) > 1:
         # An index, or a further coordinate that is the same throughout.
         found = [k for k in found if not (is_index(names[k]) and counts(numbers[:, k]))]

@@ -15,9 +15,19 @@ ATTRIBUTES = (
     *("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range"),
 )
 
-_UNWRITTEN = 9.969209968386869e36
-_UNWRITTEN_PACKED = {"i2": -32767, "i4": -2147483647}
-"""What NetCDF leaves where nothing was written, if a variable has no _FillValue of its own."""
+_UNWRITTEN = {
+    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
+    "i2": 1 - 2**15,
+    "i4": 1 - 2**31,
+    "i8": 2 - 2**63,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
+"""What NetCDF leaves where nothing was written, if a variable has no _FillValue of its own.
+
+Bytes have too few values to spare one, so NetCDF's own tools show all of theirs as numbers.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,8 @@ class Unpacked:
 
     stored: Any
     attributes: Mapping[str, Any]
+    is_netcdf: bool
+    """In other files the default fill values of plain and of unsigned integers are numbers."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,9 +63,13 @@ class Unpacked:
 
     def _is_missing(self, packed: Any) -> Any:
         marks = [*self._like(packed, "_FillValue"), *self._like(packed, "missing_value")]
-        if "_FillValue" not in self.attributes and self.dtype.kind == "f":
-            marks.append(_UNWRITTEN_PACKED.get(packed.dtype.str[1:], _UNWRITTEN))
         is_missing = np.isin(packed, marks)
+        code = self.stored.dtype.str[1:]
+        has_default = self.is_netcdf or (
+            self.dtype.kind == "f" and code in ("f4", "f8", "i2", "i4")
+        )
+        if has_default and code in _UNWRITTEN and "_FillValue" not in self.attributes:
+            is_missing |= packed == np.array(_UNWRITTEN[code], code)
         ends = self._like(packed, "valid_range")
         for least in (*self._like(packed, "valid_min"), *ends[:1]):
             is_missing |= packed < least

@@ -58,7 +58,7 @@ def placed(
 
 def _rising(lattice: Lattice) -> Lattice:
     """Turned, or else sorted, so that the coordinates rise."""
-    values, _, _, is_listed = lattice
+    values, is_listed = lattice.values, lattice.is_listed
     found = {"y": lattice.y, "x": lattice.x}
     for k, (name, knots) in enumerate(found.items()):
         if knots is None:
@@ -130,7 +130,7 @@ def _positions(knots: Array, axis: Axis, name: str, lattice: Lattice, request: R
     beyond = max(near, slack(axis))
     is_covered = (nodes >= knots[0] - beyond) & (nodes <= knots[-1] + beyond)
     if not (is_covered.all() if request.must_cover else is_covered.any()):
-        raise _not_covered(name, reach, axis, lattice.is_listed)
+        raise _not_covered(name, reach, axis, lattice.is_listed, _is_strided(knots, axis))
     position = np.interp(nodes, knots, index)
     nearest = np.rint(position)
     is_off = is_covered & (np.abs(knots[nearest.astype(np.int64) - index[0]] - nodes) > near)
@@ -143,12 +143,27 @@ def _positions(knots: Array, axis: Axis, name: str, lattice: Lattice, request: R
     return np.where(is_covered, np.where(is_snapped, nearest, position), np.nan)
 
 
-def _not_covered(name: str, reach: tuple[float, float], axis: Axis, is_listed: bool) -> CaseError:
+def _is_strided(knots: Array, axis: Axis) -> bool:
+    """Return whether the knots go evenly from the start to less than one step before the end."""
+    step = knots[1] - knots[0] if knots.size > 1 else np.inf
+    is_even = np.allclose(np.diff(knots), step, rtol=0, atol=slack(axis))
+    is_short = slack(axis) < axis.stop - knots[-1] < step - slack(axis)
+    return is_even and is_short and abs(knots[0] - axis.start) <= slack(axis)
+
+
+def _not_covered(
+    name: str, reach: tuple[float, float], axis: Axis, is_listed: bool, is_strided: bool
+) -> CaseError:
     other = "if all its columns are values" if is_listed else "to stretch the values over it"
+    cure = f"Give values over the whole domain, in its units, or add coordinates = false {other}."
+    if is_strided:
+        cure = (
+            "A frame ends so if output.stride does not divide the cells: save it with a stride "
+            "that does, or start from its run with initial.from. If it is no frame, " + cure.lower()
+        )
     return CaseError(
         f"its {name} runs from {reach[0]:.6g} to {reach[1]:.6g}, which does not cover "
-        f"domain.{name} = [{axis.start:.6g}, {axis.stop:.6g}]. Give values over the whole domain, "
-        f"in its units, or add coordinates = false {other}."
+        f"domain.{name} = [{axis.start:.6g}, {axis.stop:.6g}]. {cure}"
     )
 
 
@@ -177,7 +192,7 @@ class _Checked:
         return tuple(self.lattice.values.shape)
 
     def __getitem__(self, window: tuple[slice, slice]) -> Any:
-        stored, x, y, _ = self.lattice
+        stored, x, y, *_ = self.lattice
         values = stored[window]
         is_bad = np.isinf(values) if self.request.gaps else ~np.isfinite(values)
         if x is not None and is_bad.any():

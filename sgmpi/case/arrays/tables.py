@@ -53,6 +53,8 @@ class Table(NamedTuple):
     """Whether each row starts with a word."""
     first_gap: int | None
     """The number of the first empty line among `lines`."""
+    columns: int = 0
+    """If not 0, a header names so many, and rows whose last cells are empty are filled up to it."""
 
     @property
     def width(self) -> int:
@@ -60,30 +62,37 @@ class Table(NamedTuple):
         return max(len(self.cells(line)) for line in (self.lines[0], self.lines[-1]))
 
     def cells(self, line: Line) -> list[str]:
-        return line.cells(self.separator)[self.margin :]
+        cells = line.cells(self.separator)[self.margin :]
+        return cells + [""] * (self.columns - len(cells))
 
     def numbers(
         self, first_row: int = 0, first_column: int = 0, unread: Container[int] = ()
     ) -> Array:
         """The columns in `unread` hold NaN."""
-        lines, skipped = self.lines[first_row:], self.margin + first_column
+        lines = self.lines[first_row:]
         if not lines or len(self.cells(lines[0])) <= first_column:
             raise CaseError("the table holds only labels. Give values next to them.")
-        found, width = array.array("d"), len(lines[0].cells(self.separator))
+        found, width = array.array("d"), len(self.cells(lines[0]))
         for line in lines:
-            cells = line.cells(self.separator)
-            for k in range(skipped, len(cells)):
-                is_read = k - self.margin not in unread
-                found.append(_number(cells[k], line, k + 1) if is_read else math.nan)
+            cells = self.cells(line)
+            for k in range(first_column, len(cells)):
+                is_read = k not in unread
+                found.append(_number(cells[k], line, self.margin + k + 1) if is_read else math.nan)
             if len(cells) != width:
                 raise CaseError(
-                    f"line {line.number} has {len(cells) - self.margin} values, but line "
-                    f"{lines[0].number} has {width - self.margin}. "
+                    f"line {line.number} has {len(cells)} values, but line "
+                    f"{lines[0].number} has {width}. "
                     "Give every row the same number, with no empty cell."
                 )
         if self.separator != "," or any('"' in line.text for line in lines):
-            _check_commas(lines, self.separator)
+            _check_commas(self._without(unread, lines) if unread else lines, self.separator)
         return np.array(found).reshape(len(lines), -1)
+
+    def _without(self, columns: Container[int], lines: list[Line]) -> list[Line]:
+        """Return the lines without these columns, whose notes may hold commas and points."""
+        kept = ([c for k, c in enumerate(self.cells(line)) if k not in columns] for line in lines)
+        texts = (self.separator.join(f'"{cell}"' for cell in cells) for cells in kept)
+        return [Line(line.number, text) for line, text in zip(lines, texts, strict=True)]
 
     def holds_text(self, column: int) -> bool:
         """Whether no cell of a column is a number."""

@@ -32,6 +32,10 @@ class Variables(NamedTuple):
     scales: frozenset[str] = frozenset()
     """Those that the file marks as coordinates."""
     dimensions_of: Callable[[str], Sequence[Dimension]] | None = None
+    separator: str = "/"
+    """What users write between a group and its member, for the / in the keys of `arrays`."""
+    needs_name: bool = False
+    """Whether `dataset` must name a member of a group, even if there is no other."""
 
 
 def axis_named(name: str) -> str | None:
@@ -56,10 +60,21 @@ def from_variables(variables: Variables, request: Request) -> Lattice | Points:
     return _by_dimensions(stored, dimensions, beside, request)
 
 
+def is_settled(variables: Variables, request: Request) -> bool:
+    """Return whether `dataset` names one of these arrays, or else one is clearly the values."""
+    try:
+        name = _chosen(variables, request)
+    except CaseError:
+        return False
+    is_field = math.prod(variables.arrays[name].shape) > 1 and axis_named(name) != "x"
+    return is_field or request.array.dataset is not None
+
+
 def _chosen(variables: Variables, request: Request) -> str:
     arrays, asked = variables.arrays, request.array.dataset
-    if asked is not None and asked.strip("/") in arrays:
-        return asked.strip("/")
+    for path in () if asked is None else (asked, asked.replace(variables.separator, "/")):
+        if path.strip("/") in arrays:
+            return path.strip("/")
     numbers = [n for n in arrays if arrays[n].dtype.kind in "biufc" and n not in variables.scales]
     others = [n for n in numbers if not _NOT_VALUES.fullmatch(n)]
     fields = [n for n in others if not axis_named(n)]
@@ -72,9 +87,11 @@ def _chosen(variables: Variables, request: Request) -> str:
         fields,
     ):
         if asked is None and len(names) == 1:
+            if variables.needs_name and "/" in names[0]:
+                break
             return names[0]
     cause = "no dataset is named" if asked is None else f"there is no dataset {shorten(asked)}"
-    names = [shorten(name) for name in large or arrays]
+    names = [shorten(name.replace("/", variables.separator)) for name in large or arrays]
     cure = f"Set dataset to one of: {listing(names)}." if names else "The file holds no numbers."
     raise CaseError(f"{cause}. {cure}")
 

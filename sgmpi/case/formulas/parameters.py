@@ -10,7 +10,9 @@ from contextlib import suppress
 from typing import Any
 
 from sgmpi.case.basics import Axis
+from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.callables import UserFunction
+from sgmpi.case.formulas.delta import hat, side_that_cuts, whole_hat
 from sgmpi.case.formulas.operations import COMPOSED, FUNCTIONS, RESERVED, SPELLINGS
 from sgmpi.case.formulas.program import VARIABLES, Graph, Program
 from sgmpi.case.formulas.random_fields import key_of
@@ -58,11 +60,14 @@ class Parameters:
                 self.terms[name] = terms_of(given)
         self._waiting = {name: table[name] for name in self._in_order_of_use()}
         self._grid: tuple[Sequence[Axis], int] | None = None
+        self._conventions = CURRENT
+        self.notes: dict[str, str] = {}
+        """Warnings about the formulas that have been compiled, by their keys."""
         self._add_waiting()
 
-    def place(self, axes: Sequence[Axis], seed: int) -> None:
-        """Give hx, hy and the random fields their meaning. Until now, what uses them waits."""
-        self._grid = axes, seed
+    def place(self, axes: Sequence[Axis], seed: int, conventions: int) -> None:
+        """Give hx, hy, delta and the random fields their meaning. What uses them waits for this."""
+        self._grid, self._conventions = (axes, seed), conventions
         self._add_waiting()
 
     def _add_waiting(self) -> None:
@@ -82,6 +87,7 @@ class Parameters:
         """
         terms = terms_of(given)
         named = (t._replace(name="x") if t.name == "u" else t for t in terms)
+        named = (t._replace(op="hat") if t.op == "delta" else t for t in named)  # u has no walls.
         program = self._graph.program(
             self._add(key, given, tuple(named) if of_u else terms, variables)
         )
@@ -123,18 +129,36 @@ class Parameters:
                 positions.append(graph.number(term.number))
             elif term.op == "name":
                 positions.append(self._look_up(term.name, variables))
+            elif term.op == "delta":
+                positions.append(self._delta(key, *(positions[i] for i in term.arguments)))
             else:
                 positions.append(self._apply(term.op, [positions[i] for i in term.arguments]))
         if not math.isfinite(number := graph.steps[positions[-1]].number):
             raise CaseError(f"{show(given)} is not finite ({number}). Give a finite value.")
         return positions[-1]
 
+    def _delta(self, key: str, z: int, width: int) -> int:
+        graph = self._graph
+        plain = hat(graph, z, width)
+        if not graph.steps[z].uses & {"x", "y"}:
+            return plain
+        axes, _ = self._placed()
+        if self._conventions == RELEASED:
+            return plain
+        if (whole := whole_hat(graph, z, width, axes)) is not None:
+            return whole
+        if side := side_that_cuts(graph.program(plain), axes):
+            self.notes[key] = (
+                f"{key}: the hat of a delta hangs over the side {side}, and loses weight there. "
+                "Write it as terms like delta(x - place, width), which keep their weight, or move "
+                "it a width away from the side"
+            )
+        return plain
+
     def _apply(self, op: str, arguments: list[int]) -> int:
         graph, apply, number = self._graph, self._graph.apply, self._graph.number
-        if op == "delta":
-            z, width = arguments
-            height = apply("-", (number(1.0), apply("/", (apply("abs", (z,)), width))))
-            return apply("/", (apply("max", (number(0.0), height)), width))
+        if op == "hat":
+            return hat(graph, *arguments)
         if op not in COMPOSED:
             return apply(op, arguments)
         which = graph.steps[arguments[0]]

@@ -71,15 +71,15 @@ class Graph:
     def _uses(self, arguments: Sequence[int]) -> frozenset[str]:
         return frozenset().union(*(self.steps[i].uses for i in arguments))
 
-    def include(self, program: Program, t: float | None = None) -> int:
-        """Adds a whole program, with a fixed time if `t` is given."""
+    def include(self, program: Program, **fixed: float) -> int:
+        """Add a whole program, in which the variables in `fixed` take those values."""
         positions: list[int] = []
         for step in program:
             arguments = [positions[i] for i in step.arguments]
             if step.is_number:
                 positions.append(self.number(step.number))
-            elif step.op == "t" and t is not None:
-                positions.append(self.number(t))
+            elif step.op in fixed:
+                positions.append(self.number(fixed[step.op]))
             elif not step.arguments:
                 positions.append(self.variable(step.op))
             elif step.function is not None:
@@ -104,7 +104,7 @@ class Graph:
 
 def with_fixed_time(program: Program, t: float) -> Program:
     graph = Graph()
-    return graph.program(graph.include(program, t))
+    return graph.program(graph.include(program, t=t))
 
 
 def reads_time(program: Program) -> bool:
