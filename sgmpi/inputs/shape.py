@@ -81,7 +81,7 @@ def _cut_cells(inputs: Inputs) -> Shape:
             bool(np.all(inside(*np.reshape(point, (2, 1, 1))))) for point in case.output.probes
         ]
         own_cells, own_x, own_y = (cut(part, inputs.depth) for part in (cells, along_x, along_y))
-        inputs.doubts = doubts_of(case, region, inputs.block, own_cells, (own_x, own_y))
+        inputs.doubts = doubts_of(case, region, inputs.block, own_cells, (own_x, own_y), sides)
     # A sliver with open faces would be far stiffer than any whole cell.
     per_x, per_y = case.x.h**-2, case.y.h**-2
     faces = (along_x[:, :-1] + along_x[:, 1:]) * per_x + (along_y[:-1] + along_y[1:]) * per_y

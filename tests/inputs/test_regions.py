@@ -161,6 +161,25 @@ def test_a_hairline_between_the_samples_is_found(region, words):
     assert words in cut(device(region, half=0.5))[1][0]
 
 
+def test_a_side_that_holds_the_region_across_a_gap_draws_a_warning():
+    held = {"boundary.all": {"u": 1}}
+    [warning] = cut(device("x > -0.97 and y < 0.98", held))[1]
+    assert "does not reach the left or top side" in warning
+    assert cut(device("x > -0.9 and hypot(x, y) < 1.1", held))[1] == []
+
+
+@pytest.mark.parametrize(
+    "region",
+    ["abs(x - 0.3*y) > 0.04", "abs(y + 0.03) > 0.01 + x^2", "hypot(x + 0.05, y + 0.05) > 0.03"],
+)
+def test_the_warning_is_the_same_however_the_grid_is_split(region):
+    case, halves = device(region, half=0.5), (slice(0, 5), slice(5, 11))
+    blocks = [Inputs(case, (rows, columns), depth=1) for rows in halves for columns in halves]
+    for inputs in blocks:
+        medium_of(inputs)
+    assert region_warnings(case, [inputs.doubts for inputs in blocks]) == cut(case)[1] != []
+
+
 def test_a_slit_in_a_fine_picture_is_found():
     pixels = np.ones((101, 101))
     pixels[:, 49:52] = 0
