@@ -54,7 +54,7 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
         sides=sides,
         edge=edge,
         equation=_equation(tables.get("equation", {}), values),
-        initial=_initial(tables.get("initial", {}), values),
+        initial=read_section(Initial, tables.get("initial", {}), values),
         time=time,
         steps=steps,
         exact=_exact(tables.get("exact", {}), values),
@@ -85,12 +85,6 @@ def _equation(table: Mapping[str, Any], values: Values) -> Equation:
     if beta is not None and beta < 0:
         raise CaseError(f"equation.beta: {show(beta)} must be at least 0.")
     return equation
-
-
-def _initial(table: Mapping[str, Any], values: Values) -> Initial:
-    if "from" in table and len(table) > 1:
-        raise CaseError("initial.from: it gives both u and v. Remove either it or them.")
-    return read_section(Initial, table, values)
 
 
 def _exact(table: Mapping[str, Any], values: Values) -> Exact | None:

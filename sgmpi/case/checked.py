@@ -120,6 +120,12 @@ class Case:
         return sorted({charge_of(name) for name in loaded})
 
     @property
+    def inherited_fields(self) -> list[str]:
+        """The fields that start from `initial.from`: all but those that the case gives itself."""
+        names = ("u", "v", *self.charges) if self.initial.earlier else ()
+        return [name for name in names if name not in self.source["initial"]]
+
+    @property
     def is_noisy(self) -> bool:
         return self.equation.temperature != 0
 

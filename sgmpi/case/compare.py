@@ -64,7 +64,8 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
 
     for name, key, value in case.settings():
         if not key.may_change:
-            yield setting(name, value)
+            is_inherited = name.removeprefix("initial.") in case.inherited_fields
+            yield setting(name, _Word("that of initial.from") if is_inherited else value)
     for name, axis in zip("xy", case.axes, strict=False):
         for side in AXIS_SIDES[name]:
             if axis.periodic:

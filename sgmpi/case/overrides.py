@@ -58,11 +58,12 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
         raise CaseError('overrides must be a dict, such as {"time.end": 6}.')
     declared = list(tables.get("parameters", {}))
     changes = list(_changes(overrides, (), declared))
+    initial = {keys[1] for keys, _ in changes if keys[0] == "initial" and len(keys) > 1}
     for keys, value in sorted(changes, key=lambda change: _narrowness(change[0])):
         if value is None:
             _remove(tables, keys)
         else:
-            _set(tables, keys, plain(value, Path(), keys))
+            _set(tables, keys, plain(value, Path(), keys), spared=initial)
 
 
 def _changes(
@@ -100,13 +101,15 @@ def _remove(tables: Tables, keys: Keys) -> None:
         table.pop(keys[-1], None)
 
 
-def _set(tables: Tables, keys: Keys, value: Any) -> None:
+def _set(tables: Tables, keys: Keys, value: Any, spared: set[str]) -> None:
+    """`spared` are the keys of [initial] among the overrides, which do not displace each other."""
     if len(keys) == 1:
         tables[keys[0]] = value
         return
     section = tables.setdefault(keys[0], {})
     for displaced in _DISPLACES.get(keys[:2], ()):
-        section.pop(displaced, None)
+        if displaced not in spared:
+            section.pop(displaced, None)
     if len(keys) == 2:
         section[keys[1]] = value
         return

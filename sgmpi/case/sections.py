@@ -47,7 +47,7 @@ class Equation:
 
 @dataclass(frozen=True)
 class Initial:
-    """u and v at the start, unless `earlier` names a run whose last state takes their place."""
+    """u and v at the start. The last state of the run `earlier` gives those that are left out."""
 
     u: Field = key(Values.initial, 0)
     v: Field = key(Values.initial, 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import shlex
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,8 +53,12 @@ def add_points(parser: options.Parser, carry: str) -> None:
 
 def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) -> Outcome:
     """Run a study whose rows are saved as they come. Collective."""
+    from sgmpi.case import parse_setting
     from sgmpi.studies.sweep.sweeping import run_sweep
 
+    settings = dict(map(parse_setting, args.set))
+    initial = {key: settings[key] for key in settings if key.lower().startswith("initial")}
+    plan = replace(plan, settings=initial)
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
     status, code, message = "complete", 0, ""
     if swept.stopped_by:

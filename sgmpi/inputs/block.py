@@ -69,9 +69,10 @@ class Inputs:
     def initial(self, name: str) -> Any:
         """u, v or a charge at the start, on the block without its ghosts."""
         case = self.case
-        if case.initial.earlier is None:
+        if name not in case.inherited_fields:
             return cut(self.first(getattr(case.initial, name, 0.0)), self.depth)
         path = case.initial.earlier
+        assert path
         # The checkpoint is read in any case, so that its digest is the same for every reader.
         with closing(open_last_state(path, name)) as state:
             values = self._earlier(state, path, name, "initial.from")

@@ -54,7 +54,7 @@ def inheritance_from(path: Path, stored: Mapping[str, str] | None) -> Inheritanc
             with StoredRun(path) as results:
                 last = int(results.saved.frames.max(initial=0))
                 is_frame = last > step and has_whole_frames(case) and not case.charges
-                is_frame &= stored is None or f"{FRAME} (u)" in stored
+                is_frame &= stored is None or any(key.startswith(FRAME) for key in stored)
                 is_cut_short = not results.complete or step < last
                 step = last if is_frame else step
         if is_cut_short:

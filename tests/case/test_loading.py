@@ -174,7 +174,6 @@ def test_bad_input_is_explained(tables, overrides, message):
     [
         ("domain", {"h": 1}),
         ("output", {"every": 1, "times": [1]}),
-        ("initial", {"from": "a.h5", "u": 0}),
         ("time", {"DT": 1}),
     ],
 )

@@ -46,6 +46,23 @@ def test_alternatives_replace_each_other():
     assert (case.initial.u.constant, case.initial.earlier) == (1, None)
 
 
+@pytest.mark.parametrize(
+    ("given", "settings", "left"),
+    [
+        ({"from": "a.h5", "v": 1}, [], {"from", "v"}),
+        ({"from": "a.h5", "v": 1}, ["initial.from=b.h5"], {"from"}),
+        ({"from": "a.h5", "v": 1}, ["initial.u=2"], {"u", "v"}),
+        ({"u": 1, "v": 1}, ["initial.from=b.h5", "initial.v=2"], {"from", "v"}),
+        ({"u": 1, "v": 1}, ["initial.v=2", "initial.from=b.h5"], {"from", "v"}),
+        ({"from": "a.h5"}, ["initial.u.file=u.npy", "initial.from=b.h5"], {"from", "u"}),
+    ],
+)
+def test_an_earlier_run_and_a_field_stand_together_if_they_are_given_together(
+    tables, given, settings, left
+):
+    assert set(with_settings(tables | {"initial": given}, *settings).source["initial"]) == left
+
+
 def test_a_condition_replaces_the_old_one_and_those_below_it(tables):
     case = with_settings(tables, "boundary.left.du_dx=2", "boundary.left.u=1")
     assert (case.sides["left"].kind, case.sides["left"].value.constant) == ("dirichlet", 1)

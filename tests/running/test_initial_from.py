@@ -94,3 +94,18 @@ def test_a_stored_run_without_a_record_goes_on_as_it_began(tmp_path, comm):
     with Integrator(following(tmp_path / "a.h5"), comm, stored=stored) as old:
         assert (old.model.drawn, old.input_digests) == (0, stored)
         assert np.array_equal(old.state.shown("u"), new.state.shown("u"))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("given", "kept"), ["uv", "vu"])
+def test_a_field_beside_the_earlier_run_replaces_that_field(shared_path, given, kept):
+    earlier, path = shared_path / "a.h5", shared_path / "b.h5"
+    sgmpi.run(small(), earlier)
+    initial = {"from": str(earlier), given: 0}
+    for end in (1, 2):
+        sgmpi.run(small({"time.end": end}, initial=initial), path, resume=True)
+    before, after = contents(earlier), contents(path)
+    assert before[given][-1].any() and not after[given][0].any()
+    assert np.array_equal(after[kept][0], before[kept][-1])
+    with pytest.raises(sgmpi.CaseError, match=f"initial.{given}: 0 -> that of initial.from"):
+        sgmpi.run(small({"time.end": 2}, initial={"from": str(earlier)}), path, resume=True)

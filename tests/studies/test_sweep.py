@@ -127,3 +127,11 @@ def test_grids_too_large_for_one_rank_each_are_shared(comm, monkeypatch):
     assert sweeping._least_team(load_case("ring"), comm) == 1
     monkeypatch.setattr(memory, "host_memory", lambda: (comm.size - 1) * empty + whole)
     assert sweeping._least_team(case, comm) == comm.size
+
+
+def test_a_varied_field_stands_beside_an_earlier_run_that_is_set(cli, rows):
+    """Without a force, u moves on from 3 at the varied speed."""
+    free = ["hysteresis", "--set=equation={phi=0, beta=0, forcing=0}", "--set=time.end=1"]
+    cli("run", *free, "--set=initial.u=3", "-o", "a.h5")
+    found = rows("sweep", *free, "--set=initial.from=a.h5", "--vary=initial.v=1,2")
+    assert [row["mean_u"] for row in found] == pytest.approx([4, 5])

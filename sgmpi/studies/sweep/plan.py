@@ -6,6 +6,7 @@ A chain is a run of points that carry their state on. Each repeat has a number o
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -37,6 +38,8 @@ class Plan:
     keep_time: bool = False
     search: Search | None = None
     """With one, each point is a chain by itself, and `carry` acts between its trials."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The overrides of [initial] that `case` already has. A varied key does not displace them."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -159,7 +162,7 @@ class Plan:
             return self._kept.pop(point)
         number, repeat = self.numbers(point)
         keys = (varied.key for varied in self.varied)
-        overrides = dict(zip(keys, self.values(point), strict=True))
+        overrides = {**self.settings, **dict(zip(keys, self.values(point), strict=True))}
         if self.search:
             found = self.search.varied
             overrides[found.key] = found.values[0] if value is None else value
