@@ -142,6 +142,5 @@ def _rows(plan: Plan, comm: Comm, target: Target | None, stop: Stop) -> list[dic
     with saving_on_signals(stop):
         swept = run_sweep(plan, comm, target, stop)
     if swept.stopped_by and comm.rank == 0:
-        message = f"stopped by {swept.stopped_by} after {len(swept.rows)} of {plan.points} points"
-        logging.getLogger("sgmpi").warning(message)
+        logging.getLogger("sgmpi").warning(swept.describe_stop(plan.points))
     return swept.rows

@@ -62,7 +62,7 @@ def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) ->
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
     status, code, message = "complete", 0, ""
     if swept.stopped_by:
-        message = f"stopped by {swept.stopped_by} after {len(swept.rows)} of {plan.points} points"
+        message = swept.describe_stop(plan.points)
         if swept.path:
             status, code = "stopped", STOPPED
             message += f"; -o {shlex.quote(str(swept.path))} --resume continues from there"

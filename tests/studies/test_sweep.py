@@ -1,12 +1,18 @@
 import json
+import logging
 
 import numpy as np
 import pytest
+from solving import StopAfter
 from support import assert_one_error
 
 from sgmpi import Simulation, load_case
 from sgmpi.machine import memory
-from sgmpi.studies.sweep import sweeping
+from sgmpi.machine.stopping import Stop
+from sgmpi.observers import progress
+from sgmpi.output.claim import Target
+from sgmpi.studies.sweep import survey, sweeping
+from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.vary import parse_vary
 
 SHORT = ("sweep", "hysteresis", "--set", "time.end=2")
@@ -135,3 +141,39 @@ def test_a_varied_field_stands_beside_an_earlier_run_that_is_set(cli, rows):
     cli("run", *free, "--set=initial.u=3", "-o", "a.h5")
     found = rows("sweep", *free, "--set=initial.from=a.h5", "--vary=initial.v=1,2")
     assert [row["mean_u"] for row in found] == pytest.approx([4, 5])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "sweep --vary gamma=0,1 --set equation.forcing=0 --set initial.v=gamma",
+        "sweep --vary gamma=0,1 --set equation.forcing=0 --set initial.v=gamma --set exact.u=gamma",
+        "sweep --vary gamma=0,1 --vary initial.u=0,1",
+        "sweep --vary equation.seed=1,2 --set initial.u=normal(0)",
+        "threshold --find gamma=0:5 --set equation.forcing=0 --set initial.v=gamma",
+    ],
+)
+def test_carry_refuses_to_walk_a_name_that_acts_only_at_the_start(cli, options):
+    command, *rest = options.split()
+    assert_one_error(cli(command, "hysteresis", *rest, "--carry"), 2, "--carry", "[initial]")
+
+
+def test_carry_walks_a_name_that_acts_at_the_start_and_later(rows):
+    command = ["sweep", "hysteresis", "--set=time.end=1", "--set=initial.v=gamma", "--carry"]
+    assert len(rows(*command, "--vary=gamma=0,1")) == 2
+    assert len(rows(*command, "--vary=initial.u=0,1", "--vary=gamma=0,1")) == 4
+
+
+@pytest.mark.mpi
+def test_the_check_of_many_points_shows_progress_and_stops(comm, shared_path, caplog, monkeypatch):
+    """Only the last rank hears of the stop."""
+    monkeypatch.setattr(survey, "_ROUND", 5)
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    case = load_case("hysteresis")
+    plan = Plan(case, (parse_vary("gamma=0:0.99999:0.00001", case),))
+    stop = StopAfter(2) if comm.rank == comm.size - 1 else Stop()
+    with caplog.at_level(logging.INFO, "sgmpi"):
+        swept = sweeping.run_sweep(plan, comm, Target(shared_path / "a.csv"), stop)
+    assert swept.rows == [] and not list(shared_path.iterdir())
+    assert "the walltime while it checked the 100000 points" in swept.describe_stop(plan.points)
+    assert comm.bcast("checked point" in caplog.text)

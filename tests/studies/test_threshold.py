@@ -64,6 +64,19 @@ def test_a_trial_ends_when_it_switches(rows):
 
 
 @pytest.mark.parametrize(
+    ("ends", "advice"),
+    [
+        ("2:3", "The lower end switches later, so lower that end until it holds"),
+        ("-3:-2", "The upper end switches later, so raise that end until it holds"),
+        ("3:2", "The lower end switches later, so lower that end until it holds"),
+    ],
+)
+def test_ends_that_both_switch_get_the_way_toward_one_that_holds(rows, ends, advice):
+    (row,) = rows(*IC[:3], f"gamma={ends}", code=1)
+    assert row["message"].endswith(f". {advice}")
+
+
+@pytest.mark.parametrize(
     ("options", "words"),
     [
         (["--find", "gamma=0:0.3"], ["neither end switches", "gamma = 0.3 holds", "4*pi*beta/T"]),

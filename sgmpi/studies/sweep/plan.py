@@ -72,6 +72,11 @@ class Plan:
         is_walked = self.carry and not self.search
         return len(self.varied[-1].values) * (1 + self.and_back) if is_walked else 1
 
+    @property
+    def walked(self) -> Varied:
+        """The name that changes from one run to the next, as `carry` takes the state on."""
+        return self.search.varied if self.search else self.varied[-1]
+
     @cached_property
     def figures(self) -> list[str]:
         """The columns of a sweep that only some cases have."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from pathlib import Path
@@ -12,8 +13,13 @@ from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.machine.parallel import Comm, band, together
+from sgmpi.machine.stopping import Stop
+from sgmpi.observers.progress import Progress
 from sgmpi.studies.sweep.drives import jumping_drive
 from sgmpi.studies.sweep.plan import Plan
+
+_ROUND = 200
+"""The points that each rank checks between two votes on stopping."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class _Share:
     jumping: str | None = None
     """The key of a drive that --carry would make jump."""
     is_random: bool = False
+    is_walk_felt: bool = False
+    """Whether a run that --carry starts from another can feel the name that is walked."""
 
     def add(self, plan: Plan, point: int, case: Case) -> None:
         if plan.search:
@@ -51,6 +59,7 @@ class _Share:
         self.is_random = (
             self.is_random or not plan.repeat or case.is_noisy or _has_random_field(case)
         )
+        self.is_walk_felt = self.is_walk_felt or (plan.carry and _feels_walk(plan, case))
         self.largest = max(self.largest, (case.nodes, point))
         self.parameters |= used_parameters(case)
         if input_paths(case):
@@ -58,24 +67,25 @@ class _Share:
             self.readers.setdefault(files, point)
 
 
-def survey(plan: Plan, comm: Comm) -> Survey:
-    """The ranks share the work. Collective."""
-    mine = _Share()
-    with together(comm):
-        first_of = lru_cache(1)(partial(_checked, plan))
-        for point in range(plan.points)[band((plan.points, 1), comm)[0]]:
-            first = plan.chain_of(point).start
-            case = first_of(first) if point == first else _checked(plan, point)
-            if (first_of(first).x, first_of(first).y) != (case.x, case.y):
-                raise CaseError(
-                    f"--carry cannot take u and v from {plan.describe(first)} to "
-                    f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
-                    "Leave out --carry, or put last a --vary that keeps both"
-                )
-            mine.add(plan, point, case)
-            if plan.search:
-                _check_other_end(plan, point, case)
-            plan.keep(point, case)
+def survey(plan: Plan, comm: Comm, stop: Stop) -> Survey | None:
+    """Check the points, which the ranks share. Return None if the job must stop. Collective."""
+    mine, first_of = _Share(), lru_cache(1)(partial(_checked, plan))
+    at_once = _ROUND * comm.size
+    with closing(Progress(0, plan.points, "checked point", comm.rank == 0)) as progress:
+        for done in range(0, plan.points, at_once):
+            if done and comm.allreduce(stop.is_due()):
+                return None
+            progress.update(done)
+            points = range(plan.points)[done : done + at_once]
+            with together(comm):
+                for point in points[band((len(points), 1), comm)[0]]:
+                    first = plan.chain_of(point).start
+                    case = first_of(first) if point == first else _checked(plan, point)
+                    _check_same_grid(plan, point, case, first_of(first))
+                    mine.add(plan, point, case)
+                    if plan.search:
+                        _check_other_end(plan, point, case)
+                    plan.keep(point, case)
     shares = comm.allgather(mine)
     parameters = frozenset().union(*(share.parameters for share in shares))
     for varied in (*plan.varied, *([plan.search.varied] if plan.search else [])):
@@ -86,7 +96,10 @@ def survey(plan: Plan, comm: Comm) -> Survey:
                 "case uses this parameter, so all runs would be alike. Use it in a formula, or "
                 "vary another"
             )
-    readers = {files: point for share in shares[::-1] for files, point in share.readers.items()}
+    if plan.carry and not any(share.is_walk_felt for share in shares):
+        _refuse_walk(plan)
+    readings = sorted((r for share in shares for r in share.readers.items()), key=lambda r: -r[1])
+    readers = dict(readings)
     inputs: list[Path] = []
     digests: dict[str, str] = {}
     for point in sorted(readers.values()):
@@ -96,6 +109,38 @@ def survey(plan: Plan, comm: Comm) -> Survey:
         digests |= {f"{key} of point {point}": value for key, value in found.items()}
     largest = plan.case_of(max(share.largest for share in shares)[1])
     return Survey(largest, parameters, inputs, digests, _warnings(plan, shares))
+
+
+def _feels_walk(plan: Plan, case: Case) -> bool:
+    """Return False if the walked name acts on the runs through [initial] alone."""
+    walked, search = plan.walked, plan.search
+    keys = walked.keys_in(case)
+    if walked.key == "equation.seed" and not case.is_noisy:
+        keys = {key for key, _, value in case.settings() if is_random(value)}
+        keys |= {data.key for data in case.boundary_data if is_random(data)}
+    if search and walked.key.removeprefix("parameters.") in search.condition(case)[1]:
+        return True
+    is_tested = case.time.stop_when or (search and search.when)
+    passive = ("initial.", "exact.", "output.", *["measure."] * (not is_tested))
+    is_initial = any(key.startswith("initial.") for key in keys)
+    return len(walked.values) == 1 or not (is_initial and all(k.startswith(passive) for k in keys))
+
+
+def _refuse_walk(plan: Plan) -> None:
+    cure = "" if plan.search else ", or put last a --vary that acts on the equation"
+    raise CaseError(
+        f"--carry cannot walk {plan.walked.name}, which acts only through [initial]: each run "
+        f"would start where the one before ended, whatever its value. Leave out --carry{cure}"
+    )
+
+
+def _check_same_grid(plan: Plan, point: int, case: Case, first: Case) -> None:
+    if (first.x, first.y) != (case.x, case.y):
+        raise CaseError(
+            f"--carry cannot take u and v from {plan.describe(plan.chain_of(point).start)} to "
+            f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
+            "Leave out --carry, or put last a --vary that keeps both"
+        )
 
 
 def _warnings(plan: Plan, shares: list[_Share]) -> list[str]:

@@ -45,6 +45,16 @@ class Swept:
     """The rows of the points that have ended, in order."""
     path: Path | None
     stopped_by: str | None
+    is_checked: bool = True
+    """False if the job stopped while it checked the points, and so before it looked at any file."""
+
+    def describe_stop(self, points: int) -> str:
+        if self.is_checked:
+            return f"stopped by {self.stopped_by} after {len(self.rows)} of {points} points"
+        return (
+            f"stopped by {self.stopped_by} while it checked the {points} points, before any ran. "
+            "Every job makes that check anew, so give the next one enough time or more ranks"
+        )
 
 
 def run_sweep(
@@ -52,7 +62,9 @@ def run_sweep(
 ) -> Swept:
     """Run the sweep until it ends or is stopped. Collective; every rank gets the same result."""
     plan = as_stored(plan, target.path, comm) if target and target.resume else plan
-    found = survey(plan, comm)
+    if (found := survey(plan, comm, stop)) is None:
+        causes = [name for name in comm.allgather(stop.reason()) if name] or ["the walltime"]
+        return Swept([], target.path if target else None, causes[0], is_checked=False)
     least_team = _least_team(found.largest, comm)
     if target and target.resume:
         require_resumable(plan.case)

@@ -149,7 +149,12 @@ class Trials:
     def _not_bracketed(self, found: Bracket) -> str:
         name, (a, b), outcomes = self._name, self._search.varied.values, self._progress.outcomes
         if found.holds_at is None:
-            cure = f"Move the end that should hold, such as {name} = {a:.10g}"
+            sooner, later = sorted(outcomes[:2], key=lambda outcome: outcome.steps)
+            end = "lower" if later.value < sooner.value else "upper"
+            cure = "Widen the range until one end holds"
+            if later.steps > sooner.steps:
+                way = "lower" if end == "lower" else "raise"
+                cure = f"The {end} end switches later, so {way} that end until it holds"
             if not any(outcome.steps for outcome in outcomes):
                 cure = "--when is true from the start: give one that comes true later"
             return f"no bracket: both ends switch, {name} = {a:.10g} and {name} = {b:.10g}. {cure}"

@@ -30,6 +30,13 @@ class Varied:
     """The dotted case key, in its standard spelling."""
     values: tuple[Any, ...]
 
+    def keys_in(self, case: Case) -> set[str]:
+        """Return the keys of the case that change with it: itself, or the users of a parameter."""
+        section, _, name = self.key.partition(".")
+        if section != "parameters":
+            return {self.key}
+        return {key for key, used in case.parameter_uses.items() if name in used}
+
 
 def parse_vary(text: str, case: Case) -> Varied:
     name, _, given = (part.strip() for part in text.partition("="))
