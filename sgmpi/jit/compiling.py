@@ -11,6 +11,7 @@ import gc
 import hashlib
 import inspect
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -72,7 +73,10 @@ def machine_code(function: Any, argument: Any) -> tuple[int, object]:
     signature = (numba.types.CPointer(argument),)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(entry)
-        with _one_at_a_time(Path(compiled.stats.cache_path, f"{name}.lock")), _without_collecting():
+        folder = Path(compiled.stats.cache_path)
+        if name not in _cached_at_first(folder):
+            _announce_once()
+        with _one_at_a_time(folder / f"{name}.lock"), _without_collecting():
             compiled.compile(signature)
     except numba.core.errors.NumbaError:
         raise
@@ -82,6 +86,20 @@ def machine_code(function: Any, argument: Any) -> tuple[int, object]:
         _warn_once(getattr(error, "strerror", None) or type(error).__name__)
     result = compiled.overloads[signature]
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name), compiled
+
+
+@cache
+def _cached_at_first(folder: Path) -> str:
+    """Return the names of numba's index files. Rank 0 so learns of what another rank compiles."""
+    return " ".join(name for name in os.listdir(folder) if name.endswith(".nbi"))
+
+
+@cache
+def _announce_once() -> None:
+    if launcher_rank() == 0:
+        logging.getLogger("sgmpi").info(
+            "compiling kernels for this kind of case, which takes some seconds. They are kept"
+        )
 
 
 _warned: set[str] = set()

@@ -64,7 +64,8 @@ def test_what_a_signal_handler_raises_is_not_lost():
 
 
 PROGRAM = """
-import sys, numpy as np
+import logging, sys, numpy as np
+logging.basicConfig(level=logging.INFO)
 sys.path.insert(0, ".")
 from outer import scaled
 from sgmpi.jit import compiling, tasks
@@ -83,8 +84,10 @@ def test_the_cache_notices_a_change_in_another_file_and_survives_damage_and_a_fu
             )
         options = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         done = run_python("-c", first + PROGRAM, cwd=tmp_path, env=options)
+        announced.append(done.stderr.count("compiling kernels"))
         return done.stdout.split(), done.stderr.count("cache of compiled code")
 
+    announced = []
     head = "from sgmpi.jit.compiling import inline, kernel\n"
     body = "from inner import factor\n@kernel\ndef scaled(a):\n    a[0][0] *= factor()\n"
     (tmp_path / "outer.py").write_text(head + body)
@@ -93,6 +96,7 @@ def test_the_cache_notices_a_change_in_another_file_and_survives_damage_and_a_fu
         (["2.0", "1"], 0),
         (["3.0", "0"], 0),
     ]
+    assert announced == [1, 0, 1]
     for path in (tmp_path / "cache").rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert result() == (["3.0", "0"], 1)
