@@ -22,6 +22,7 @@ from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm
 
 if TYPE_CHECKING:
+    from sgmpi.observers.conditions.watch import Conditions
     from sgmpi.observers.measures.values import Measures
     from sgmpi.running.integrator import Integrator
 
@@ -55,6 +56,7 @@ class Simulation:
     def _attach(self, run: Integrator) -> None:
         self._run, self._is_open = run, True
         self._stop_when = run.case.time.stop_when
+        self._conditions: list[Conditions] = []
         self._watcher: Watcher | None = None
         self._agreed: BaseException | None = None
         self._measures: dict[object, Measures] = {}
@@ -84,7 +86,7 @@ class Simulation:
         `observer` gets this Simulation at each multiple of `every` since the start, by default
         `output.series_every`. It ends the call by returning True, as `time.stop_when` does once.
         """
-        from sgmpi.observers.condition import Condition
+        from sgmpi.observers.conditions.watch import Conditions
 
         self._check_outside("advance")
         run, case = self._run, self._run.case
@@ -93,13 +95,15 @@ class Simulation:
         if not (math.isfinite(steps) and steps > run.step - 1):
             raise CaseError(f"cannot advance from t = {self.time:.10g} to t = {until}")
         watchers = [self._watching(observer, every)] if observer else []
-        endings = [Condition(self._stop_when, case, run.row)] if self._stop_when else []
+        if self._stop_when and not self._conditions:
+            self._conditions = [Conditions([self._stop_when], run.series)]
         try:
-            run.advance_to(math.ceil(steps * (1 - 1e-12) - 1e-9), [*watchers, *endings])
+            run.advance_to(math.ceil(steps * (1 - 1e-12) - 1e-9), [*watchers, *self._conditions])
         except ObserverError as error:
             self._agreed = error.outward
         else:
-            self._stop_when = None if any(e.has_held for e in endings) else self._stop_when
+            if any(conditions.held for conditions in self._conditions):
+                self._stop_when, self._conditions = None, []
             self._warn(run.cautions(has_rows=False))
             return
         raise self._agreed

@@ -40,7 +40,7 @@ def build_case(tables: Tables, name: str, origin: str) -> Case:
     values.conventions = read_key(Domain, "conventions", tables["domain"], values)
     seed = read_key(Equation, "seed", tables.get("equation", {}), values)
     parameters.place(values.axes, seed, values.conventions)
-    time, steps = read_time(tables["time"], values, notes)
+    time, steps = read_time(tables, values, notes)
     values.start = time.start
     domain = read_domain(tables["domain"], axes, values)
     sides, edge = read_sides(tables["boundary"], axes, domain.region is not None, values)

@@ -84,6 +84,11 @@ class Case:
         return self.time.start + steps * self.time.dt
 
     @property
+    def test_interval(self) -> float:
+        """The time between the regular tests of a condition."""
+        return self.time.check_every or self.output.series_every
+
+    @property
     def axes(self) -> tuple[Axis, ...]:
         """x, and in 2D y."""
         return (self.x, self.y)[: self.dimensions]

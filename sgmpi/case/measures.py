@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from sgmpi.case.checked import Case, Measure
+from sgmpi.case.formulas.clock import tolerant_of_round_off
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters, check_name, terms_of
 from sgmpi.case.messages import listing, located, shorten, show
@@ -62,7 +63,8 @@ class Reader:
         formula = self.formula(key, given, shapes)
         if formula.calls_python or formula.uses & {"x", "y"}:
             raise CaseError(f"{key}: {show(given)} depends on the place, through a parameter.")
-        return formula
+        start, dt = self._case.time.start, self._case.dt
+        return replace(formula, program=tolerant_of_round_off(formula.program, start, dt))
 
     def formula(self, key: str, given: Any, variables: Collection[str]) -> Formula:
         declared = self._parameters.terms.keys()

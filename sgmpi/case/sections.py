@@ -62,6 +62,8 @@ class Time:
     end: float = key(may_change=True)
     start: float = key(default=0)
     stop_when: Formula | None = key(default=None)
+    check_every: float | None = key(default=None, may_change=True)
+    """The time between two tests of a condition, filled in. None means at every row."""
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,9 @@ DEFAULT_INTERVALS = 20
 DEFAULT_ROWS = 1000
 
 
-def read_time(table: Mapping[str, Any], values: Values, notes: list[str]) -> tuple[Time, int]:
-    """The table, and the number of steps."""
+def read_time(tables: Mapping[str, Any], values: Values, notes: list[str]) -> tuple[Time, int]:
+    """Return the case's [time], and the number of steps."""
+    table = tables["time"]
     dt = values.positive("time.dt", required(table, "time.dt", "0.1"))
     start = values.number("time.start", table.get("start", 0))
     given = required(table, "time.end", "10")
@@ -29,7 +30,13 @@ def read_time(table: Mapping[str, Any], values: Values, notes: list[str]) -> tup
     if end <= start:
         raise CaseError(f"time.end: {show(end)} is not after time.start = {show(start)}. Raise it.")
     _in_steps("time.start", abs(start), dt)
-    time = read_section(Time, table, values, dt=dt, end=end, start=start, stop_when=None)
+    check_every = None if "series_every" in tables.get("output", {}) else dt
+    if "check_every" in table:
+        check_every = max(dt, values.positive("time.check_every", table["check_every"], math.inf))
+        _in_steps("time.check_every", check_every, dt)
+    time = read_section(
+        Time, table, values, dt=dt, end=end, start=start, stop_when=None, check_every=check_every
+    )
     ratio = _in_steps("time.end", end - start, dt)
     if abs(ratio - round(ratio)) <= 1e-12 * ratio + 1e-15 * abs(start) / dt and round(ratio):
         return time, round(ratio)

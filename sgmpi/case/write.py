@@ -35,6 +35,8 @@ def case_to_toml(case: Case) -> str:
     output = {key: value for key, value in vars(case.output).items() if value is not None}
     output["probes"] = [point[: case.dimensions] for point in case.output.probes]
     tables["output"] = output
+    if case.time.stop_when and case.time.check_every:  # Beside series_every, none means the rows.
+        tables["time"] = {**tables["time"], "check_every": case.time.check_every}
     return tomli_w.dumps({key: _storable(tables[key]) for key in known_keys(()) if key in tables})
 
 

@@ -86,7 +86,7 @@ def table_outcome(
     exit_code: int = 0,
 ) -> Outcome:
     """`shown` has the columns of the text, each with the format of its floats."""
-    cells = [[_cell(row[name], spec) for name, spec in shown.items()] for row in rows]
+    cells = [[_cell(row.get(name), spec) for name, spec in shown.items()] for row in rows]
     text = columns([list(shown), *cells]) + (f"\n\noutput: {path}" if path else "")
     data = {"status": status, "output": str(path) if path else None, "rows": rows}
     return Outcome(data, text, exit_code)

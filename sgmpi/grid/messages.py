@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -62,9 +63,10 @@ class _Sum(NamedTuple):
     meter: Any
 
 
-def summing(comm: Comm, sums: Array, meter: Any) -> Task:
-    """Return a Task that adds up the array over the ranks, in place."""
-    handles = map(MPI._handleof, (MPI.DOUBLE, MPI.SUM, comm))
+def summing(comm: Comm, sums: Array, meter: Any, operation: MPI.Op = MPI.SUM) -> Task:
+    """Return a Task that adds up the array over the ranks, or reduces it otherwise, in place."""
+    # MPICH's handle of a split communicator is negative, and mpi4py gives it without its sign.
+    handles = (ctypes.c_int64(MPI._handleof(h)).value for h in (MPI.DOUBLE, operation, comm))
     words = (int(MPI.IN_PLACE), sums.ctypes.data, sums.size, *handles)
     arguments = _Sum(address_of(MPI, "MPI_Allreduce"), words, address_of(MPI, "MPI_Wtime"), meter)
     return Task(_add_up, arguments, keep=sums)

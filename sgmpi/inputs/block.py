@@ -103,8 +103,9 @@ class Inputs:
         for array in self.case.array_files:
             if array.key not in self.digests:
                 self.first(array)
-        for name in ("u", "v") if self.case.initial.earlier else ():
-            self.initial(name)
+        for name in ("u", "v"):
+            if name in self.case.inherited_fields:
+                self.initial(name)
 
     def require(self, is_good: Any, values: Any, key: str, rule: str) -> None:
         """Refuse the least value inside the region that is not good, naming its place."""

@@ -41,7 +41,7 @@ class Probes:
         """This rank's share, from its own nodes. For u, add `jumps`."""
         return (field[self._nodes] * self._weights).sum(axis=(1, 2))
 
-    def nodes(self) -> list[tuple[int, int, float]]:
+    def nodes(self) -> list[tuple[Any, Any, float]]:
         """The row, the column and the weight of each own node that counts."""
         columns = np.broadcast_arrays(*self._nodes, self._weights)
         return list(zip(*(column[self._weights != 0].tolist() for column in columns), strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -29,15 +30,15 @@ class Series:
 
     def __init__(self, model: Model, scheme: Stepper) -> None:
         case, grid, state = model.case, model.grid, scheme.state
-        self._model, self._case, self._grid, self._state = model, case, grid, state
+        self.model, self._case, self._grid, self.state = model, case, grid, state
         self._may_blow_up = scheme.has_stability_limit
         # The scheme's own strengths are those of some time within a step.
         self._strengths = {key: model.coefficient(c) for key, c in model.changing_strengths.items()}
-        self._field = Field(state.u, state.v, model.coefficients(self._strengths), model.share)
+        self.field = Field(state.u, state.v, model.coefficients(self._strengths), model.share)
         points = case.output.probes
-        self._probes = Probes(points, grid, model.outside) if points else None
+        self.probes = Probes(points, grid, model.outside) if points else None
         self._sums = np.zeros(len(_TOTALS) + 2 * len(case.output.probes))
-        self._integrate = Task(integrate, (self._field, self._sums))
+        self._integrate = Task(integrate, (self.field, self._sums))
         self._measures = Measures(case.measures, self.fields) if case.measures else None
         self._exact = {}
         if case.exact:
@@ -48,8 +49,14 @@ class Series:
     @cached_property
     def fields(self) -> Fields:
         with together(self._grid.comm):
-            fields = Fields(self._model, self._state, self._field)
+            fields = Fields(self.model, self.state, self.field)
         return fields
+
+    def measures_of(self, names: Sequence[str]) -> Measures:
+        """Return Measures of these alone among the case's own, in the case's order."""
+        if self._measures and len(names) == len(self._case.measures):
+            return self._measures
+        return Measures({name: self._case.measures[name] for name in names}, self.fields)
 
     def measure(self, measures: Measures | None = None) -> list[float]:
         """Return the values of these measures, which are made from `fields`, or the case's own."""
@@ -63,13 +70,13 @@ class Series:
 
         The first four take one reduction. `energy_scale` is E with |φ V| in place of φ V.
         """
-        state, sums, area = self._state, self._sums, self._model.area
+        state, sums, area = self.state, self._sums, self.model.area
         kind = SolverError if state.step else CaseError
         self._renew_strengths()
         self._integrate()
         first = len(_TOTALS)
-        sums[len(INTEGRALS) : first] = *state.budget, stored_energy(self._model.loads, state)
-        if probes := self._probes:
+        sums[len(INTEGRALS) : first] = *state.budget, stored_energy(self.model.loads, state)
+        if probes := self.probes:
             at_probes = probes.sample(state.nodes["u"]) + probes.jumps
             sums[first:] = np.append(at_probes, probes.sample(state.nodes["v"]))
         total = dict(zip(_TOTALS, self._grid.add_up(sums), strict=False))
@@ -102,7 +109,7 @@ class Series:
             raise kind(str(error)) from None
 
     def _renew_strengths(self) -> None:
-        model, step = self._model, self._state.step
+        model, step = self.model, self.state.step
         for key, strength in model.changing_strengths.items():
             with together(self._grid.comm):
                 try:
@@ -116,7 +123,7 @@ class Series:
         grid, norms = self._grid, {}
         for name, exact in self._exact.items():
             with together(grid.comm):
-                error = self._state.shown(name) - exact(time)
-            norms[f"error_{name}"], largest = self._model.norms(error)
+                error = self.state.shown(name) - exact(time)
+            norms[f"error_{name}"], largest = self.model.norms(error)
             norms |= {"error_u_max": largest} if name == "u" else {}
         return norms

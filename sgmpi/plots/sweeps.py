@@ -26,7 +26,7 @@ _LABELS = {
     "stop_time": "stop time",
 }
 _IN_EVERY_SWEEP = ("mean_v", "energy", "mean_u")
-_NOT_QUANTITIES = ("repeat", "status", "noise_seed", "message")
+_NOT_QUANTITIES = ("repeat", "status", "averaged_from", "noise_seed", "message")
 
 
 def sweep_figure(table: StudyTable, options: Options, as_histogram: bool = False) -> Figure:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -49,11 +50,18 @@ class Integrator(ClosedTogether):
         comm: Comm,
         start: Start | None = None,
         stored: Mapping[str, str] | None = None,
+        looks_every: float = math.inf,
     ) -> None:
-        """`stored` are the input digests of the run that this one resumes, if it does."""
+        """`stored` are the input digests of the run that this one resumes, if it does.
+
+        `looks_every` is about the time between observations, apart from those of `time.stop_when`.
+        """
         _check_size(case, comm)
         _check_held_arrays(case, comm)
         self.case, self.comm = case, comm
+        self._pauses_every = min(
+            looks_every, case.test_interval if case.time.stop_when else math.inf
+        )
         self.grid = Grid(case, comm)
         try:
             with stage("Set-up"):
@@ -76,7 +84,7 @@ class Integrator(ClosedTogether):
             medium = medium_of(inputs)
         drawn = inherited.drawn_from(case.equation.seed)
         self.model = Model(case, self.grid, margin, medium, drawn)
-        self.scheme = scheme_for(self.model)
+        self.scheme = scheme_for(self.model, self._pauses_every)
         self.state = self.scheme.state
         self._cautions = Cautions(self.model, self.scheme)
         self.loop = Loop(self.scheme, comm, [self._cautions])

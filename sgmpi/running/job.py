@@ -60,7 +60,7 @@ def run_case(
             job.say(f"{storage.path} is already complete")
         else:
             start, stored = (storage.restore, storage.input_digests) if storage else (None, None)
-            integrator = Integrator(case, comm, start, stored)
+            integrator = Integrator(case, comm, start, stored, case.output.series_every)
             stack.enter_context(integrator)
             job.execute(integrator, checkpoint_every, [watch(integrator)] if watch else [])
         return job.summary()
@@ -74,7 +74,7 @@ class _Job:
         self._solver: str | None = needs_of(case, comm.size).solver
         self._first = self._step = case.steps
         self._costs = Costs()
-        self._stepping = self._output = 0.0
+        self._seconds = dict.fromkeys(("stepping", "series", "output"), 0.0)
         self.budget = Budget()
         self.row: dict[str, Any] = {}
         self._is_complete = True
@@ -101,7 +101,7 @@ class _Job:
         if storage and not storage.open(integrator, self._stop):
             return self._stop_in_copying(integrator, storage)
         self._announce(integrator)
-        recorder = Recorder(self._case, storage, integrator.row)
+        recorder = Recorder(self._case, storage, integrator.series)
         before = integrator.grid.costs
         try:
             with self._closing_storage(recorder):
@@ -113,7 +113,7 @@ class _Job:
         except OutputError as error:
             raise type(error)(f"{error}. Once that is mended, --resume continues") from None
         self._step, self.budget = integrator.step, recorder.budget
-        self._stepping, self._output = integrator.loop.seconds, recorder.seconds
+        self._seconds = {"stepping": integrator.loop.seconds, **recorder.seconds}
         self._warn(integrator.cautions(has_rows=bool(storage)))
         self._is_complete, self._stop_time = recorder.is_ended, recorder.stop_time
         if self._is_complete:
@@ -126,8 +126,8 @@ class _Job:
     def summary(self) -> dict[str, Any]:
         case, comm, row, costs = self._case, self._comm, self.row, self._costs
         steps = max(1, self._step - self._first)
-        setup = time.monotonic() - self._stop.began - self._stepping - self._output
-        seconds = comm.bcast({"setup": setup, "stepping": self._stepping, "output": self._output})
+        setup = time.monotonic() - self._stop.began - sum(self._seconds.values())
+        seconds = comm.bcast({"setup": setup, **self._seconds})
         norms = {"u_l2": "error_u", "v_l2": "error_v", "u_max": "error_u_max"}
         error = {key: float(row[name]) for key, name in norms.items() if name in row}
         measures = {name: float(row[name]) for name in case.measures}
@@ -167,7 +167,7 @@ class _Job:
             stopping = Stopping(stop, checkpointing)
             alarms = (recorder, checkpointing, stopping, progress)
             # A row and a frame show what the other observers have done to the state at their step.
-            ending = integrator.advance_to(case.steps, [*others, recorder], alarms)
+            ending = integrator.advance_to(case.steps, [*others, *recorder.observers], alarms)
         if not (recorder.is_ended or recorder.is_cut_short):
             checkpointing.ring(integrator.state)
         return stopping in ending or recorder.is_cut_short

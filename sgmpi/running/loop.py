@@ -1,7 +1,8 @@
 """The one loop over steps, for runs, programs and studies alike.
 
-The scheme takes a batch of steps in one call. A batch ends where an observer wants to look, or
-after a short time, so that the ranks can agree on alarms and on Ctrl-C. Batches change no result.
+The scheme takes a batch of steps in one call. A batch ends where an observer wants to look, where
+a condition holds, or after a short time, so that the ranks can agree on alarms and on Ctrl-C.
+Batches change no result.
 """
 
 from __future__ import annotations
@@ -16,9 +17,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from sgmpi.jit.lookout import Lookout
 from sgmpi.machine.parallel import Comm
 from sgmpi.machine.petsc_log import stage
 from sgmpi.machine.stopping import BATCH_SECONDS
+from sgmpi.observers.conditions.watch import Conditions
 from sgmpi.observers.observer import Alarm, Observer
 from sgmpi.schemes.scheme import Scheme
 
@@ -45,29 +48,37 @@ class Loop:
         """Step to `last`. Returns the observers or alarms that ended the loop, if any. Collective.
 
         Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
+        At most one of them may be `Conditions`.
         `after_step` is far cheaper than an observer of every step.
         """
-        scheme, state, observers = self._scheme, self._scheme.state, (*self._always, *observers)
+        state, observers = self._scheme.state, (*self._always, *observers)
+        lookout = next((o.lookout for o in observers if isinstance(o, Conditions)), None)
         with _HeldInterrupt() as interrupt, stage("Stepping"):
             ending, wanted = self._observe(observers)
             while state.step < last and not ending:
-                steps = int(min(self._batch, min(wanted, last) - state.step))
-                began = perf_counter()
-                if after_step is None:
-                    scheme.advance(steps)
-                else:
-                    for _ in range(steps):
-                        scheme.advance(1)
-                        after_step()
-                seconds = perf_counter() - began
+                first, began = state.step, perf_counter()
+                self._step(int(min(self._batch, min(wanted, last) - first)), lookout, after_step)
+                steps, seconds = state.step - first, perf_counter() - began
                 self.seconds += seconds
-                if state.step == wanted:
+                if state.step == wanted or (lookout and lookout.has_ended(state.step)):
                     ending, wanted = self._observe(observers)
                 fitting = min(steps * batch_seconds / seconds, max(self._batch, steps * _GROWTH))
                 due = self._vote(alarms, interrupt, seconds, fitting)
                 if due and state.step < last and not ending:
                     ending = [alarm for alarm in due if alarm.ring(state)]
         return ending
+
+    def _step(
+        self, steps: int, lookout: Lookout | None, after_step: Callable[[], None] | None
+    ) -> None:
+        scheme = self._scheme
+        if after_step is None:
+            return scheme.advance(steps, lookout)
+        for _ in range(steps):
+            scheme.advance(1, lookout)
+            after_step()
+            if lookout and lookout.has_ended(scheme.state.step):
+                return
 
     def _observe(self, observers: Sequence[Observer]) -> tuple[list[Observer | Alarm], float]:
         """Returns those that end the loop, and the next step that any observer wants."""

@@ -26,17 +26,26 @@ from sgmpi.schemes.needs import check_time_step, needs_of
 
 # The grid is checked in tiles of this side, and at most this many along each axis.
 _TILE, _MOST_TILES = 1024, 5
+_MANY_ENTRIES = 10**6
+"""With more rows, a run that time.stop_when may end is described by its first file."""
 
 
 def preview(case: Case, ranks: int) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
     check_indices(nx, ny, ranks, needs_of(case, ranks).solver, index_limit(), case.scheme.reach)
-    schedule = Schedule.of(case)
+    output = case.output
+    entries = case.steps * case.dt / min(output.series_every, output.every or math.inf)
+    schedule = Schedule.of(case) if entries < _MANY_ENTRIES else Schedule.ahead(case)
     bounds, doubts = _check_values(case)
     check_damping(case, bounds.beta)
     warnings = [*case.notes, *check_time_step(case, ranks, bounds), *thin_strips(case, ranks)]
     warnings += region_warnings(case, doubts)
+    if schedule.is_used_up(horizon := schedule.rows.item(-2), case):
+        warnings.append(
+            f"the frames, the rows and the results' size are those up to t = "
+            f"{case.time_at(horizon):.6g}. The file grows from there until time.stop_when holds"
+        )
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks, case.scheme.reach)

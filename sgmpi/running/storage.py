@@ -6,6 +6,7 @@ import logging
 import shlex
 import sys
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -77,18 +78,16 @@ class Storage:
             with together(comm):
                 self._stored = StoredRun(path)
                 self.case = case_to_resume(self._stored.case, self.case, path, comm.rank == 0)
-        self.schedule = Schedule.of(self.case)
+        self.schedule = Schedule.ahead(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
         self._needs_file = True
         self.input_digests = self._stored.identity.input_digests if self._stored else None
         if self._stored:
             self._saved = self._stored.saved
             # A run that `time.stop_when` has ended stays so, however late its end.
-            self._needs_file = (
-                self.case.steps > self._stored.case.steps == self._stored.planned.last
-            )
-            grown = self.schedule.after(self._saved)
-            self.schedule = grown if self._needs_file else self._stored.planned
+            is_longer = self.case.steps > self._stored.case.steps == self._stored.planned.last
+            self._needs_file = is_longer and self._stored.stop_time() is None
+            self.schedule = self._further() if self._needs_file else self._stored.planned
             if len(self._saved.rows):
                 self.budget.add(self._stored.series)
         self.is_complete = bool(self._stored and self._stored.complete and not self._needs_file)
@@ -137,12 +136,22 @@ class Storage:
 
         So a complete run has no entry that does not count.
         """
+        return self._replace(lambda: self.schedule.until(step))
+
+    def lengthen(self) -> bool:
+        """Replace the file, whose schedule is used up, by a longer one. False if stopped."""
+        return self._replace(self._further)
+
+    def _further(self) -> Schedule:
+        return Schedule.ahead(self.case, int(self._saved.rows.max(initial=0))).after(self._saved)
+
+    def _replace(self, schedule: Callable[[], Schedule]) -> bool:
         writer, self._is_writing = self.writer, False
         writer.close()
         with together(self._comm):
             self._stored = StoredRun(self.path)
-        self._saved, self.schedule = self._stored.saved, self.schedule.until(step)
-        self._needs_file = True
+        self._saved = self._stored.saved
+        self.schedule, self._needs_file = schedule(), True
         return self._start_writing()
 
     def _start_writing(self) -> bool:

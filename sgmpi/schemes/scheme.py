@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Protocol
 
 from sgmpi.case import Case
 from sgmpi.grid.blocks import Grid
 from sgmpi.inputs.materials import has_conductances
+from sgmpi.jit.lookout import Lookout
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot, State
 from sgmpi.schemes.explicit.step import Explicit, stages_per_pass
@@ -32,9 +34,10 @@ class Scheme(Protocol):
     def start(self, snapshot: Snapshot) -> float:
         """Take this state. Returns the largest change that the Dirichlet data made to its u."""
 
-    def advance(self, steps: int) -> None:
+    def advance(self, steps: int, lookout: Lookout | None = None) -> None:
         """Take so many steps, and add what they cost to the grid's `costs`.
 
+        A `lookout` sees the whole state at the steps that it wants, and may end the call there.
         The result is the same, bit for bit, however the steps are divided among calls.
         """
 
@@ -48,6 +51,10 @@ def margins_of(case: Case, grid: Grid) -> tuple[int, int]:
     return grid.reach, DEEPEST_HALO[case.dimensions] if has_conductances(case) else grid.reach
 
 
-def scheme_for(model: Model) -> Scheme:
-    """Set up the scheme that the model's case asks for. Collective."""
-    return Explicit(model) if model.case.scheme.kind == "explicit" else Implicit(model)
+def scheme_for(model: Model, pauses_every: float = math.inf) -> Scheme:
+    """Set up the scheme that the model's case asks for. Collective.
+
+    `pauses_every` is about the time between two looks at the state. It changes only the speed.
+    """
+    is_explicit = model.case.scheme.kind == "explicit"
+    return Explicit(model, pauses_every) if is_explicit else Implicit(model)

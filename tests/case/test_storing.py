@@ -35,7 +35,9 @@ def test_stored_text_gives_the_same_case_from_another_directory(overrides, tmp_p
     monkeypatch.chdir(tmp_path)
     (tmp_path / "case.toml").write_text(text, encoding="utf-8")
     for again in (case_from_toml(text, "case"), load_case("case.toml")):
-        assert replace(again, source=case.source) == case
+        # A case without a condition does not store when one would be tested.
+        time = replace(again.time, check_every=case.time.check_every)
+        assert replace(again, source=case.source, time=time) == case
         assert differences(case, again) == []
         assert case_to_toml(again) == text
 

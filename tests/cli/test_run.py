@@ -41,7 +41,7 @@ def test_json_is_alone_on_stdout_while_petsc_prints(tmp_path):
     expected = {"status": "complete", "output": "ring.h5", "ranks": 2, "nodes": [12, 8]}
     assert (expected | {"solver": "cg-amg", "steps": 8, "time": 0.8}).items() <= summary.items()
     assert summary["energy"]["budget_error"] < 1e-10
-    assert summary["seconds"].keys() == {"setup", "stepping", "output"}
+    assert summary["seconds"].keys() == {"setup", "stepping", "series", "output"}
     assert min(summary["ns_per_node_step"], summary["peak_memory_mb"]) > 0
     assert min(summary["iterations"]["outer"], summary["iterations"]["inner"]) > 0
 

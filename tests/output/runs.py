@@ -36,10 +36,10 @@ def before_step(step, action):
     """Meanwhile every batch is one step."""
     loop, advances = Loop.advance, {kind: kind.advance for kind in (Implicit, Explicit)}
 
-    def interrupted(self, steps):
+    def interrupted(self, *arguments):
         if self.state.step == step:
             action()
-        return advances[type(self)](self, steps)
+        return advances[type(self)](self, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(

@@ -7,7 +7,7 @@ import pytest
 from output.runs import assert_same, small, snapshot
 
 import sgmpi
-from sgmpi.output import copying
+from sgmpi.output import copying, schedule
 
 
 @pytest.fixture(autouse=True)
@@ -75,3 +75,13 @@ def test_the_copy_that_ends_a_run_early_can_be_stopped_too(tmp_path):
     sgmpi.run(case, tmp_path / "unbroken.h5")
     assert_same(path, tmp_path / "unbroken.h5")
     assert not list(tmp_path.glob("*.unfinished"))
+
+
+def test_the_copy_that_lengthens_a_run_with_a_condition_can_be_stopped_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_FIRST_ROWS", 2)
+    path, case = tmp_path / "a.h5", small({"time.stop_when": "t > 9"})
+    steps = [late(case, path)["steps"] for _ in range(5)]
+    assert steps[1:3] == [2, 2] and steps[-1] < 8
+    for name in (path, tmp_path / "unbroken.h5"):
+        sgmpi.run(case, name, resume=True)
+    assert_same(path, tmp_path / "unbroken.h5")

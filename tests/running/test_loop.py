@@ -48,7 +48,9 @@ def test_output_intervals_and_stops_give_the_same_bits_across_pages(tmp_path):
 def test_steps_between_observations_are_one_call(comm, monkeypatch):
     with Integrator(small(), comm) as integrator:
         calls, seen, advance = [], [], integrator.scheme.advance
-        monkeypatch.setattr(integrator.scheme, "advance", lambda n: (calls.append(n), advance(n)))
+        monkeypatch.setattr(
+            integrator.scheme, "advance", lambda n, _: advance(n) or calls.append(n)
+        )
         observer = AtSteps([0, 1, 30, 500], lambda state: seen.append(state.step))
         assert not Loop(integrator.scheme, comm).advance(700, [observer], batch_seconds=math.inf)
     assert (calls, seen) == ([1, 29, 470, 200], [0, 1, 30, 500])

@@ -5,11 +5,14 @@ import json
 import h5py
 import numpy as np
 import pytest
+from output.runs import failing_at, stopping_at
 from solving import box
 from support import assert_one_error
 
 import sgmpi
 from sgmpi.errors import OutputError
+from sgmpi.output import schedule
+from sgmpi.output.results import StoredRun
 from sgmpi.output.writer import ResultsWriter
 from sgmpi.running.storage import Storage
 
@@ -95,3 +98,46 @@ def test_the_command_says_how_it_went(cli):
     changed = cli(*again, "time.stop_when=top < 1", "--set", 'measure.top={min="u"}')
     assert_one_error(changed, 2, 'measure.top: {max = "u"} -> {min = "u"}')
     assert_one_error(cli(*run, "--no-output", "--set", "time.stop_when=1/top"), 1, "not finite")
+
+
+def distant(condition, end=1e10):
+    return sgmpi.load_case(drifting(condition, end=end), {"output.series_every": 0.1})
+
+
+@pytest.mark.mpi
+def test_a_file_with_a_distant_end_grows_with_the_steps(shared_path, monkeypatch):
+    """To its end, this run would have 1e11 rows."""
+    monkeypatch.setattr(schedule, "_FIRST_ROWS", 4)
+    path, case, rooms = shared_path / "a.h5", distant("place > 4.05"), []
+    for step in (3, 4, 12, 13):
+        with stopping_at(step):
+            assert sgmpi.run(case, path, resume=True)["status"] == "stopped"
+        with StoredRun(path) as stored:
+            rooms.append(len(stored.planned.rows))
+            assert not stored.complete
+    assert rooms == [6, 14, 38, 38]
+    with failing_at(39):
+        sgmpi.run(case, path, resume=True)
+    assert sgmpi.run(case, path, resume=True)["steps"] == sgmpi.run(case)["steps"] == 41
+    assert_ends_at(path, [0, 1, 2, 3, 4, 4.1])
+
+
+def test_a_growing_run_that_never_stops_has_every_row_and_can_be_extended(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_FIRST_ROWS", 4)
+    for end in (2, 7):
+        assert sgmpi.run(distant("place > 99", end), tmp_path / "a.h5", resume=True)["time"] == end
+        assert_ends_at(tmp_path / "a.h5", range(end + 1))
+
+
+def test_a_distant_end_needs_no_schedule_in_a_sweep_or_a_dry_run(cli):
+    settings = ["time.end=1e10", "output.series_every=0.1", "output.every=1", "time.stop_when=t>2"]
+    case = ["hysteresis", "--json", *(f"--set={setting}" for setting in settings)]
+    (row,) = json.loads(cli("sweep", *case, "--vary=gamma=0.5").stdout)["rows"]
+    assert row["stop_time"] == pytest.approx(2.1)
+    preview = json.loads(cli("run", *case, "--dry-run").stdout)
+    assert preview["results_mb"] < 1 and "grows" in preview["warnings"][0]
+
+
+def test_the_time_of_the_rows_is_not_that_of_the_output():
+    seconds = sgmpi.run(drifting())["seconds"]
+    assert seconds["output"] == 0 < seconds["series"]

@@ -9,6 +9,7 @@ from solving import assert_batches_change_no_bit, bits, box, random_case_for, so
 import sgmpi
 from sgmpi.running.integrator import Integrator
 from sgmpi.schemes import scheme as choice
+from sgmpi.schemes.explicit import step as explicit_step
 
 IMPLICIT = ["implicit-2-4", "implicit-4-2", "implicit-8-4", "implicit-12-2"]
 EXPLICIT = ["explicit-2-2", "explicit-4-4", "explicit-8-4", "explicit-12-2"]
@@ -100,3 +101,27 @@ def test_an_explicit_batch_has_few_exchanges_and_no_reduction(comm):
         spent = integrator.grid.costs.since(before)
         assert spent.reductions == 0
         assert 20 <= spent.exchanges <= (120 if comm.size == 1 else 21)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("stages", [1, 3])
+@pytest.mark.parametrize("sides", STEADY_SIDES)
+def test_a_recorded_acceleration_changes_no_bit(sides, stages, comm, monkeypatch):
+    """It is forgotten when the state is replaced."""
+    monkeypatch.setattr(choice, "stages_per_pass", lambda case, grid: stages)
+    monkeypatch.setattr(explicit_step, "_RECORDED_NODES", range(1000))
+    equation = {"beta": 0.3, "forcing": "0.2 + sin(3*t)"}
+    tables = {
+        "equation": equation,
+        "initial": {"u": "sin(x + 2*y)"},
+        "scheme": {"kind": "explicit"},
+    }
+    case = sgmpi.load_case(box((24, 25), 0.01, 1, sides, **tables))
+    with Integrator(case, comm) as plain, Integrator(case, comm, looks_every=case.dt) as pieces:
+        start = plain.state.snapshot().copy()
+        plain.scheme.advance(9)
+        for _ in range(2):
+            pieces.start(start)
+            for steps in (1, 1, 2, 5):
+                pieces.scheme.advance(steps)
+            assert pieces.scheme._plan["recalls"][0] and bits(pieces) == bits(plain)

@@ -44,7 +44,7 @@ def test_a_resistor_takes_the_square_of_the_voltage_over_r(rows, case_file):
         )
 
 
-def test_a_point_that_stops_averages_over_what_it_has_or_its_second_half(rows, case_file):
+def test_a_point_that_stops_averages_over_what_it_has_or_its_second_half(cli, rows, case_file):
     """v = t."""
     case = case_file(
         **POINT,
@@ -58,6 +58,12 @@ def test_a_point_that_stops_averages_over_what_it_has_or_its_second_half(rows, c
     for name in ("mean_v", "speed"):
         assert [row[name] for row in found] == pytest.approx([0, 1.5, 3.75, 6.5, 7.5, 7.5])
     assert "from the start" in found[0]["message"]
+    assert [row["averaged_from"] for row in found] == pytest.approx([0, 1, 2.5, 5, 5, 5])
+    early, late = rows("sweep", case, "--vary", "last=2,8", "--average-from", "3")
+    assert (early["averaged_from"], late["averaged_from"]) == pytest.approx((1, 3))
+    assert "before --average-from" in early["message"] and late["message"] is None
+    taken = cli("sweep", case, "--vary", "last=2", "--set", 'measure.averaged_from={max="v"}')
+    assert_one_error(taken, 2, "measure.averaged_from")
 
 
 def test_keep_time_keeps_a_driven_junction_on_its_step(cli, rows, case_file):

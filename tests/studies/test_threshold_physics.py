@@ -90,3 +90,37 @@ def test_a_kink_passes_a_defect_above_a_speed(rows, case_file, mu, ends, speed):
     )
     (row,) = rows("threshold", case, "--find", f"speed={ends}", "--when", "position > 8")
     assert row["speed"] == pytest.approx(speed, abs=0.004)
+
+
+def test_a_sudden_bias_is_named_with_the_cure_that_works(rows, case_file):
+    """Without damping, a sudden bias of 0.725 throws a junction out. Its critical current is 1."""
+    case = case_file(
+        **BIASED | {"time": {"dt": 0.05, "end": 300}},
+        domain={"x": [0, 1], "cells": 4},
+        equation={"beta": 0.2, "forcing": "gamma"},
+        boundary={"x": {"du_dx": 0}},
+    )
+    (sudden,) = rows("threshold", case, *IC)
+    assert sudden["gamma"] == pytest.approx(0.82, abs=0.005) and "--carry," in sudden["message"]
+    (reverse,) = rows("threshold", case, "--find", "gamma=-1.5:0")
+    assert reverse["gamma"] == pytest.approx(-sudden["gamma"]) and "--carry," in reverse["message"]
+    (driven,) = rows("threshold", case, *IC, "--set", "equation.forcing=gamma + 0.01*sin(3*t)")
+    assert "--carry --keep-time" in driven["message"]
+    for cure in (["--carry"], ["--set", "equation.beta=1"]):
+        (row,) = rows("threshold", case, *IC, *cure)
+        assert (row["gamma"], row["message"]) == (pytest.approx(1, abs=0.003), None)
+
+
+@pytest.mark.parametrize("when", [["--when", "mean_u > 4*pi"], []])
+def test_a_passing_switch_is_seen_whatever_the_end(rows, case_file, when):
+    """In a parabola, u = kick t exp(-t) reaches kick/e at t = 1, and then falls back."""
+    case = case_file(
+        parameters={"kick": 0},
+        domain={"x": [0, 1], "cells": 4},
+        equation={"beta": 2, "potential": "u^2/2"},
+        initial={"v": "kick"},
+        boundary={"x": {"du_dx": 0}},
+        time={"dt": 0.02, "end": 10},
+    )
+    found = rows("threshold", case, "--find", "kick=20:50", "--vary", "time.end=5,500", *when)
+    assert found[0]["kick"] == found[1]["kick"] == pytest.approx(4 * math.pi * math.e, rel=1e-3)

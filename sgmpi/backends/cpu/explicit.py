@@ -11,6 +11,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from sgmpi.backends.cpu.coefficients import part, row_start, terms_at, value_at
 from sgmpi.backends.cpu.physics import force
@@ -18,7 +19,7 @@ from sgmpi.backends.cpu.stencil import laplacian
 from sgmpi.case import Array
 from sgmpi.grid.halo import fill_columns, fill_row
 from sgmpi.jit import LANES
-from sgmpi.jit.compiling import kernel, pasted
+from sgmpi.jit.compiling import by_type, kernel, pasted
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
 from sgmpi.model.equation import Coefficients
 from sgmpi.model.potential import restoring_force
@@ -27,14 +28,15 @@ from sgmpi.model.state import DISSIPATED, LOAD_HEAT, WORK
 
 STAGE = np.dtype(
     [(name, np.float64) for name in ("closing", "opening", "uniform")]
-    + [("drift", np.int64)]
+    + [(name, np.int64) for name in ("drift", "records", "recalls")]
     + [(name, np.float64) for name in ("closing_work", "opening_work", "heat", "loss", "load_loss")]
 )
 """Where two steps meet, one force serves the `closing` kick of one and the `opening` kick of the
 next. They stay two kicks, so that a batch may end between them with the same bits. Other stages
-have only `opening`. `drift` says which drift follows, and is -1 for none. The rest are sums for
-the budget: twice the mean power in each kick, the power lost on moving walls, twice the loss, and
-the loads' part of that.
+have only `opening`. `drift` says which drift follows, and is -1 for none. The stage that ends a
+batch `records` its acceleration, and the one that begins the next `recalls` it, if the Pass has
+room for that. The rest are sums for the budget: twice the mean power in each kick, the power lost
+on moving walls, twice the loss, and the loads' part of that.
 """
 
 
@@ -77,6 +79,8 @@ class Pass(NamedTuple):
     is_driven: bool
     flow: Flow
     reach: Reach
+    recorded: Array | None
+    """The acceleration at the end of the last batch. None leaves its code out of the loop."""
     scratch: Array
     """One row."""
     stages: Any
@@ -94,7 +98,7 @@ def take_pass(a: Pass) -> None:
         for k in range(count):
             stage, spare, j = a.stages[k], lag * (count - 1 - k), front - 2 * lag * k
             first, stop = bottom - reach.is_open_below * spare, top + reach.is_open_above * spare
-            if first <= j < stop and reach.moves_y[j]:
+            if first <= j < stop and reach.moves_y[j] and not _recall(a.recorded, a, stage, j):
                 _kick(a, stage, j)
             j -= lag
             if first <= j < stop and reach.moves_y[j] and stage.drift >= 0:
@@ -121,7 +125,7 @@ def _kick(a: Pass, stage: Any, j: int) -> None:
     """Add b dt times the force over the mass to v. The work is b dt Σ w source (v + v⁺)/2."""
     c, reach = a.coefficients, a.reach
     start, closing, opening = j * c.layout.pitch, stage.closing, stage.opening
-    uniform = stage.uniform
+    uniform, records = stage.uniform, stage.records
     # A wide stencil's weights and the potential's constants would not fit into the registers.
     is_wide = len(c.alpha.below) > 1
     for i in range(reach.start, reach.stop if is_wide else 0, LANES):
@@ -146,9 +150,46 @@ def _kick(a: Pass, stage: Any, j: int) -> None:
             acceleration = (moves * per_mass) * force(tension, held, -0.0)
             after = (v + closing * acceleration) + opening * acceleration
         store(a.v, start + i, after)
+        _record(a.recorded, records, start + i, acceleration)
     if a.is_driven:
         stage.closing_work += c.weights.y[j] * total(closing_work)
         stage.opening_work += c.weights.y[j] * total(opening_work)
+
+
+@by_type
+def _record(recorded: Any, records: Any, at: Any, acceleration: Any) -> Any:
+    def stored(recorded: Any, records: Any, at: Any, acceleration: Any) -> None:
+        if records:
+            store(recorded, at, acceleration)
+
+    return (lambda recorded, records, at, acceleration: None) if recorded == types.none else stored
+
+
+@by_type
+def _recall(recorded: Any, a: Any, stage: Any, j: Any) -> Any:
+    """If the stage recalls, give its kick with the bits of `_kick`, and return True.
+
+    Such a stage begins a batch, and so has no closing kick.
+    """
+
+    def kicked(recorded: Any, a: Any, stage: Any, j: Any) -> bool:
+        if not stage.recalls:
+            return False
+        c, reach, drive = a.coefficients, a.reach, a.drive
+        start, opening, uniform = j * c.layout.pitch, stage.opening, stage.uniform
+        work = filled(0.0)
+        for i in range(reach.start, reach.stop, LANES):
+            v, moves = load(a.v, start + i), load(reach.moves_x, i)
+            after = v + opening * (moves * load(recorded, start + i))
+            store(a.v, start + i, after)
+            if a.is_driven:
+                source = value_at(drive.values, j, i) + uniform * value_at(drive.share, j, i)
+                source *= moves * load(c.weights.x, i) * value_at(a.flow.tally, j, i)
+                work += source * (v + after)
+        stage.opening_work += c.weights.y[j] * total(work)
+        return True
+
+    return (lambda recorded, a, stage, j: False) if recorded == types.none else kicked
 
 
 @pasted

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from sgmpi.case.formulas.callables import UserFunction
@@ -71,15 +71,15 @@ class Graph:
     def _uses(self, arguments: Sequence[int]) -> frozenset[str]:
         return frozenset().union(*(self.steps[i].uses for i in arguments))
 
-    def include(self, program: Program, **fixed: float) -> int:
-        """Add a whole program, in which the variables in `fixed` take those values."""
+    def include(self, program: Program, known: Mapping[str, int] | None = None) -> int:
+        """Add a whole program. `known` has the positions that take the place of its variables."""
         positions: list[int] = []
         for step in program:
             arguments = [positions[i] for i in step.arguments]
             if step.is_number:
                 positions.append(self.number(step.number))
-            elif step.op in fixed:
-                positions.append(self.number(fixed[step.op]))
+            elif known and not step.arguments and step.op in known:
+                positions.append(known[step.op])
             elif not step.arguments:
                 positions.append(self.variable(step.op))
             elif step.function is not None:
@@ -104,7 +104,7 @@ class Graph:
 
 def with_fixed_time(program: Program, t: float) -> Program:
     graph = Graph()
-    return graph.program(graph.include(program, t=t))
+    return graph.program(graph.include(program, {"t": graph.number(t)}))
 
 
 def reads_time(program: Program) -> bool:

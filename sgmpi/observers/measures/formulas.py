@@ -158,6 +158,10 @@ class Assembler:
             values[...] = self._fields.evaluate(program)
         self._task()
 
+    def task(self) -> Task:
+        """Return `run` as a Task, which returns to Python only if NumPy has a part in it."""
+        return Task.python(self.run) if self._slopes or self._changing else self._task
+
     def _rewritten(self, position: int) -> tuple[str, tuple[int, ...]]:
         """A step in terms of the compiled operations. It has no arguments if NumPy must do it."""
         graph, step = self._graph, self._graph.steps[position]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from mpi4py import MPI
 
 from sgmpi.case.checked import Measure
 from sgmpi.case.formulas.evaluation import on_arrays, on_floats
+from sgmpi.case.formulas.program import Graph
 from sgmpi.case.measures import FIELDS
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError, SgmpiError, SolverError
+from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import together
 from sgmpi.observers.measures.formulas import Assembler, Fields
 from sgmpi.observers.probes import Probes
@@ -40,10 +42,12 @@ class Measures:
                 assembler.sum(
                     measure.formula, slot, 1 / model.area if measure.kind == "mean" else 1.0
                 )
-        self._sums, self._peaks = np.zeros((2, self._slots))
+        self.sums, self.peaks = np.zeros((2, self._slots))
+        """This rank's share of the results, once the loop has run."""
+        self.has_peaks = bool(self._signs)
         self._calls_python = any(measure.formula.calls_python for measure in measures.values())
         with together(model.grid.comm):
-            assembler.finish(self._sums, self._peaks)
+            assembler.finish(self.sums, self.peaks)
 
     def values(self) -> list[float]:
         """In the order of the measures, and the same on every rank."""
@@ -53,12 +57,12 @@ class Measures:
                 self._assembler.run()
         else:
             self._assembler.run()
-        values = grid.add_up(self._sums)
+        values = grid.add_up(self.sums)
         if self._signs:
             if not grid.is_alone:
-                grid.comm.Allreduce(MPI.IN_PLACE, self._peaks, op=MPI.MAX)
+                grid.comm.Allreduce(MPI.IN_PLACE, self.peaks, op=MPI.MAX)
             for slot, sign in self._signs.items():
-                values[slot] += sign * self._peaks.item(slot)
+                values[slot] += sign * self.peaks.item(slot)
         for slot, (measure, sampled) in self._points.items():
             known = {name: values[place] + jump for name, (place, jump) in sampled.items()}
             values[slot] = self._at_point(measure, known)
@@ -66,6 +70,25 @@ class Measures:
         if not all(map(math.isfinite, values)):
             raise self._not_finite(values)
         return values
+
+    def task(self) -> Task:
+        """Return a Task that fills `sums` and `peaks`. No measure may call a Python function."""
+        return self._assembler.task()
+
+    def positions(
+        self, graph: Graph, sums: Sequence[int], peaks: Sequence[int], time: int
+    ) -> dict[str, int]:
+        """Put what `values` does with the results of all ranks into a graph, which has those."""
+        positions = list(sums)
+        for slot, sign in self._signs.items():
+            peak = graph.apply("*", (graph.number(sign), peaks[slot]))
+            positions[slot] = graph.apply("+", (sums[slot], peak))
+        for slot, (measure, sampled) in self._points.items():
+            known = dict(zip("xy", map(graph.number, measure.point or ()), strict=True))
+            for name, (place, jump) in sampled.items():
+                known[name] = graph.apply("+", (sums[place], graph.number(jump)))
+            positions[slot] = graph.include(measure.formula.program, known | {"t": time})
+        return dict(zip(self._measures, positions, strict=False))
 
     def _sampled(self, measure: Measure) -> dict[str, tuple[int, float]]:
         """For each field that it uses, the result that has it at the point, and its jump."""

@@ -8,6 +8,7 @@ splitting.py has the a and b, and backends/ the loops. A stage is a kick and the
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from sgmpi.grid.halo import rounds_alike
 from sgmpi.grid.layout import Indices, round_up
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import kernel
+from sgmpi.jit.lookout import Lookout
 from sgmpi.jit.tasks import Task, run
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
@@ -31,6 +33,12 @@ from sgmpi.schemes.explicit.changing_strength import ChangingStrength
 from sgmpi.schemes.explicit.drifts import Drifts
 from sgmpi.schemes.explicit.moving_walls import MovingWalls
 from sgmpi.schemes.explicit.splitting import DRIFTS, KICKS, check_stability, stages_for
+from sgmpi.schemes.stepping import Stepping
+
+_SHORT_BATCH = 6.5
+"""In steps."""
+_RECORDED_NODES = range(10_000, 1_200_000)
+"""The blocks for which that is worth another variant of the loop, and up to 10 MB."""
 
 
 def stages_per_pass(case: Case, grid: Grid) -> int:
@@ -47,6 +55,17 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
 
 
+def _records_acceleration(case: Case, grid: Grid, pauses_every: float) -> bool:
+    """Return whether a batch keeps its last acceleration, with which the next one begins.
+
+    That spares a force for each batch. It costs a field, and slows long batches by up to a tenth.
+    """
+    # A user's function may read variables that the program changes between batches.
+    is_fixed = not any(term.calls_python for term in case.changing_terms)
+    nodes = max(grid.x.sizes) * max(grid.y.sizes)
+    return is_fixed and pauses_every <= _SHORT_BATCH * case.dt and nodes in _RECORDED_NODES
+
+
 class _March(NamedTuple):
     """With S drifts in a step, stage 0 opens a batch, stages 1 to S - 1 lie inside a step, stage S
     joins two steps, and stage S + 1 closes the batch.
@@ -61,6 +80,8 @@ class _March(NamedTuple):
     after: tuple[Task, ...]
     take_pass: Task
     exchange: Task
+    last_exchange: Task
+    """After the stage that closes the batch."""
     stages: Any
     taken: Indices
     """The number of stages in this pass."""
@@ -79,6 +100,7 @@ def _march(a: _March) -> None:
             stage, planned, table = a.stages[count], a.plan[taken], a.uniform[taken]
             stage.closing, stage.opening = planned.closing, planned.opening
             stage.drift, stage.uniform = planned.drift, table[now(table, a.clock)]
+            stage.recalls, stage.records = planned.recalls, planned.records
             run(a.before[taken])
             a.clock[0] += taken >= joint
             run(a.during[taken])
@@ -87,8 +109,8 @@ def _march(a: _March) -> None:
         a.taken[0] = count
         run(a.take_pass)
         run(a.after[taken])
-        if which >= 0 or len(a.stages) > 1:
-            run(a.exchange)
+        run(a.exchange if which >= 0 else a.last_exchange)
+    a.plan[0].recalls = a.plan[joint + 1].records
 
 
 class Explicit:
@@ -100,7 +122,7 @@ class Explicit:
     has_stability_limit = True
     smallest_field = 0.0
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, pauses_every: float) -> None:
         case, grid = model.case, model.grid
         check_stability(case, model.bounds)
         self._model, self.state = model, model.new_state()
@@ -120,9 +142,10 @@ class Explicit:
         plan["opening"] = [*kicks[:-1], kicks[0], 0.0]
         plan["closing"][-2:] = kicks[-1]
         plan["drift"] = [*range(len(kicks) - 1), 0, -1]
-        self._until = np.zeros(1, np.int64)
+        plan["records"][-1] = records = _records_acceleration(case, grid, pauses_every)
+        self._plan = plan
         drifts = Drifts(model, times, self._deep)
-        arguments = self._pass(source, drifts)
+        arguments = self._pass(source, drifts, records)
         self._walls = None
         if model.moving_walls:
             self._walls = MovingWalls(model, model.moving_walls, state, timetable, times[1:])
@@ -140,6 +163,8 @@ class Explicit:
         joining = Task.of_all([*(strength.work(0) for strength in self._strengths), preparing[0]])
         # Ghosts that take kicks need their v too.
         speeds = [state.v] if len(arguments.stages) > 1 else []
+        exchange = partial(model.halo.exchange, "phase", state.u)
+        recorded = [] if arguments.recorded is None else [arguments.recorded]
         march = _March(
             plan=plan,
             uniform=(*uniform, uniform[-1]),
@@ -147,26 +172,25 @@ class Explicit:
             during=(*preparing, joining, nothing),
             after=(*after, after[0], nothing),
             take_pass=Task(take_pass, arguments),
-            exchange=model.halo.exchange("phase", state.u, changes=speeds),
+            exchange=exchange(changes=speeds),
+            last_exchange=exchange(changes=[*speeds, *recorded]) if speeds else nothing,
             stages=arguments.stages,
             taken=arguments.taken,
             clock=state.clock,
-            until=self._until,
+            until=np.zeros(1, np.int64),
         )
-        self._steps = Task(_march, march)
+        self._stepping = Stepping(Task(_march, march), state.clock, march.until, timetable)
 
     def start(self, snapshot: Snapshot) -> float:
         self.state.load(snapshot)
+        self._plan["recalls"] = False
         change = self._model.settle(self.state)
         if self._walls:
             self._walls.start()
         return change
 
-    def advance(self, steps: int) -> None:
-        last = self.state.step + steps
-        while self.state.step < last:
-            self._until[0] = self._timetable.prepare(self.state.step, last)
-            self._steps()
+    def advance(self, steps: int, lookout: Lookout | None = None) -> None:
+        self._stepping.advance(steps, lookout)
 
     def _kick_tasks(self, kick: int, moment: Moment, arguments: Pass) -> list[Task | None]:
         """List what comes before a kick, besides its source."""
@@ -201,7 +225,7 @@ class Explicit:
             model.halo.coefficient(model.layout.nodes_of(coefficient)) if is_deep else coefficient
         )
 
-    def _pass(self, source: Source, drifts: Drifts) -> Pass:
+    def _pass(self, source: Source, drifts: Drifts, records: bool) -> Pass:
         model, state = self._model, self.state
         layout, spring = model.layout, None
         if any(load.stiffness for load in model.case.loads.values()):
@@ -219,6 +243,7 @@ class Explicit:
             is_driven=model.is_driven,
             flow=flow,
             reach=self._reach(),
+            recorded=layout.field() if records else None,
             scratch=layout.coefficient(0.0),
             stages=np.zeros(layout.margin // model.grid.reach, STAGE),
             taken=np.zeros(1, np.int64),

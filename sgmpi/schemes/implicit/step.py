@@ -23,6 +23,7 @@ from sgmpi.backends.cpu import implicit as loops
 from sgmpi.backends.cpu.strength_work import strength_work
 from sgmpi.case import Array
 from sgmpi.errors import SolverError
+from sgmpi.jit.lookout import Lookout
 from sgmpi.jit.sine import LARGEST_ANGLE
 from sgmpi.jit.tasks import KernelError, Task, repeated
 from sgmpi.machine.parallel import together
@@ -52,6 +53,7 @@ from sgmpi.schemes.implicit.stiffness import (
     stiffness_of,
 )
 from sgmpi.schemes.implicit.tridiagonal import tridiagonal
+from sgmpi.schemes.stepping import Stepping
 
 
 class _System(NamedTuple):
@@ -78,7 +80,7 @@ class Implicit:
         self.solver: str | None = self.matrix.resolve(case.solver.method)
         self.warnings = self.matrix.warnings(case.dt)
         self.is_slow = self.solver == "cg-amg" and self.matrix.favours_matrix_free
-        self._status, self._until = np.zeros(1, STATUS), np.zeros(1, np.int64)
+        self._status, until = np.zeros(1, STATUS), np.zeros(1, np.int64)
         self._timetable = timetable_of(model, len(substeps))
         self._b = model.layout.field()
         self._ghosts_of_u = _renewing_ghosts(model, state)
@@ -93,7 +95,8 @@ class Implicit:
         for k, length in enumerate(substeps):
             next_dt = substeps[(k + 1) % len(substeps)] * case.dt
             tasks += self._step(systems[length], times[k : k + 2], next_dt)
-        self._steps = repeated(tasks, state.clock, self._until)
+        steps = repeated(tasks, state.clock, until)
+        self._stepping = Stepping(steps, state.clock, until, self._timetable)
 
     def start(self, snapshot: Snapshot) -> float:
         model, state, d = self._model, self.state, self.state.fields["d"]
@@ -102,12 +105,9 @@ class Implicit:
             np.multiply(state.v, self._substeps[0] * model.case.dt, out=d)
         return model.settle(state, d)
 
-    def advance(self, steps: int) -> None:
-        state, last = self.state, self.state.step + steps
+    def advance(self, steps: int, lookout: Lookout | None = None) -> None:
         try:
-            while state.step < last:
-                self._until[0] = self._timetable.prepare(state.step, last)
-                self._steps()
+            self._stepping.advance(steps, lookout)
         except KernelError:
             if not self._status["failure"][0]:
                 raise

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.grid.layout import Block
 from sgmpi.model.state import Snapshot, State
-from sgmpi.observers.condition import Condition
+from sgmpi.observers.conditions.watch import Conditions
 from sgmpi.observers.observer import AtSteps, Observer
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.sweep.chain import Chain
@@ -71,7 +71,7 @@ class Averages:
         else:
             first, last = progress.stop // 2, progress.stop
         when = case.time.stop_when if progress.stop is None else None
-        watched = [Condition(when, case, run.row)] if when else []
+        watched = [Conditions([when], run.series)] if when else []
 
         def begin(state: State) -> None:
             row = run.row()
@@ -84,15 +84,15 @@ class Averages:
         observers: list[Observer] = [*watched, AtSteps([first], begin)]
         if case.measures and run.step < first and chain.advance(run, first, observers):
             return self._pause(run)
-        if not (watched and watched[0].has_held) and chain.advance(
+        if not (watched and watched[0].held) and chain.advance(
             run, last, observers, add if case.measures else None
         ):
             return self._pause(run)
         if watched and run.step <= first:
             progress.stop = run.step
             return None
-        has_stopped = progress.stop is not None or any(watch.has_held for watch in watched)
-        results = self._results(run, run.step - first, has_stopped)
+        has_stopped = progress.stop is not None or any(watch.held for watch in watched)
+        results = self._results(run, first, has_stopped)
         return chain.finish(Entry(self._point, results), run)
 
     def _pause(self, run: Integrator) -> Entry:
@@ -102,8 +102,8 @@ class Averages:
         self._chain.hold(entry, run, run.state.snapshot())
         return entry
 
-    def _results(self, run: Integrator, steps: int, has_stopped: bool) -> Row:
-        case, progress, row = self._case, self._progress, run.row()
+    def _results(self, run: Integrator, first: int, has_stopped: bool) -> Row:
+        case, progress, row, steps = self._case, self._progress, run.row(), run.step - first
         notes = list(dict.fromkeys([*progress.cautions, *run.cautions(has_rows=False)]))
         results = {name: row[name] for name in ("mean_v", "energy", "mean_u", *case.measures)}
         if steps:
@@ -115,4 +115,11 @@ class Averages:
         else:
             notes.append("time.stop_when holds from the start, so the point took no step")
         results |= {"stop_time": run.time} if has_stopped else {}
+        if "averaged_from" in self._plan.figures:
+            results["averaged_from"] = run.case.time_at(first)
+            if steps and progress.stop is not None and self._plan.average_from is not None:
+                notes.append(
+                    "time.stop_when held before --average-from, so the means cover the second half "
+                    f"of the point's time, from t = {results['averaged_from']:.10g}"
+                )
         return {"status": "complete", **results} | ({"message": "; ".join(notes)} if notes else {})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -84,7 +85,9 @@ class Chain:
         return self._carried
 
     def integrator(self, case: Case, start: Start) -> Integrator:
-        run = Integrator(case, self._comm, start)
+        sampling = case.dt if case.measures else math.inf
+        looks_every = case.test_interval if self._plan.search else sampling
+        run = Integrator(case, self._comm, start, looks_every=looks_every)
         for warning in run.warnings:
             self._report(warning)
         return run

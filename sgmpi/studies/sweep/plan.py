@@ -40,6 +40,8 @@ class Plan:
     """With one, each point is a chain by itself, and `carry` acts between its trials."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The overrides of [initial] that `case` already has. A varied key does not displace them."""
+    is_released: bool = False
+    """Whether it continues a journal of release 1.1, which tested conditions only at the rows."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -86,10 +88,19 @@ class Plan:
                 for value in varied.values[:_MOST_KEPT]:
                     with suppress(CaseError):  # The survey names the point.
                         cases.append(load_case(self.case, {varied.key: value}))
+        measures = dict.fromkeys(name for case in cases for name in case.measures)
+        may_stop = any(case.time.stop_when for case in cases)
+        has_window = may_stop and not (self.is_released or self.search)
+        if has_window and "averaged_from" in measures:
+            raise CaseError(
+                "measure.averaged_from: a sweep with time.stop_when has a column of this name. "
+                "Choose another"
+            )
         return [
-            *dict.fromkeys(name for case in cases for name in case.measures),
+            *measures,
             *["load_power"] * any(case.loads for case in cases),
-            *["stop_time"] * any(case.time.stop_when for case in cases),
+            *["stop_time"] * may_stop,
+            *["averaged_from"] * has_window,
         ]
 
     @cached_property
@@ -177,6 +188,8 @@ class Plan:
                 seed = load_case(self.case, overrides).equation.seed
             overrides["equation.seed"] = key_of(seed, "repeat", repeat)
         case = load_case(self.case, overrides)
+        if self.is_released:
+            case = replace(case, time=replace(case.time, check_every=None))
         seed = key_of(case.equation.seed, number, *[trial] * bool(trial))
         return replace(case, equation=replace(case.equation, seed=seed))
 

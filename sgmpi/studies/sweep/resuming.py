@@ -21,6 +21,8 @@ from sgmpi.studies.sweep.survey import Survey
 from sgmpi.studies.sweep.trials import TrialsSoFar
 
 _log = logging.getLogger("sgmpi")
+_RULE = "time.check_every"
+"""The option that says when conditions were tested. The journals of release 1.1 lack it."""
 
 
 def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
@@ -30,7 +32,15 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
     if search:
         further |= {"--find": [search.varied.key, *search.varied.values], "--when": search.when}
         further["--tolerance"] = search.width
-    if "stop_time" in plan.figures or (search and search.when):
+    check_every = plan.case.time.check_every
+    records_rule = bool(search or "stop_time" in plan.figures) and not plan.is_released
+    if records_rule:
+        further[_RULE] = check_every or "every row"
+    if (
+        "stop_time" in plan.figures
+        or (search and search.when)
+        or (records_rule and not check_every)
+    ):
         further["[output]"] = [output.series_every, output.every, list(output.times or ())]
     return {
         "case": case_to_toml(plan.case),
@@ -46,15 +56,21 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
 
 
 def as_stored(plan: Plan, table: Path, comm: Comm) -> Plan:
-    """The plan with its example as released, if the saved sweep was of that. Collective."""
+    """Return the plan as the release that saved this sweep understood it. Collective."""
 
-    def stored_text() -> Any:
+    def stored_header() -> dict[str, Any]:
         journal = Journal(table.resolve())
-        return journal.read()[0].get("case") if journal.path.is_file() else None
+        return journal.read()[0] if journal.path.is_file() else {}
 
-    if not (has_changed(plan.case) and isinstance(text := on_root(comm, stored_text), str)):
-        return plan
-    return replace(plan, case=as_released(plan.case, case_from_toml(text, plan.case.name)))
+    header, case = on_root(comm, stored_header), plan.case
+    if has_changed(case) and isinstance(text := header.get("case"), str):
+        case = as_released(case, case_from_toml(text, case.name))
+    options = header["options"] if isinstance(header.get("options"), dict) else {}
+    has_condition = "--find" in options or "[output]" in options
+    if has_condition and _RULE not in options and "check_every" not in case.source["time"]:
+        case = replace(case, time=replace(case.time, check_every=None))
+        return replace(plan, case=case, is_released=True)
+    return replace(plan, case=case)
 
 
 def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> list[Entry]:

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgmpi.case import constant
+from sgmpi.case.formulas.formula import Formula
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.grid.layout import Block
-from sgmpi.model.state import Snapshot, State
-from sgmpi.observers.condition import Condition
+from sgmpi.model.state import Snapshot
+from sgmpi.observers.conditions.watch import Conditions
+from sgmpi.observers.observer import Observer
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.journal import Entry
 from sgmpi.studies.sweep.plan import Plan, starting_at
 from sgmpi.studies.sweep.search import Bracket
+from sgmpi.studies.sweep.slips import SWITCH, ReleasedSlips, Slips
+from sgmpi.studies.sweep.sudden_bias import Check, check_of, may_check
 from sgmpi.studies.table import Row
 
-SWITCH = 4 * math.pi
-"""How far mean_u must move. A phase can settle up to 2π away without running."""
 _HELD = "held_"
 """A checkpoint stores the final fields of the last trial that held under this prefix."""
-_FIRST_LOOK, _FEWEST_LOOKS = 32, 12
 
 
 class Trial(NamedTuple):
@@ -44,7 +47,7 @@ class TrialsSoFar:
 
     outcomes: list[Any] = field(default_factory=list)
     clock: float | None = None
-    """When the last trial that held ended, under --keep-time."""
+    """When the last trial that held ended."""
     watch: dict[str, Any] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
     """`watch` and `cautions` belong to the trial that is under way."""
@@ -63,60 +66,80 @@ class Trials:
         self._progress = TrialsSoFar(**paused.progress or {}) if paused else TrialsSoFar()
         self._held: Snapshot | None = None
         self._least_current = 0.0
+        self._may_check = may_check(plan, point)
 
     def run(self) -> Entry:
         outcomes = self._progress.outcomes
         while True:
             found = self._search.after([o.switched for o in outcomes], self._plan.carry)
             if isinstance(found, Bracket):
-                return Entry(self._point, self._results(found) | {"runs": len(outcomes)})
+                return self._conclude(found)
             try:
-                if paused := self._run_trial(found):
-                    return paused
+                trial = self._run_trial(found)
             except (CaseError, SolverError) as error:
                 message = f"at {self._name} = {found:.10g}: {error}"
                 results = {"status": "failed", "runs": len(outcomes) + 1, "message": message}
                 return Entry(self._point, results)
+            if isinstance(trial, Entry):
+                return trial
+            outcomes.append(trial)
 
-    def _run_trial(self, value: float) -> Entry | None:
-        """Run one trial and note its outcome. If the study stops first, return a paused entry."""
+    def _conclude(self, found: Bracket) -> Entry:
+        """Return the point's results, or a paused entry if the study stops in the last check."""
+        notes = []
+        with suppress(CaseError, SolverError):  # The result stands without the check.
+            if self._may_check and (check := check_of(self._plan, self._point, found)):
+                if isinstance(trial := self._run_trial(check.value, check), Entry):
+                    return trial
+                notes += [check.warning(self._name)] * (not trial.switched)
+        results = self._results(found, notes) | {"runs": len(self._progress.outcomes)}
+        return Entry(self._point, results)
+
+    def _run_trial(self, value: float, check: Check | None = None) -> Trial | Entry:
+        """Run one trial and return its outcome, or a paused entry if the study stops first."""
         plan, chain, progress = self._plan, self._chain, self._progress
-        trial = len(progress.outcomes) if plan.carry else 0
-        planned = plan.case_of(self._point, value, trial)
-        when = self._search.condition(planned)[0]
-        with chain.integrator(starting_at(planned, progress.clock), self._start) as run:
-            watch: Any = Condition(when, planned, run.row) if when else _Slips(run, progress.watch)
-            ending = (
-                [Condition(planned.time.stop_when, planned, run.row)]
-                if planned.time.stop_when
-                else []
-            )
+        is_carried = plan.carry or check is not None
+        planned = plan.case_of(self._point, value, len(progress.outcomes) if is_carried else 0)
+        keeps_time = check.keeps_time if check else plan.keep_time
+        timed = starting_at(planned, progress.clock if keeps_time else None)
+        with chain.integrator(timed, partial(self._start, is_carried)) as run:
+            when, slips = self._switch(run, self._search.condition(planned)[0])
+            formulas = [formula for formula in (when, planned.time.stop_when) if formula]
+            conditions = Conditions(formulas, run.series) if formulas else None
+            observers: list[Observer] = [o for o in (slips, conditions) if o]
             if chain.is_overdue():
                 self._hold(run)
                 chain.commit()
-            is_paused = chain.advance(run, planned.steps, [watch, *ending])
+            is_paused = chain.advance(run, planned.steps, observers)
             progress.cautions += run.cautions(has_rows=False)
             if is_paused:
                 return self._hold(run)
-            if not (run.step or watch.has_held):
-                raise CaseError("time.stop_when holds from the start, so the trial took no step")
-            is_slipping = not (when or watch.has_held) and watch.is_slipping()
-            current = constant(planned.equation.forcing)
-            progress.outcomes.append(
-                Trial(value, watch.has_held, run.step, is_slipping, current, progress.cautions)
+            switched = bool(
+                (slips and slips.has_switched) or (conditions and when in conditions.held)
             )
+            if not (run.step or switched):
+                raise CaseError("time.stop_when holds from the start, so the trial took no step")
+            is_slipping = bool(slips and not switched and slips.is_slipping())
+            current = constant(planned.equation.forcing)
+            trial = Trial(value, switched, run.step, is_slipping, current, progress.cautions)
             progress.watch, progress.cautions = {}, []
             self._least_current = SWITCH * _mean_damping(run) / (planned.steps * planned.dt)
-            if plan.carry and not watch.has_held:
-                self._held = run.state.snapshot().copy().as_start()
-                progress.clock = run.time if plan.keep_time else None
-        return None
+            if not switched and (plan.carry or self._may_check):
+                self._held, progress.clock = run.state.snapshot().copy().as_start(), run.time
+        return trial
 
-    def _start(self, block: Block) -> Snapshot | None:
+    def _switch(self, run: Integrator, when: Formula | None) -> tuple[Formula | None, Slips | None]:
+        """Return the condition for a switch, and the observer that goes with the default one."""
+        if when:
+            return when, None
+        slips = (ReleasedSlips if self._plan.is_released else Slips)(run, self._progress.watch)
+        return slips.condition(), slips
+
+    def _start(self, is_carried: bool, block: Block) -> Snapshot | None:
         if self._paused is None:
-            return self._held
+            return self._held if is_carried else None
         saved, self._paused = self._chain.read(self._paused, block), None
-        held = {n.removeprefix(_HELD): f for n, f in saved.history.items() if n.startswith(_HELD)}
+        held = {n.removeprefix(_HELD): f for n, f in saved.fields.items() if n.startswith(_HELD)}
         self._held = Snapshot(held) if held else None
         return saved
 
@@ -129,13 +152,13 @@ class Trials:
         self._chain.hold(entry, run, replace(state, history={**state.history, **held}))
         return entry
 
-    def _results(self, found: Bracket) -> Row:
+    def _results(self, found: Bracket, notes: list[str]) -> Row:
         holds_at, switches_at = found
         if holds_at is None or switches_at is None:
             return {"status": "failed", "message": self._not_bracketed(found)}
         last = {outcome.value: outcome for outcome in self._progress.outcomes}
         holding, switching = last[holds_at], last[switches_at]
-        notes = [
+        notes += [
             *self._limit_of_time(holding, switching),
             *(holding.cautions or switching.cautions),
         ]
@@ -184,37 +207,6 @@ class Trials:
             ". A trial of length T cannot see a current below about "
             f"4*pi*beta/T = {self._least_current:.2g}"
         )
-
-
-class _Slips:
-    """An Observer that ends the trial when mean_u has moved by SWITCH.
-
-    Looking costs as much as a hundred steps of a small junction. So it looks when the phase, at its
-    present speed, would be half way there, and at most twice as far ahead as it has come.
-    """
-
-    def __init__(self, run: Integrator, memory: dict[str, Any]) -> None:
-        self._run, self._memory, self.has_held = run, memory, False
-
-    def next_step(self, step: int) -> float:
-        return max(step, self._memory.get("next", 0))
-
-    def observe(self, state: State) -> bool:
-        row, memory, case, step = self._run.row(), self._memory, self._run.case, state.step
-        memory["moved"] = moved = row["mean_u"] - memory.setdefault("origin", row["mean_u"])
-        half = case.steps // 2
-        if step == half:
-            memory["by_half"] = moved
-        longest = min(2 * step + _FIRST_LOOK, case.steps / _FEWEST_LOOKS)
-        ahead = (SWITCH - abs(moved)) / (2 * case.dt * abs(row["mean_v"]) + 1e-300)
-        wanted = step + max(1, step // 32, int(min(longest, ahead)))
-        memory["next"] = min(wanted, half if step < half else max(case.steps, step + 1))
-        self.has_held = abs(moved) > SWITCH
-        return self.has_held
-
-    def is_slipping(self) -> bool:
-        moved = self._memory["moved"]
-        return abs(moved) > math.pi and (moved - self._memory.get("by_half", moved)) / moved > 0.25
 
 
 def _mean_damping(run: Integrator) -> float:
