@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import pulson
+from benchmarks.conditions import conditions
 from benchmarks.devices import devices
 from benchmarks.growth import growth
 from benchmarks.junctions import junctions
@@ -160,6 +161,7 @@ def accuracy(args: argparse.Namespace) -> None:
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
     sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
+    sections += (conditions,)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
