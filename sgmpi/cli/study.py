@@ -70,7 +70,8 @@ def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) ->
             status, code, message = "failed", 1, f"{message}, with no output"
     elif failed := sum(row["status"] == "failed" for row in swept.rows):
         status, code, message = "failed", 1, f"{failed} of {plan.points} points failed"
-    outcome = table_outcome(swept.rows, shown, swept.path, status, code)
+    written = swept.path if swept.is_checked else None
+    outcome = table_outcome(swept.rows, shown, written, status, code)
     if message:
         outcome.data["message"] = message
         if comm.rank == 0:
