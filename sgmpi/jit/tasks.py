@@ -37,7 +37,7 @@ class KernelError(RuntimeError):
 
 
 class Task:
-    """`arguments` is a tuple, usually named, of numbers, None, C-ordered arrays, Tasks and such tuples.
+    """`arguments` is a tuple of numbers, None, C-ordered arrays, Tasks and such tuples.
 
     Numbers are copied, so what changes between calls must be in an array. `keep` is kept alive,
     for a kernel that knows it only by its address.

@@ -37,7 +37,7 @@ def whole_hat(graph: Graph, z: int, width: int, axes: Sequence[Axis]) -> int | N
         return None
     axis, apply, number = axes["xy".index(name)], graph.apply, graph.number
     plain, period = hat(graph, z, width), abs(slope) * (axis.stop - axis.start)
-    at_ends = [graph.include(program, **{name: end}) for end in axis.ends]
+    at_ends = [graph.include(program, {name: graph.number(end)}) for end in axis.ends]
     slack = apply("*", (width, number(_ROUND_OFF)))
     # How far the place lies beyond the nearer end, which is negative inside.
     beyond = apply("max", (apply("min", at_ends), apply("negate", (apply("max", at_ends),))))
