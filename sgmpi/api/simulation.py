@@ -184,7 +184,7 @@ class Simulation:
         from sgmpi.output.schedule import next_multiple
 
         case, seen = self._run.case, self._watcher.last_step if self._watcher else seen
-        interval = float(every or case.output.series_every)
+        interval = float(every or case.look_interval)
         self._watcher = Watcher(
             self._run.comm,
             lambda step: next_multiple(max(step, seen + 1), interval, case),

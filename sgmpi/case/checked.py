@@ -16,6 +16,7 @@ from sgmpi.case.held_arrays import HeldArray
 from sgmpi.case.keys import Key, keys_of, read_key
 from sgmpi.case.sections import (
     DECLARED,
+    DEFAULT_ROWS,
     Domain,
     Equation,
     Exact,
@@ -84,9 +85,16 @@ class Case:
         return self.time.start + steps * self.time.dt
 
     @property
+    def look_interval(self) -> float:
+        """`output.series_every`, with a default that is the same for every scheme and grid."""
+        if "series_every" in self.source.get("output", {}):
+            return self.output.series_every
+        return max(1, round(self.steps / DEFAULT_ROWS)) * self.dt
+
+    @property
     def test_interval(self) -> float:
         """The time between the regular tests of a condition."""
-        return self.time.check_every or self.output.series_every
+        return self.time.check_every or self.look_interval
 
     @property
     def axes(self) -> tuple[Axis, ...]:

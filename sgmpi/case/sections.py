@@ -15,6 +15,8 @@ from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.keys import key
 from sgmpi.case.values import SINE, Values
 
+DEFAULT_ROWS = 1000
+
 
 @dataclass(frozen=True)
 class Domain:
@@ -82,6 +84,10 @@ class Scheme:
     def reach(self) -> int:
         """How many nodes the stencil reads in each direction."""
         return self.space_order // 2
+
+    def fewest_steps_per_row(self, nodes: int) -> int:
+        """Return the least default spacing of rows. On a large grid a row costs a Verlet step."""
+        return 10 if self.kind == "explicit" and self.time_order == 2 and nodes > 100_000 else 1
 
     def __str__(self) -> str:
         """As `--scheme` takes it."""

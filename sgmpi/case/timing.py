@@ -9,13 +9,12 @@ from typing import Any
 from sgmpi.case.basics import Axis
 from sgmpi.case.keys import read_section
 from sgmpi.case.messages import show
-from sgmpi.case.sections import Output, Time
+from sgmpi.case.sections import DEFAULT_ROWS, Output, Scheme, Time
 from sgmpi.case.values import Values, items, required, word
 from sgmpi.errors import CaseError
 
 MAX_STEPS = 10**12
 DEFAULT_INTERVALS = 20
-DEFAULT_ROWS = 1000
 
 
 def read_time(tables: Mapping[str, Any], values: Values, notes: list[str]) -> tuple[Time, int]:
@@ -58,7 +57,12 @@ def _in_steps(key: str, time: float, dt: float) -> float:
 
 
 def read_output(
-    table: Mapping[str, Any], axes: Mapping[str, Axis], dt: float, steps: int, values: Values
+    table: Mapping[str, Any],
+    axes: Mapping[str, Axis],
+    dt: float,
+    steps: int,
+    scheme: Scheme,
+    values: Values,
 ) -> Output:
     def interval(name: str, default: float) -> float:
         key = f"output.{name}"
@@ -70,13 +74,15 @@ def read_output(
     if "every" in table and "times" in table:
         raise CaseError("output: every and times are alternatives. Remove one.")
     times = _times(table["times"], dt, values) if "times" in table else None
+    nodes = math.prod(axis.nodes for axis in axes.values())
+    row_steps = max(round(steps / DEFAULT_ROWS), scheme.fewest_steps_per_row(nodes))
     return read_section(
         Output,
         table,
         values,
         every=interval("every", steps * dt / DEFAULT_INTERVALS) if times is None else None,
         times=times,
-        series_every=interval("series_every", round(steps / DEFAULT_ROWS) * dt),
+        series_every=interval("series_every", row_steps * dt),
         probes=_probes(table.get("probes", []), axes, values),
         fields=_fields(table.get("fields", ["u", "v"])),
     )

@@ -188,3 +188,20 @@ def test_loading_imports_nothing_heavy():
     root = Path(sgmpi.__file__).parent.parent
     modules = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert not {"mpi4py", "petsc4py", "numba", "h5py", "tomli_w"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cells", "steps", "between_rows"),
+    [
+        ("explicit", 400, 2000, 10),
+        ("explicit", 400, 50_000, 50),
+        ("explicit", 300, 2000, 2),
+        ("implicit", 400, 2000, 2),
+    ],
+)
+def test_only_cheap_steps_on_a_large_grid_get_fewer_rows(tables, kind, cells, steps, between_rows):
+    changes = {"scheme.kind": kind, "domain.cells": cells, "time.dt": 1, "time.end": steps}
+    case = load_case(tables, changes)
+    assert (case.output.series_every, case.look_interval) == (between_rows, steps / 1000)
+    given = load_case(case, {"output.series_every": 3})
+    assert given.output.series_every == given.look_interval == 3

@@ -41,7 +41,7 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
         or (search and search.when)
         or (records_rule and not check_every)
     ):
-        further["[output]"] = [output.series_every, output.every, list(output.times or ())]
+        further["[output]"] = [plan.case.look_interval, output.every, list(output.times or ())]
     return {
         "case": case_to_toml(plan.case),
         "options": {
