@@ -66,6 +66,13 @@ def caveats(case: Case) -> list[str]:
     if case.is_noisy and is_lossless and not any(x.is_resistive for x in case.loads.values()):
         note = "equation.temperature has no effect, since noise comes with beta or sigma."
         return [note, *_order_notes(case)]
+    if case.is_noisy and equation.sigma != 0 and case.scheme.space_order > 2:
+        note = (
+            "the noise that goes with equation.sigma fits only the five-point stencil, so at space "
+            f"order {case.scheme.space_order} the field does not take on equation.temperature. "
+            f"Use --scheme {replace(case.scheme, space_order=2)}."
+        )
+        return [note, *_order_notes(case)]
     return _order_notes(case)
 
 

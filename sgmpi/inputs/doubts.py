@@ -50,7 +50,7 @@ def doubts_of(
     is_cut = (np.minimum.reduce(around) < 1) & (np.maximum.reduce(around) > 0)
     thinnest = None
     with suppress(CaseError):  # A formula needs to be finite only at the samples of the cells.
-        thinnest = thinnest_part(case, region, block, is_cut)
+        thinnest = None if case.domain.lattice else thinnest_part(case, region, block, is_cut)
     turns = [(np.diff(along_x, axis=1) != 0) & is_cut, (np.diff(along_y, axis=0) != 0) & is_cut]
     edge_cells, corners = int(np.sum(turns[0] | turns[1])), int(np.sum(turns[0] & turns[1]))
     reached = frozenset(name for name, share in sides.items() if share.any())

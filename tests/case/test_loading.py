@@ -205,3 +205,9 @@ def test_only_cheap_steps_on_a_large_grid_get_fewer_rows(tables, kind, cells, st
     assert (case.output.series_every, case.look_interval) == (between_rows, steps / 1000)
     given = load_case(case, {"output.series_every": 3})
     assert given.output.series_every == given.look_interval == 3
+
+
+def test_noise_with_sigma_on_a_wide_stencil_is_pointed_out(tables):
+    noisy = load_case(tables, {"equation.temperature": 1, "equation.sigma": 0.1})
+    assert not noisy.notes
+    assert "--scheme implicit-2-2" in load_case(noisy, {"scheme.space_order": 4}).notes[0]

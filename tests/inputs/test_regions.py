@@ -224,3 +224,8 @@ def test_corners_tips_and_thin_parts_that_the_grid_gets_right_draw_none(region):
 def test_no_example_draws_a_warning_about_its_region():
     cases = [case for case in map(sgmpi.load_case, example_names()) if case.domain.region]
     assert cases and not any(cut(case)[1] for case in cases)
+
+
+def test_a_lattice_gets_no_advice_about_h():
+    assert "domain.h" in cut(device("abs(x) > 0.04"))[1][0]
+    assert cut(device("abs(x) > 0.04", {"domain.lattice": True}))[1] == []
