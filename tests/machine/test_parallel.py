@@ -20,10 +20,10 @@ from sgmpi.machine.parallel import start_petsc, world
 start_petsc()
 from sgmpi.schemes.implicit.step import Implicit
 advance = Implicit.advance
-def faulty(self, steps):
+def faulty(self, *arguments):
     if self.state.step == 3 and world().rank in {ranks}:
         {fault}
-    return advance(self, steps)
+    return advance(self, *arguments)
 Implicit.advance = faulty
 sys.exit(main())
 """
