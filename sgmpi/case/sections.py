@@ -87,7 +87,7 @@ class Scheme:
 
     def fewest_steps_per_row(self, nodes: int) -> int:
         """Return the least default spacing of rows. On a large grid a row costs a Verlet step."""
-        return 10 if self.kind == "explicit" and self.time_order == 2 and nodes > 100_000 else 1
+        return 16 if self.kind == "explicit" and self.time_order == 2 and nodes > 100_000 else 1
 
     def __str__(self) -> str:
         """As `--scheme` takes it."""

@@ -193,7 +193,7 @@ def test_loading_imports_nothing_heavy():
 @pytest.mark.parametrize(
     ("kind", "cells", "steps", "between_rows"),
     [
-        ("explicit", 400, 2000, 10),
+        ("explicit", 400, 2000, 16),
         ("explicit", 400, 50_000, 50),
         ("explicit", 300, 2000, 2),
         ("implicit", 400, 2000, 2),
