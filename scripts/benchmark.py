@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
-without set-up or compiling. All sections together take about 25 minutes.
+without set-up or compiling. All sections together take about 30 minutes.
 """
 
 from __future__ import annotations
