@@ -199,10 +199,10 @@ def counts_and_memory(solver, ranks, args):
     """Memory is that above a run with almost no nodes, since the libraries' share would hide it."""
     rows = max(n for n in range(1, math.isqrt(ranks) + 1) if ranks % n == 0)
     launcher = [*shlex.split(args.launcher), "-n", str(ranks)]
-    # The first run may have to compile kernels, which takes more memory than the block does.
-    _, full, empty = (
+    # The first two runs may have to compile kernels, which takes more memory than the block does.
+    *_, full, empty = (
         sgmpi(launcher, "run", (side * ranks // rows, side * rows), steps, solver, args.courant)
-        for side, steps in ((8, 1), (args.block, args.steps), (8, 1))
+        for side, steps in ((args.block, 1), (8, 1), (args.block, args.steps), (8, 1))
     )
     memory = 1e6 * (full["peak_memory_mb"] - empty["peak_memory_mb"]) / (ranks * args.block**2)
     return full["iterations"] | full["communication"] | {"bytes_per_node": memory}
