@@ -228,7 +228,7 @@ def _arms(case: Case, region: Region, x: float, y: float, is_inside: bool, fine:
     stretches = np.cumsum(ring & ~np.roll(ring, 1))
     # The stretch in which the ring begins is its last.
     stretches = np.where(stretches == 0, max(1, stretches[-1]), stretches)
-    return np.bincount(stretches[ring], spacings[ring])[1:]
+    return np.bincount(stretches[ring], spacings[ring])[1:].astype(np.float64)
 
 
 def _width(case: Case, region: Region, x: float, y: float, is_inside: bool) -> float:

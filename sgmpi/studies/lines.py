@@ -83,7 +83,8 @@ def _ring_down(values: Array, omega: Array, power: Array) -> Line:
     """
     fine, tail = 4, values[values.size // 2 :]
     curve, noise = (
-        np.abs(np.fft.rfft(part - tail.mean(), fine * values.size)) ** 2 for part in (values, tail)
+        np.square(np.abs(np.fft.rfft(part - tail.mean(), fine * values.size)))
+        for part in (values, tail)
     )
     top, step = int(curve.argmax()), omega[1] / fine
     peak = float(max(_summit(curve, top) * step, omega[1]))
