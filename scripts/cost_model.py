@@ -22,7 +22,7 @@ from pathlib import Path
 
 from sgmpi.machine.stopping import BATCH_SECONDS
 from sgmpi.schemes.explicit.splitting import stages_for
-from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
+from sgmpi.schemes.implicit.matrix import AGGREGATE, DEEPEST_HALO
 
 ROOT = Path(__file__).resolve().parent.parent
 EXPLICIT = "explicit-8-4"
@@ -49,7 +49,6 @@ end = {end}
 # Bounds on what goes over the network, where the solvers count only the rounds of messages.
 AMG_EXCHANGES_PER_LEVEL = 4  # Two smoothings with their residual, restriction and prolongation.
 AMG_COARSE_NEIGHBOURS = 20
-AMG_AGGREGATE = 3
 # What `check` holds the solvers to: the most that a count or the memory may exceed one rank's.
 COUNT_SLACK, MEMORY_SLACK = 1.1, 1.25
 
@@ -117,7 +116,7 @@ def step_seconds(block, ranks, args):
     if str(block.get("preconditioner")).startswith("stencil"):
         # The halo counts the finest level's exchanges, of which half are deep. AMG starts below.
         halo = exchange(8, 2 * (1 + DEEPEST_HALO[2]) * (side + DEEPEST_HALO[2]))
-        exchanging, side = (block["exchanges"] + 4 * added) * halo, side / AMG_AGGREGATE
+        exchanging, side = (block["exchanges"] + 4 * added) * halo, side / AGGREGATE
     else:
         exchanging = (block["exchanges"] + added) * exchange(4, 4 * side)
     # Each level has a quarter of the nodes, and the coarsest is gathered to be solved.

@@ -20,10 +20,8 @@ from sgmpi.model.assembly import assemble
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.chebyshev import Smoothing, chebyshev
-from sgmpi.schemes.implicit.matrix import StepMatrix
+from sgmpi.schemes.implicit.matrix import AGGREGATE, StepMatrix
 
-AGGREGATE = 3
-"""So many nodes along each axis make one node of the next level."""
 _SMOOTHING = Smoothing(band=20, reduction=0.03)
 """The sweeps damp all waves of under 10 cells, in 4 to 10 sweeps. Others were no faster."""
 

@@ -17,6 +17,8 @@ from sgmpi.model.terms import step_diagonal
 # and AMG's hardly at all. docs/performance.md has the measurement.
 _CROSSOVER = 1e4
 
+AGGREGATE = 3
+"""So many nodes along each axis make one node on the second level of the cycle."""
 _FEWEST_FOR_CYCLE = 1000
 """On fewer nodes, the calls from PETSc to Python cost more than the sparse products."""
 _STIFFEST_FOR_CYCLE = 1e3
