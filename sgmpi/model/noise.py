@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.grid.blocks import AxisPart
 from sgmpi.grid.layout import Indices, Layout
-from sgmpi.jit.compiling import inline, kernel
+from sgmpi.jit import LANES
+from sgmpi.jit.compiling import inline, kernel, pasted
 from sgmpi.jit.tasks import Task
+from sgmpi.jit.vectors import filled, lane, load, store, total, where_above
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Edges, Weights
+from sgmpi.model.philox import normal, philox, whole_sum
 from sgmpi.model.state import WORK, State
 from sgmpi.model.timetable import Timetable, refilling
-
-_LOW = np.uint64(0xFFFFFFFF)
-_HALF = np.uint64(32)
 
 
 class Bath(NamedTuple):
@@ -52,12 +51,40 @@ def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, T
 class _Noise(NamedTuple):
     source: Array
     beta: Array
+    dt: float
+    bath: Bath
+
+
+class _EdgeNoise(NamedTuple):
+    source: Array
     sigma: tuple[Array, Array]
-    """ρ σ/h² on the edges east and north of each node; empty if there is no σ."""
+    """ρ σ/h² on the edges east and north of each node."""
     lengths: tuple[Array, Array]
     """Of the edge from each column and each row to the next: h, or 0 if it leaves a wall."""
     dt: float
     bath: Bath
+
+
+@pasted
+def force_variance(beta: Any, theta: Any, weight: Any, dt: Any) -> Any:
+    """Return the variance of η over an implicit step, at a node of this weight."""
+    return 2.0 * beta * theta / (weight * dt)
+
+
+@inline
+def thermal_moves(heat: Any, travel: Any, left: Any, dt: Any, words: Any) -> Any:
+    """Return what noise adds to u and to v in a drift, from a node's four words.
+
+    `heat` is θ/(m w). The drift carries a unit of v as far as `travel`, and leaves `left` of it,
+    which must be less than 1. v gains a Gaussian of variance heat (1 - left²), and u what goes with
+    that. Without the latter, a field between resistors would run cold.
+    """
+    change = normal(heat * (1.0 - left * left), words[0], words[1], 0.0)
+    per_loss = travel / (1.0 - left * left)
+    carried = per_loss * (1.0 - left)
+    lag = dt - 2.0 * carried
+    spread = 2.0 * heat * (per_loss * (1.0 + left)) * where_above(lag, 0.0, lag, 0.0)
+    return carried * change + normal(spread, words[2], words[3], 0.0), change
 
 
 def adding_noise(model: Model, bath: Bath, to: Array) -> Task:
@@ -66,16 +93,18 @@ def adding_noise(model: Model, bath: Bath, to: Array) -> Task:
     η has the variance 2βθ/(w dt) on the nodes. The divergence of a noise of variance 2σθ/(w_e dt)
     on the edges is added to that.
     """
-    grid, layout, sigma = model.grid, model.layout, model.operator.stencil(0.0, 1.0)
-    height, width = layout.shape
+    grid, layout, dt = model.grid, model.layout, model.case.dt
+    on_nodes = Task(_add_noise, _Noise(to, model.beta, dt, bath))
     if model.case.equation.sigma == 0:
-        edges = np.zeros((0, 0)), np.zeros((0, 0))
-    elif isinstance(sigma, Edges):
+        return on_nodes
+    (height, width), sigma = layout.shape, model.operator.stencil(0.0, 1.0)
+    if isinstance(sigma, Edges):
         edges = sigma.east, sigma.north
     else:
         edges = np.full((1, width), sigma.x[0]), np.full((1, width), sigma.y[0])
     lengths = _lengths(grid.x, layout.left, width), _lengths(grid.y, layout.top, height)
-    return Task(_add_noise, _Noise(to, model.beta, edges, lengths, model.case.dt, bath))
+    on_edges = Task(_add_edge_noise, _EdgeNoise(to, edges, lengths, dt, bath))
+    return Task.of_all([on_nodes, on_edges])
 
 
 def _lengths(part: AxisPart, first: int, size: int) -> Array:
@@ -86,69 +115,62 @@ def _lengths(part: AxisPart, first: int, size: int) -> Array:
 
 
 @inline
-def philox(seed: int, node: int, step: int) -> tuple[np.uint64, ...]:
-    """Four 32-bit words of Philox-4x32-10 (Salmon, Moraes, Dror and Shaw, 2011)."""
-    k0, k1 = np.uint64(seed) & _LOW, np.uint64(seed) >> _HALF
-    a, b = np.uint64(node) & _LOW, np.uint64(node) >> _HALF
-    c, d = np.uint64(step) & _LOW, np.uint64(step) >> _HALF
-    for _ in range(10):
-        p, q = np.uint64(0xD2511F53) * a, np.uint64(0xCD9E8D57) * c
-        a, b, c, d = (q >> _HALF) ^ b ^ k0, q & _LOW, (p >> _HALF) ^ d ^ k1, p & _LOW
-        k0, k1 = (k0 + np.uint64(0x9E3779B9)) & _LOW, (k1 + np.uint64(0xBB67AE85)) & _LOW
-    return a, b, c, d
-
-
-@inline
-def _normal(radius: np.uint64, angle: np.uint64, turn: float) -> float:
-    """Box-Muller. The same two words give an independent value a quarter turn on."""
-    length = math.sqrt(-2 * math.log((float(radius) + 0.5) / 2**32))
-    return length * math.cos(2 * math.pi * (float(angle) / 2**32 + turn))
-
-
-@inline
-def _words(bath: Bath, j: int, i: int, stream: int) -> tuple[np.uint64, ...]:
-    return philox(
-        bath.seed,
-        bath.numbers[1][j] + bath.numbers[0][i],
-        bath.drawn + bath.clock[0] + (stream << 60),
-    )
+def _words(bath: Bath, j: int, i: int, stream: int) -> Any:
+    """Return the four words of the nodes from [j, i] on. Each `stream` is independent."""
+    nodes = whole_sum(load(bath.numbers[0], i), bath.numbers[1][j])
+    return philox(bath.seed, nodes, bath.drawn + bath.clock[0] + (stream << 60))
 
 
 @inline
 def gaussian(bath: Bath, j: int, i: int, stream: int, variance: float) -> float:
-    """Draw for this node and step, with `variance` times θ. Each `stream` is independent."""
-    words = _words(bath, j, i, stream)
-    return math.sqrt(variance * _at(bath.temperature, j, i)) * _normal(words[0], words[1], 0.0)
+    """Draw for this one node, with `variance` times θ."""
+    node, step = bath.numbers[1][j] + bath.numbers[0][i], bath.drawn + bath.clock[0]
+    words = philox(bath.seed, node, step + (stream << 60))
+    theta = bath.temperature[j if len(bath.temperature) > 1 else 0, i]
+    return lane(normal(variance * theta, words[0], words[1], 0.0), 0)
 
 
 @inline
-def _at(coefficient: Array, j: int, i: int) -> float:
-    return coefficient[j if coefficient.shape[0] > 1 else 0, i]
+def _at(coefficient: Array, j: int, i: int) -> Any:
+    return load(coefficient, (j if len(coefficient) > 1 else 0) * coefficient.shape[1] + i)
 
 
 @kernel
 def _add_noise(a: _Noise) -> None:
-    """A node's four words serve the node, and the two edges that leave it upward in x and y."""
+    """A node's first two words serve the node itself."""
     bath, layout = a.bath, a.bath.layout
     for j in range(layout.top, layout.top + layout.rows):
-        for i in range(layout.left, layout.left + layout.columns):
-            wx, wy = bath.weights.x[i], bath.weights.y[j]
-            eta = gaussian(bath, j, i, 0, 2 * _at(a.beta, j, i) / (wx * wy * a.dt))
-            if a.sigma[0].size:
-                flux = math.sqrt(wy) * (_flux(a, j, i, 0) - _flux(a, j, i - 1, 0))
-                if layout.top:
-                    flux += math.sqrt(wx) * (_flux(a, j, i, 1) - _flux(a, j - 1, i, 1))
-                eta += flux / (wx * wy)
-            a.source[j, i] += eta
+        for i in range(layout.left, layout.left + layout.columns, LANES):
+            w, words = bath.weights.y[j] * load(bath.weights.x, i), _words(bath, j, i, 0)
+            variance = force_variance(_at(a.beta, j, i), _at(bath.temperature, j, i), w, a.dt)
+            eta = where_above(w, 0.0, normal(variance, words[0], words[1], 0.0), 0.0)
+            store(a.source, j * layout.pitch + i, _at(a.source, j, i) + eta)
+
+
+@kernel
+def _add_edge_noise(a: _EdgeNoise) -> None:
+    """A node's last two words serve the two edges that leave it upward in x and in y."""
+    bath, layout = a.bath, a.bath.layout
+    for j in range(layout.top, layout.top + layout.rows):
+        for i in range(layout.left, layout.left + layout.columns, LANES):
+            wx, wy = load(bath.weights.x, i), filled(bath.weights.y[j])
+            flux = filled(0.0)
+            for edge in range(4 if layout.top else 2):
+                axis, back = divmod(edge, 2)
+                row, column = j - back * axis, i - back * (1 - axis)
+                flux += (1 - 2 * back) * _flux(a, row, column, axis, wx if axis else wy)
+            eta = where_above(wx, 0.0, flux / (wx * wy), 0.0)
+            store(a.source, j * layout.pitch + i, _at(a.source, j, i) + eta)
 
 
 @inline
-def _flux(a: _Noise, j: int, i: int, axis: int) -> float:
-    """Draw for the edge from this node along that axis, at the mean temperature of its ends."""
+def _flux(a: _EdgeNoise, j: int, i: int, axis: int, across: Any) -> Any:
+    """Draw for the edges from these nodes along that axis, at their ends' mean temperature."""
     theta, words = a.bath.temperature, _words(a.bath, j, i, 0)
     both = _at(theta, j, i) + _at(theta, j + axis, i + 1 - axis)
-    variance = both / a.dt * _at(a.sigma[axis], j, i) * a.lengths[axis][j if axis else i]
-    return math.sqrt(variance) * _normal(words[2], words[3], 0.25 * axis)
+    length = filled(a.lengths[1][j]) if axis else load(a.lengths[0], i)
+    variance = both / a.dt * _at(a.sigma[axis], j, i) * length * across
+    return normal(variance, words[2], words[3], 0.25 * axis)
 
 
 class _Thermal(NamedTuple):
@@ -167,9 +189,8 @@ def thermalising(
 ) -> Task:
     """Return a Task that makes a drift the exact flow of u' = v, m v' = -β v + η.
 
-    `flow` is how far the drift has carried a unit of v, and what it has left of it. v gains a
-    Gaussian of variance (θ/(m w))(1 - left²), and u what goes with that. Without the latter, a
-    field between resistors would run cold. `tally` scales the work, as it does the losses.
+    `flow` is how far the drift has carried a unit of v, and what it has left of it. `tally` scales
+    the work, as it does the losses.
     """
     mass, tally = (model.layout.coefficient(1.0) if c is None else c for c in (model.mass, tally))
     arguments = _Thermal(state.u, state.v, flow, mass, tally, model.case.dt, state.budget, bath)
@@ -178,17 +199,16 @@ def thermalising(
 
 @kernel
 def _thermalise(a: _Thermal) -> None:
-    layout, weights, work = a.bath.layout, a.bath.weights, 0.0
+    bath, layout, weights, work = a.bath, a.bath.layout, a.bath.weights, filled(0.0)
     for j in range(layout.top, layout.top + layout.rows):
-        for i in range(layout.left, layout.left + layout.columns):
-            mass = weights.y[j] * weights.x[i] * _at(a.mass, j, i)
+        for i in range(layout.left, layout.left + layout.columns, LANES):
+            at, mass = j * layout.pitch + i, weights.y[j] * load(weights.x, i) * _at(a.mass, j, i)
             travel, left = _at(a.flow[0], j, i), _at(a.flow[1], j, i)
-            if weights.free_y[j] and weights.free_x[i] and mass > 0 and left < 1:
-                words, heat = _words(a.bath, j, i, 0), _at(a.bath.temperature, j, i) / mass
-                change = math.sqrt(heat * (1 - left * left)) * _normal(words[0], words[1], 0.0)
-                carried = travel / (1 + left)
-                spread = 2 * heat * travel / (1 - left) * max(0.0, a.dt - 2 * carried)
-                a.u[j, i] += carried * change + math.sqrt(spread) * _normal(words[2], words[3], 0.0)
-                work += _at(a.tally, j, i) * mass * change * (a.v[j, i] + change / 2)
-                a.v[j, i] += change
-    a.budget[WORK] += work
+            is_warmed = (weights.free_y[j] * load(weights.free_x, i)) * mass * (1.0 - left)
+            heat = _at(bath.temperature, j, i) / mass
+            move, change = thermal_moves(heat, travel, left, a.dt, _words(bath, j, i, 0))
+            v, change = load(a.v, at), where_above(is_warmed, 0.0, change, 0.0)
+            store(a.u, at, load(a.u, at) + where_above(is_warmed, 0.0, move, 0.0))
+            store(a.v, at, v + change)
+            work += _at(a.tally, j, i) * mass * change * (v + 0.5 * change)
+    a.budget[WORK] += total(work)
