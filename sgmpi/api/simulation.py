@@ -17,7 +17,7 @@ from sgmpi.case import Array
 from sgmpi.case.formulas.callables import read_only
 from sgmpi.case.measures import Reader
 from sgmpi.case.schema import plain
-from sgmpi.case.series import find_series
+from sgmpi.case.series import derived_value, find_series
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm
 
@@ -127,7 +127,10 @@ class Simulation:
             value = run.row()[name]
             return value if probe is None else float(value[probe])
         table = plain(what, Path(), ("measure", "given"))
-        measure = Reader(run.case).measure("measure", table)
+        reader = Reader(run.case)
+        measure = reader.measure("measure", table)
+        if measure.is_derived:
+            return derived_value(reader.on_the_clock(measure.formula), run.row(), run.step)
         if measure.formula.calls_python:  # It may give other values the next time.
             return run.series.measure(Measures({"": measure}, run.series.fields))[0]
         if measure not in self._measures:

@@ -35,11 +35,20 @@ def charge_of(side: SideName) -> str:
 
 @dataclass(frozen=True)
 class Measure:
-    """One number from a formula of the field: its integral, mean, max or min, or "at" a point."""
+    """One number from a formula of the field: its integral, mean, max or min, or "at" a point.
+
+    The kind "value" is derived instead: a formula of t, the series and the measures of the field.
+    """
 
     kind: str
     formula: Formula
     point: tuple[float, float] | None = None
+    over: str = "mean"
+    """What a sweep's column takes from its window."""
+
+    @property
+    def is_derived(self) -> bool:
+        return self.kind == "value"
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,8 @@ def _same(old: Any, new: Any, negated: bool = False) -> bool:
     if isinstance(old, Edge) and isinstance(new, Edge):
         return old.is_gradient == new.is_gradient and all(map(_same, old.values, new.values))
     if isinstance(old, Measure) and isinstance(new, Measure):
-        return (old.kind, old.point) == (new.kind, new.point) and _same(old.formula, new.formula)
+        is_alike = (old.kind, old.point, old.over) == (new.kind, new.point, new.over)
+        return is_alike and _same(old.formula, new.formula)
     if isinstance(old, Average) and isinstance(new, Average):
         return _same(old.formula, new.formula)
     if isinstance(old, Formula) and isinstance(new, Formula):
@@ -130,7 +131,8 @@ def _describe(value: Any) -> str:
         return f"[{', '.join(map(_describe, value.values))}]"
     if isinstance(value, Measure):
         kind = f"at = {show(list(value.point))}, value" if value.point else value.kind
-        return f"{{{kind} = {_describe(value.formula)}}}"
+        over = f', over = "{value.over}"' * (value.over != "mean")
+        return f"{{{kind} = {_describe(value.formula)}{over}}}"
     if isinstance(value, Average):
         return f"{{average = {_describe(value.formula)}}}"
     if isinstance(value, Formula):

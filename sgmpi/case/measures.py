@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import graphlib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -11,6 +12,7 @@ from sgmpi.case.checked import Case, Measure
 from sgmpi.case.formulas.clock import tolerant_of_round_off
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters, check_name, terms_of
+from sgmpi.case.formulas.program import Graph
 from sgmpi.case.messages import listing, located, shorten, show
 from sgmpi.case.schema import REDUCTIONS
 from sgmpi.case.series import ALL_SERIES, series_shapes
@@ -20,12 +22,17 @@ from sgmpi.errors import CaseError
 
 FIELDS = ("u", "v", "u_x", "u_y", "energy_density")
 """What a measure knows at each node, besides x, y and t."""
+OVER = ("mean", "last", "max", "min", "std")
+"""What a sweep's column may take from its window."""
 
 _COLUMNS = (
     *("point", "repeat", "direction", "status", "message", "noise_seed"),
     *("load_power", "stop_time", "holds_at", "switches_at", "runs"),
 )
-_FORMS = '{integral = "u_x"}, {mean = ...}, {max = ...}, {min = ...} or {at = [0], value = "v"}'
+_FORMS = (
+    '{integral = "u_x"}, {mean = ...}, {max = ...}, {min = ...}, {at = [0], value = "v"}, '
+    'or {value = "2*mean_v"} for a formula of series and other measures'
+)
 
 
 class Reader:
@@ -37,32 +44,44 @@ class Reader:
         self.uses = self._values.uses
 
     def measure(self, key: str, table: Any) -> Measure:
-        keys = sorted(table) if isinstance(table, Mapping) else []
-        if keys == ["at", "value"]:
-            axes = dict(zip("xy", self._case.axes, strict=False))
-            at = table["at"] if isinstance(table["at"], list) or "y" in axes else [table["at"]]
-            point = read_point(f"{key}.at", at, axes, self._values)
-            return Measure("at", self.formula(f"{key}.value", table["value"], FIELDS), point)
-        if len(keys) != 1 or keys[0] not in REDUCTIONS:
+        """Read one measure. A derived one still names the others, until it is `spelled_out`."""
+        keys = sorted(table.keys() - {"over"}) if isinstance(table, Mapping) else []
+        if keys not in (["value"], ["at", "value"], *([kind] for kind in REDUCTIONS)):
             raise CaseError(f"{key}: {show(table)} is not one measure. Give {_FORMS}.")
-        return Measure(keys[0], self.formula(f"{key}.{keys[0]}", table[keys[0]], FIELDS))
+        if (over := table.get("over", "mean")) not in OVER:
+            raise CaseError(
+                f"{key}.over: {show(over)} is unknown. The choices are {listing(OVER)}."
+            )
+        if keys == ["value"]:
+            return Measure("value", self._of_row(f"{key}.value", table["value"]), over=over)
+        formula = self.formula(f"{key}.{keys[-1]}", table[keys[-1]], FIELDS)
+        if keys[0] != "at":
+            return Measure(keys[0], formula, over=over)
+        axes = dict(zip("xy", self._case.axes, strict=False))
+        at = table["at"] if isinstance(table["at"], list) or "y" in axes else [table["at"]]
+        return Measure("at", formula, read_point(f"{key}.at", at, axes, self._values), over)
 
     def condition(self, key: str, given: Any) -> Formula:
-        """Of t and a row of the series. It holds where it is not 0."""
+        """Of t and a row of the series, but of no derived measure. It holds where it is not 0."""
         if callable(given):
             raise CaseError(f"{key}: a Python function cannot stand here. Pass it as an observer.")
-        shapes = series_shapes(self._case)
-        with located(key):
-            named = {term.name for term in terms_of(given)} - self._parameters.terms.keys()
-        local = named & {*FIELDS, "x", "y", "probe_u", "probe_v"}
-        if found := sorted(name for name in local if shapes.get(name) not in ((), (1,))):
-            raise CaseError(
-                f"{key}: {listing(found)} is not one number for the whole field. Name one "
-                'under [measure], such as peak = {max = "abs(v)"}, and use that name here.'
+        return self.on_the_clock(self.spelled_out(self._of_row(key, given), self._case.measures))
+
+    def spelled_out(self, formula: Formula, measures: Mapping[str, Measure]) -> Formula:
+        """Return the formula with those of the derived measures in place of their names."""
+        used = {name: measures[name] for name in sorted(formula.uses & measures.keys())}
+        if not (derived := {name: m.formula for name, m in used.items() if m.is_derived}):
+            return formula
+        for key in (inner.key for inner in derived.values()):
+            self.uses[formula.key] |= self.uses.get(key) or self._case.parameter_uses.get(
+                key, set()
             )
-        formula = self.formula(key, given, shapes)
-        if formula.calls_python or formula.uses & {"x", "y"}:
-            raise CaseError(f"{key}: {show(given)} depends on the place, through a parameter.")
+        graph = Graph()
+        known = {name: graph.include(inner.program) for name, inner in derived.items()}
+        return replace(formula, program=graph.program(graph.include(formula.program, known)))
+
+    def on_the_clock(self, formula: Formula) -> Formula:
+        """Return a formula of a row as one that the round-off in t cannot mislead."""
         start, dt = self._case.time.start, self._case.dt
         return replace(formula, program=tolerant_of_round_off(formula.program, start, dt))
 
@@ -79,6 +98,28 @@ class Reader:
         self.uses[key] = frozenset(names & declared)
         return Formula(key, given, program, self._case.origin)
 
+    def _of_row(self, key: str, given: Any) -> Formula:
+        """Read a formula of t, the series and the measures."""
+        if callable(given):
+            raise CaseError(f"{key}: a Python function cannot stand here. Give a formula.")
+        declared = self._parameters.terms.keys()
+        shapes = series_shapes(self._case) | dict.fromkeys(self._case.source.get("measure", {}), ())
+        if key.endswith(".value") and (own := key.split(".")[1]) in declared:
+            shapes.pop(own, None)  # As in gamma = {value = "gamma"}, which reports a parameter.
+        with located(key):
+            named = {term.name for term in terms_of(given)} - declared
+        local = named & {*FIELDS, "x", "y", "probe_u", "probe_v"}
+        if found := sorted(name for name in local if shapes.get(name) not in ((), (1,))):
+            place = " Or give this measure a place, with `at`." * key.endswith(".value")
+            raise CaseError(
+                f"{key}: {listing(found)} is not one number for the whole field. Name one "
+                'under [measure], such as peak = {max = "abs(v)"}, and use that name here.' + place
+            )
+        formula = self.formula(key, given, shapes)
+        if formula.calls_python or formula.uses & {"x", "y"}:
+            raise CaseError(f"{key}: {show(given)} depends on the place, through a parameter.")
+        return formula
+
 
 def with_measures(case: Case, parameters: Parameters) -> Case:
     """The case with the [measure] and the `time.stop_when` of its source."""
@@ -90,9 +131,30 @@ def with_measures(case: Case, parameters: Parameters) -> Case:
                 raise CaseError("the series or a study's table has this name. Choose another.")
             check_name(name)
         measures[name] = reader.measure(key, table)
+    derived = _derived_in_order(measures)
+    for name in derived:
+        formula = reader.spelled_out(measures[name].formula, measures)
+        measures[name] = replace(measures[name], formula=formula)
+    for name in derived:
+        formula = reader.on_the_clock(measures[name].formula)
+        measures[name] = replace(measures[name], formula=formula)
     case = replace(case, measures=measures, parameter_uses={**case.parameter_uses, **reader.uses})
     if (given := case.source["time"].get("stop_when")) is None:
         return case
     reader = Reader(case, parameters)
     time = replace(case.time, stop_when=reader.condition("time.stop_when", given))
     return replace(case, time=time, parameter_uses={**case.parameter_uses, **reader.uses})
+
+
+def _derived_in_order(measures: Mapping[str, Measure]) -> list[str]:
+    """Return the names of the derived measures, each after those that it uses."""
+    derived = {name: m.formula.uses for name, m in measures.items() if m.is_derived}
+    needs = {name: sorted(uses & derived.keys()) for name, uses in derived.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        raise CaseError(
+            f"measure.{shorten(circle[0])}: it is defined by itself, in the cycle "
+            f"{shorten(' -> '.join(circle))}. Give one of these a value without the others."
+        ) from None

@@ -1,4 +1,4 @@
-"""The names in a row of the series, and whether a condition holds for a row."""
+"""The names in a row of the series, and the values of formulas of a row."""
 
 from __future__ import annotations
 
@@ -49,12 +49,29 @@ def find_series(text: str, case: Case) -> tuple[str, int | None]:
 def holds(condition: Formula | None, row: Mapping[str, Any]) -> bool:
     if condition is None:
         return False
-    values = {name: row["time" if name == "t" else name] for name in condition.uses}
-    for name in values.keys() & {"probe_u", "probe_v"}:
-        (values[name],) = values[name]
-    if not math.isfinite(value := on_floats(condition.program, values)):
+    if not math.isfinite(value := _evaluated(condition, row)):
         raise SolverError(
-            f"{condition.key}: {show(condition.given)} is not finite ({value}) at "
-            f"t = {row['time']:.10g}. Write a comparison, such as mean_v > 0.5"
+            f"{_not_finite(condition, value, row)}. Write a comparison, such as mean_v > 0.5"
         )
     return value != 0
+
+
+def derived_value(formula: Formula, row: Mapping[str, Any], step: int) -> float:
+    """Return the value of a derived measure, from the row of this step."""
+    if not math.isfinite(value := _evaluated(formula, row)):
+        raise (SolverError if step else CaseError)(
+            f"{_not_finite(formula, value, row)}. Give it a value there, "
+            "as in where(t > 0, mean_u/t, 0)"
+        )
+    return value
+
+
+def _evaluated(formula: Formula, row: Mapping[str, Any]) -> float:
+    values = {name: row["time" if name == "t" else name] for name in formula.uses}
+    for name in values.keys() & {"probe_u", "probe_v"}:
+        values[name] = float(values[name][0])
+    return float(on_floats(formula.program, values))
+
+
+def _not_finite(formula: Formula, value: float, row: Mapping[str, Any]) -> str:
+    return f"{formula.key}: {show(formula.given)} is not finite ({value}) at t = {row['time']:.10g}"

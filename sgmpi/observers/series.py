@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.backends.cpu.energy import INTEGRALS, Field, integrate
+from sgmpi.case.series import derived_value
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import together
@@ -39,7 +40,9 @@ class Series:
         self.probes = Probes(points, grid, model.outside) if points else None
         self._sums = np.zeros(len(_TOTALS) + 2 * len(case.output.probes))
         self._integrate = Task(integrate, (self.field, self._sums))
-        self._measures = Measures(case.measures, self.fields) if case.measures else None
+        self._derived = {name: m.formula for name, m in case.measures.items() if m.is_derived}
+        self._of_field = {name: m for name, m in case.measures.items() if not m.is_derived}
+        self._measures = Measures(self._of_field, self.fields) if self._of_field else None
         self._exact = {}
         if case.exact:
             exact = {"u": case.exact.u, "v": case.exact.v}
@@ -53,16 +56,17 @@ class Series:
         return fields
 
     def measures_of(self, names: Sequence[str]) -> Measures:
-        """Return Measures of these alone among the case's own, in the case's order."""
-        if self._measures and len(names) == len(self._case.measures):
+        """Return Measures of these alone among the case's measures of the field, in its order."""
+        if self._measures and len(names) == len(self._of_field):
             return self._measures
         return Measures({name: self._case.measures[name] for name in names}, self.fields)
 
     def measure(self, measures: Measures | None = None) -> list[float]:
         """Return the values of these measures, which are made from `fields`, or the case's own."""
+        if measures is None:
+            row = self.row()
+            return [row[name] for name in self._case.measures]
         self._renew_strengths()
-        measures = measures or self._measures
-        assert measures
         return measures.values()
 
     def row(self) -> dict[str, Any]:
@@ -102,11 +106,12 @@ class Series:
         if probes:
             row["probe_u"], row["probe_v"] = sums[first:].reshape(2, -1).copy()
         if self._measures:
-            row.update(zip(self._case.measures, self._measures.values(), strict=True))
+            row.update(zip(self._of_field, self._measures.values(), strict=True))
         try:
-            return row | self._errors(row["time"]) if self._exact else row
+            row |= self._errors(row["time"])
         except CaseError as error:
             raise kind(str(error)) from None
+        return row | {name: derived_value(f, row, state.step) for name, f in self._derived.items()}
 
     def _renew_strengths(self) -> None:
         model, step = self.model, self.state.step
