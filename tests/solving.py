@@ -185,6 +185,9 @@ def random_device(seed, kind="implicit", noise=True):
     )
     case["time"] = {"dt": dt, "start": start, "end": start + 6 * dt}
     equation["sigma"] = equation["sigma"] if kind == "implicit" else 0
+    if {"width", "region"} & set(domain):  # These share their kernels, which saves compiling.
+        varying = f"(u^2 - {wave(axes)})^2/16" if "potential" in equation else None
+        maybe(equation, "potential", varying or f"1 - cos(u + 3*(x > -0.4) + {wave(axes)})")
     return case | {"scheme": {"kind": kind}}
 
 

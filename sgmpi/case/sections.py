@@ -12,6 +12,7 @@ from pathlib import Path
 from sgmpi.case.basics import Expression, Field, Material
 from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.formula import Formula
+from sgmpi.case.formulas.potential import Potential
 from sgmpi.case.keys import key
 from sgmpi.case.values import SINE, Values
 
@@ -39,8 +40,8 @@ class Equation:
     alpha: Material = key(Values.material, 1)
     beta: Field = key(Values.coefficient, 0)
     phi: Field = key(Values.coefficient, 1)
-    potential: Expression | None = key(Values.potential, SINE)
-    """V, with u as its x. None is the sine's."""
+    potential: Potential | None = key(Values.potential, SINE)
+    """V(u, x, y). None is 1 - cos u."""
     forcing: Field = key(Values.field, 0)
     sigma: Material = key(Values.material, 0)
     temperature: Material = key(Values.material, 0, timeless=False)

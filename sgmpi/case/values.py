@@ -14,6 +14,7 @@ from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
+from sgmpi.case.formulas.potential import Potential
 from sgmpi.case.formulas.program import VARIABLES, Program, reads_time, same_value, with_fixed_time
 from sgmpi.case.held_arrays import NO_FILE, HeldArray
 from sgmpi.case.messages import listing, located, show, suggest
@@ -140,24 +141,28 @@ class Values:
         program = self._compile(key, given, forbidden=("y", "t"))
         return self._at_start(Formula(key, given, program, self._origin))
 
-    def potential(self, key: str, given: Any) -> Formula | None:
-        """A value of u, as a Formula of x; None for the sine's own."""
+    def potential(self, key: str, given: Any) -> Potential | None:
+        """A value of u, x and y; None for the sine's own."""
         if given == SINE:
             return None
         if "u" in self._parameters.terms:
             raise CaseError(f"{key}: u is the field here, and also a parameter. Rename that one.")
-        with located(key):
-            program, names = self._parameters.compile(key, given, of_u=True)
-        self.uses[key] = frozenset(names & self._parameters.terms.keys())
-        is_placed = any(step.function or step.op in ("normal", "uniform") for step in program)
-        if is_placed or names & set(VARIABLES):
+        if callable(given):
             raise CaseError(
-                f"{key}: {show(given)} is not a formula of u and constants. "
-                "Put what depends on x, y or t into equation.phi."
+                f"{key}: a Python function cannot stand here. Give a formula of u, whose "
+                "parameters may be Python functions of x and y."
             )
-        if same_value(program, self._parameters.compile(key, SINE, of_u=True)[0]):
+        with located(key):
+            program, names = self._parameters.compile(key, given, variables=("u",))
+        self.uses[key] = frozenset(names & self._parameters.terms.keys())
+        if "t" in names or reads_time(program):
+            raise CaseError(
+                f"{key}: {show(given)} depends on t. Give a formula of u, x and y, and put what "
+                "changes in time into equation.phi or equation.forcing."
+            )
+        if same_value(program, self._parameters.compile(key, SINE, variables=("u",))[0]):
             return None
-        return Formula(key, given, program, self._origin)
+        return Potential.of(self._at_start(Formula(key, given, program, self._origin)))
 
     def _field(self, key: str, given: Any, read: Callable[[str, Any], Formula]) -> Field:
         if not _is_array(key, given):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Case, Expression
+from sgmpi.case import Array, Case
+from sgmpi.case.formulas.evaluation import on_arrays
+from sgmpi.case.formulas.potential import Potential, by_name
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
 from sgmpi.model.loads import load_diagonal
-from sgmpi.model.medium import Bounds, Conductances, Medium, cut, ratio_or_zero
+from sgmpi.model.medium import Bounds, Conductances, Medium, ratio_or_zero
+from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_terms import potentials_of
 from sgmpi.model.stencil import top_eigenvalue
 
@@ -50,9 +52,15 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
                 springs[contact.j, contact.i] += contact.length * load.stiffness
                 loads[contact.j, contact.i] += load_diagonal(load, contact, case.dt)
         waves = waves + springs
-    force = strength = size = 0.0
+    force = strength = size = wavenumber = 0.0
     for key, potential in potentials_of(case).items():
-        curvature, largest_u = _curvature(potential, inputs) if potential else (1.0, 0.0)
+        curvature, largest_u, its_wavenumber = 1.0, 0.0, 1.0
+        if potential and not potential.is_sine:
+            u, parts = _at_the_start(potential, medium.parts[key], medium, inputs)
+            curvature, largest_u = _curvature(potential, u, parts), float(np.abs(u).max(initial=0))
+            its_wavenumber = _wavenumber(potential, parts)
+        if potential is case.equation.potential:
+            wavenumber = its_wavenumber
         own = abs(medium.cut(medium.strengths[key].first))
         force, strength, size = force + own * curvature, strength + own, max(size, largest_u)
     return Bounds(
@@ -67,6 +75,7 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
         mass=float(np.max(mass)),
         per_mass=greatest(1.0),
         u=size,
+        wavenumber=wavenumber,
     )
 
 
@@ -91,24 +100,46 @@ def _neighbours(edges: Conductances, medium: Medium) -> Any:
     return medium.cut(total * root)
 
 
-def _curvature(potential: Expression, inputs: Inputs) -> tuple[float, float]:
-    """The greatest |V''| at the initial u, where V must be finite; and the greatest |u|."""
-    u, zero = np.atleast_2d(inputs.initial("u")), np.zeros(1)
+def _at_the_start(
+    potential: Potential, parts: list[Array], medium: Medium, inputs: Inputs
+) -> tuple[Array, list[Array]]:
+    """Return the initial u and V's parts on the nodes inside. V must be finite there."""
+    u, parts = np.atleast_2d(inputs.initial("u")), [medium.cut(part) for part in parts]
+    x, y = medium.cut(inputs.x[None, :]), medium.cut(inputs.y[:, None])
     if inputs.share is not None:
-        is_inside = cut(inputs.share, inputs.depth) > 0
-        if not is_inside.any():
-            return 0.0, 0.0
-        u = np.where(is_inside, u, np.broadcast_to(u, is_inside.shape)[is_inside][0])
-    try:
-        here = potential.bind(u, zero)(0.0)
-    except CaseError as error:
-        place = str(error).partition(" at x = ")[2].partition(". ")[0]
+        *values, is_inside = np.broadcast_arrays(u, x, y, *parts, medium.cut(inputs.share) > 0)
+        u, x, y, *parts = (nodes[is_inside] for nodes in values)
+    is_finite = np.isfinite(potential_at(potential, u, parts))
+    if not is_finite.all():
+        is_finite, *point = np.broadcast_arrays(is_finite, u, x, y)
+        place = ", ".join(
+            f"{name} = {values.flat[is_finite.argmin()]:.10g}"
+            for name, values in zip("uxy", point, strict=True)
+            if name in {"u", *potential.uses}
+        )
         raise CaseError(
-            f"{potential.key} is not finite at u = {place}, which the initial data reach. "
+            f"{potential.key} is not finite at {place}, which the initial data reach. "
             "Give it a value there, or start elsewhere"
-        ) from None
-    size = float(np.abs(u).max())
-    with suppress(CaseError):  # It may end just beside.
-        below, above = (potential.bind(u + step, zero)(0.0) for step in (-_PROBE, _PROBE))
-        return float(np.max(np.abs(below + above - 2 * here))) / _PROBE**2, size
-    return 1.0, size
+        )
+    return u, parts
+
+
+def _curvature(potential: Potential, u: Array, parts: list[Array]) -> float:
+    """Return the greatest |V''| at these u, or 1 if V ends just beside one of them."""
+    below, here, above = (potential_at(potential, u + d, parts) for d in (-_PROBE, 0.0, _PROBE))
+    if not (np.isfinite(below).all() and np.isfinite(above).all()):
+        return 1.0
+    return float(np.max(np.abs(below + above - 2 * here), initial=0.0)) / _PROBE**2
+
+
+def _wavenumber(potential: Potential, parts: list[Array]) -> float:
+    """Return the greatest k of any sin(k u) or cos(k u) in the potential."""
+    found = 0.0
+    for step in potential.body:
+        if step.op in ("sin", "cos"):
+            angle = potential.body[: step.arguments[0] + 1]
+            low, high = (on_arrays(angle, {"u": u, **by_name(parts)}) for u in (0.5, 1.5))
+            with np.errstate(invalid="ignore"):
+                rise = np.abs(high - low)
+            found = max(found, float(np.max(rise, where=np.isfinite(rise), initial=0.0)))
+    return found

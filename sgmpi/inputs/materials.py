@@ -44,6 +44,7 @@ def medium_of(inputs: Inputs) -> Medium:
 
     is_uniform = uses(equation.forcing) == {"t"}
     mass = _times(shape.cells, inertia)
+    potentials = potentials_of(case)
     medium = Medium(
         depth=inputs.depth,
         share=shape.cells,
@@ -52,8 +53,13 @@ def medium_of(inputs: Inputs) -> Medium:
         sigma=edges[1],
         beta=_limited(case, _varying(inputs, equation.beta, shape.cells, "equation.beta"), mass),
         strengths={
-            key: _varying(inputs, getattr(equation, key), shape.cells)
-            for key in potentials_of(case)
+            key: _varying(inputs, getattr(equation, key), shape.cells) for key in potentials
+        },
+        parts={
+            key: [np.atleast_2d(inputs.first(part)) for part in potential.parts]
+            if potential
+            else []
+            for key, potential in potentials.items()
         },
         forcing=_varying(inputs, equation.forcing, 1.0 if is_uniform else shape.cells, late=True),
         temperature=_varying(inputs, equation.temperature, 1.0, "equation.temperature"),

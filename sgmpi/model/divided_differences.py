@@ -13,7 +13,7 @@ from numba import types
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import by_type, inline, outline
 from sgmpi.jit.sine import sinc_of_half, sine, sine_and_rough_cosine
-from sgmpi.jit.vectors import lane, magnitude, where_above, with_lane
+from sgmpi.jit.vectors import filled, lane, magnitude, where_above, with_lane
 from sgmpi.model.potential_tree import FUNCTIONS
 
 _EPS = 2.0**-52
@@ -102,9 +102,9 @@ def _choice(node: Any, u: Any, d: Any) -> Any:
 def _function(node: Any, u: Any, d: Any) -> Any:
     """libm has no Vectors, so this goes lane by lane."""
     before, after, change = jet(node.a, u, d)
-    mean = before
+    mean, exponent = before, filled(-0.0) + node.exponent
     for k in range(LANES):
-        values = _of_numbers(node.which, node.exponent, lane(before, k), lane(after, k))
+        values = _of_numbers(node.which, lane(exponent, k), lane(before, k), lane(after, k))
         before, after = with_lane(before, k, values[0]), with_lane(after, k, values[1])
         mean = with_lane(mean, k, values[2])
     return before, after, mean * change

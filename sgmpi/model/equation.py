@@ -24,7 +24,7 @@ from sgmpi.model.neumann import inflows, neumann_data
 from sgmpi.model.operator import Edges, Operator, Stencil, Weights
 from sgmpi.model.potential import Term
 from sgmpi.model.potential_terms import potentials_of
-from sgmpi.model.potential_tree import tree_of
+from sgmpi.model.potential_tree import tree_of, with_arrays
 from sgmpi.model.state import State
 
 
@@ -52,7 +52,12 @@ class Model:
         self.layout = self.halo.layout
         self.operator = Operator(grid, self.layout, case.scheme.space_order, medium)
         self.beta = self.coefficient(medium.beta)
-        self.potentials = {key: tree_of(v) for key, v in potentials_of(case).items()}
+        self.formulas = potentials_of(case)
+        self.potentials = {
+            key: with_arrays(tree_of(v, medium.parts[key]), lambda a: self.coefficient(Varying(a)))
+            for key, v in self.formulas.items()
+        }
+        """The tree of each V in `formulas`, whose arrays are coefficients."""
         self.strengths = {key: self.coefficient(c) for key, c in medium.strengths.items()}
         self.changing_strengths = {key: c for key, c in medium.strengths.items() if c.at}
         self.mass = self.share = self.outside = None

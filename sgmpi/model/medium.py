@@ -51,6 +51,8 @@ class Bounds(NamedTuple):
     """One over the least ρ m inside."""
     u: float = 0.0
     """The initial |u| itself, if the potential is a formula."""
+    wavenumber: float = 0.0
+    """The k itself of any sin(k u) or cos(k u) in `equation.potential`. 0 if u is no phase."""
 
     @classmethod
     def of_all(cls, parts: Iterable[Bounds]) -> Bounds:
@@ -106,6 +108,8 @@ class Medium:
     beta: Varying
     strengths: dict[str, Varying]
     """The c of each term c V(u), by its key."""
+    parts: dict[str, list[Array]]
+    """The parts of each V that vary in space, without ρ."""
     forcing: Varying
     """If it is F(t) alone, then without ρ."""
     temperature: Varying

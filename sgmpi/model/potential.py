@@ -1,7 +1,7 @@
 """The potential energy Σ c V(u), and the restoring forces that come from it.
 
-A V is None for the sine's own, 1 - cos u, or else a tree of potential_tree.py. All functions take
-and give Vectors.
+A V is None for the sine's own, 1 - cos u, or else a tree of potential_tree.py, whose arrays
+have been loaded. All functions take and give Vectors.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from sgmpi.jit.compiling import by_type, inline
 from sgmpi.jit.sine import sinc_of_half, sine, sine_and_rough_cosine
 from sgmpi.jit.vectors import any_above, filled, magnitude, where_above
 from sgmpi.model.divided_differences import jet
+from sgmpi.model.potential_tree import ShiftedSine
 
 
 class Term(NamedTuple):
@@ -30,7 +31,7 @@ def potential_energy(terms: Any, u: Any) -> Any:
     """Return Σ c V(u)."""
 
     def of_sine(terms: Any, u: Any) -> Any:
-        half = sine(0.5 * u)  # This form keeps the digits near a minimum.
+        half = sine(0.5 * _angle(terms.potential, u))  # This form keeps the digits near a minimum.
         return weighed(terms.strength, 2.0 * half * half) + potential_energy(terms.others, u)
 
     def of_tree(terms: Any, u: Any) -> Any:
@@ -45,7 +46,7 @@ def restoring_force(terms: Any, u: Any) -> Any:
     """Return Σ c V'(u)."""
 
     def of_sine(terms: Any, u: Any) -> Any:
-        return terms.strength * sine(u) + restoring_force(terms.others, u)
+        return terms.strength * sine(_angle(terms.potential, u)) + restoring_force(terms.others, u)
 
     def of_tree(terms: Any, u: Any) -> Any:
         derivative = jet(terms.potential, u, filled(0.0))[2]
@@ -63,12 +64,13 @@ def mean_restoring_force(terms: Any, u: Any, d: Any, with_change: Any) -> Any:
     """
 
     def of_sine(terms: Any, u: Any, d: Any, with_change: Any) -> Any:
-        middle, cosine = sine_and_rough_cosine(u, 0.5 * d)
+        angle = _angle(terms.potential, u)
+        middle, cosine = sine_and_rough_cosine(angle, 0.5 * d)
         mean, change = middle * sinc_of_half(d), d
         if with_change:
             change = (0.5 * d) * cosine - (d * d * (1 / 12)) * middle
             if any_above(d * d, 1.0):
-                change = where_above(d * d, 1.0, sine(u + d) - mean, change)
+                change = where_above(d * d, 1.0, sine(angle + d) - mean, change)
         more, its_change = mean_restoring_force(terms.others, u, d, with_change)
         return terms.strength * mean + more, terms.strength * change + its_change
 
@@ -85,7 +87,16 @@ def mean_restoring_force(terms: Any, u: Any, d: Any, with_change: Any) -> Any:
 def _variant(terms: Any, of_none: Any, of_sine: Any, of_tree: Any) -> Any:
     if terms == types.none:
         return of_none
-    return of_sine if terms[Term._fields.index("potential")] == types.none else of_tree
+    tree = terms[Term._fields.index("potential")]
+    return of_sine if tree == types.none or tree.instance_class is ShiftedSine else of_tree
+
+
+@by_type
+def _angle(sine_tree: Any, u: Any) -> Any:
+    """Return the argument of the sine: u, plus the phase if it has one."""
+    if sine_tree == types.none:
+        return lambda sine_tree, u: u
+    return lambda sine_tree, u: u + sine_tree.phase
 
 
 def _no_term(terms: Any, u: Any) -> Any:

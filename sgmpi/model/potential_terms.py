@@ -6,16 +6,17 @@ the energy, the work of a changing c and the limits on dt all follow from that.
 
 from __future__ import annotations
 
-from sgmpi.case import Case, Expression, constant
+from sgmpi.case import Case, constant
+from sgmpi.case.formulas.potential import Potential
 from sgmpi.case.values import Values
 
 TERMS: dict[str, str | None] = {
     "phi": None,
 }
-"""For the key of each c in [equation], its V as a formula of u. None is `equation.potential`."""
+"""For the key of each c in [equation], its V as a formula. None is `equation.potential`."""
 
 
-def potentials_of(case: Case) -> dict[str, Expression | None]:
+def potentials_of(case: Case) -> dict[str, Potential | None]:
     """Return the V of each term that the case has, by the key of c. None is V = 1 - cos u."""
     potentials = {}
     for key, formula in TERMS.items():

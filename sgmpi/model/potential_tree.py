@@ -1,17 +1,21 @@
 """A potential's checked formula as a tree of named tuples, from which its kernels are built.
 
-The tree's shape is its type, so numba compiles each shape once. Its numbers are data: a sweep over
-a parameter of the potential compiles nothing again. No text of the user's gets this far.
+The tree's shape is its type, so numba compiles each shape once. Its leaves are data: a sweep over
+a parameter of the potential compiles nothing again. A leaf is a number, or an array for a part that
+varies in space, from which the loops load a Vector. No text of the user's gets this far.
 """
 
 from __future__ import annotations
 
 import math
 from collections import namedtuple
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from sgmpi.case import Expression
-from sgmpi.case.formulas.program import Program
+import numpy as np
+
+from sgmpi.case import Array
+from sgmpi.case.formulas.potential import Potential, by_name
 from sgmpi.errors import CaseError
 
 _MOST_NODES, _DEEPEST = 300, 30
@@ -27,7 +31,7 @@ FUNCTIONS = (
 """Those that a Function can be."""
 
 
-# The kinds of node, and the value of each. a, b and condition are nodes, and the rest are numbers.
+# The kinds of node, and the value of each. a, b and condition are nodes, and the rest are leaves.
 Variable = namedtuple("Variable", "unused", defaults=[0])  # u
 Constant = namedtuple("Constant", "value")
 Scaled = namedtuple("Scaled", "a factor")  # factor a
@@ -40,18 +44,24 @@ Sine = namedtuple("Sine", "a")
 Cosine = namedtuple("Cosine", "a")
 Choice = namedtuple("Choice", "condition a b")  # a where the condition is not 0, and else b
 Function = namedtuple("Function", "a which exponent")  # FUNCTIONS[which] of a
+ShiftedSine = namedtuple("ShiftedSine", "phase")  # 1 - cos(u + phase), only ever as the whole tree
 
 
-def tree_of(potential: Expression | None) -> Any:
+def tree_of(potential: Potential | None, parts: Sequence[Array] | None = None) -> Any:
+    """Return the tree with these values of the potential's parts. By default they are all 1."""
     if potential is None:
         return None
-    program: Program = potential.program  # type: ignore[attr-defined]
+    parts = [np.ones((1, 1)) for _ in potential.parts] if parts is None else parts
+    if potential.is_sine:
+        return ShiftedSine(parts[0])
+    leaves = {"u": Variable()} | {name: Constant(part) for name, part in by_name(parts).items()}
     nodes: list[Any] = []
-    for step in program:
-        leaf = Constant(step.number) if step.op == "number" else Variable()
-        nodes.append(
-            _node(step.op, *(nodes[i] for i in step.arguments)) if step.arguments else leaf
-        )
+    with np.errstate(all="ignore"):  # Outside a region a part is 0, and may be a divisor.
+        for step in potential.body:
+            if step.arguments:
+                nodes.append(_node(step.op, *(nodes[i] for i in step.arguments)))
+            else:
+                nodes.append(leaves[step.op] if step.uses else Constant(step.number))
     pending, count = [(nodes[-1], 1)], 0
     while pending:
         (node, depth), count = pending.pop(), count + 1
@@ -62,6 +72,20 @@ def tree_of(potential: Expression | None) -> Any:
             )
         pending += [(child, depth + 1) for child in node if isinstance(child, tuple)]
     return nodes[-1]
+
+
+def with_arrays(tree: Any, converted: Callable[[Array], Any]) -> Any:
+    """Return the tree with each array converted, once however often it occurs."""
+    done: dict[int, Any] = {}
+
+    def rebuilt(node: Any) -> Any:
+        if isinstance(node, np.ndarray) and id(node) not in done:
+            done[id(node)] = converted(node)
+        if isinstance(node, tuple):
+            return type(node)(*map(rebuilt, node))
+        return done.get(id(node), node)
+
+    return rebuilt(tree)
 
 
 def _node(op: str, a: Any, b: Any = None, c: Any = None) -> Any:
@@ -116,7 +140,7 @@ def _truth(op: str, a: Any, b: Any) -> Any:
     return Choice(a, Choice(b, yes, no), no) if op == "and" else Choice(a, yes, Choice(b, yes, no))
 
 
-def _function(name: str, a: Any, exponent: float = 0.0) -> Function:
+def _function(name: str, a: Any, exponent: Any = 0.0) -> Function:
     return Function(a, FUNCTIONS.index(name), exponent)
 
 
@@ -135,13 +159,15 @@ def _times(a: Any, b: Any) -> Any:
 
 
 def _inverse(a: Any) -> Any:
-    return Constant(1 / a.value) if isinstance(a, Constant) and a.value else Inverse(a)
+    is_known = isinstance(a, Constant) and (isinstance(a.value, np.ndarray) or a.value)
+    return Constant(1 / a.value) if is_known else Inverse(a)
 
 
 def _power(a: Any, b: Any) -> Any:
     if not isinstance(b, Constant):
         return _function("exp", _times(b, _function("log", a)))
-    if not (b.value.is_integer() and 0 < abs(b.value) <= _HIGHEST_POWER):
+    is_whole = isinstance(b.value, float) and b.value.is_integer()
+    if not (is_whole and 0 < abs(b.value) <= _HIGHEST_POWER):
         return _function("power", a, b.value)
     count = int(abs(b.value))
     result = a if count == 1 else Square(_power(a, Constant(float(count // 2))))

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, ArrayFile, Expression, uses
+from sgmpi.case import Array, ArrayFile, uses
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.shape import shape_of
+from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_terms import potentials_of
 from sgmpi.output.digest import combine
 from sgmpi.output.results import StoredRun
 
 
 class SavedMaterials:
-    """The inertia, α and φ at the saved nodes, one band of saved rows at a time."""
+    """The inertia, α, φ and V's parts at the saved nodes, one band of saved rows at a time."""
 
     def __init__(self, run: StoredRun, bands: Sequence[tuple[int, int]]) -> None:
         """Fails unless they are still what the run used. `bands` cover all saved rows."""
@@ -25,12 +26,17 @@ class SavedMaterials:
         self._potentials = potentials_of(case)
         names = ("inertia", "alpha", *self._potentials)
         self._fields = {name: getattr(case.equation, name) for name in names}
+        self._parts = {}
+        for key, potential in self._potentials.items():
+            parts = potential.parts if potential else ()
+            self._parts[key] = [f"part {k + 1} of the V of {key}" for k in range(len(parts))]
+            self._fields |= zip(self._parts[key], parts, strict=True)
         self._kept: tuple[object, dict[str, Any]] = (None, {})
         for name, field in self._fields.items():
             try:
                 digests = combine(self._digests(field, band) for band in bands)
             except CaseError as error:
-                raise CaseError(f"the energy density needs {name}. {error}") from None
+                raise CaseError(f"the energy density needs {field.key}. {error}") from None
             if (
                 isinstance(field, ArrayFile)
                 and digests[field.key] != run.identity.input_digests[field.key]
@@ -53,7 +59,10 @@ class SavedMaterials:
 
     def potential_energy(self, band: dict[str, Any], u: Array) -> Any:
         """Return Σ c V(u), with the strengths c of this band."""
-        return sum(band[key] * _value(formula, u) for key, formula in self._potentials.items())
+        return sum(
+            band[key] * potential_at(potential, u, [band[name] for name in self._parts[key]])
+            for key, potential in self._potentials.items()
+        )
 
     def _digests(self, field: Any, band: tuple[int, int]) -> dict[str, int]:
         inputs = self._inputs(*band)
@@ -64,14 +73,6 @@ class SavedMaterials:
         case, stride = self._case, self._case.output.stride
         rows = slice(start * stride, min(stop * stride, case.y.nodes))
         return Inputs(case, (rows, slice(0, case.x.nodes)))
-
-
-def _value(potential: Expression | None, u: Array) -> Array:
-    if potential is None:
-        return 2 * np.sin(u / 2) ** 2
-    values, is_inside = np.full(u.shape, np.nan), ~np.isnan(u)
-    values[is_inside] = potential.bind(u[is_inside], np.zeros(1))(0.0)
-    return values
 
 
 def _lenient(inputs: Inputs, field: Any, time: float) -> Any:

@@ -5,6 +5,7 @@ import pytest
 from solving import box, solve
 
 import sgmpi
+from sgmpi.model.potential_arrays import potential_at
 
 SIDES = {"periodic": {"all": "periodic"}, "walls": {"all": {"du_dn": 0}}}
 
@@ -54,7 +55,7 @@ def test_a_hat_that_is_wider_than_the_domain_or_of_old_conventions_is_cut_off():
 
 def test_the_hat_of_a_potential_knows_no_wall():
     case = sgmpi.load_case(box((10,), equation={"potential": "delta(u, 0.5)"}))
-    assert case.equation.potential.bind(np.array([0, 2.0]), np.zeros(1))(0.0).tolist() == [2, 0]
+    assert potential_at(case.equation.potential, np.array([0, 2.0]), []).tolist() == [2, 0]
 
 
 @pytest.mark.parametrize(

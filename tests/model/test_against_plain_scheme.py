@@ -66,7 +66,7 @@ def test_time_order_4_with_materials_that_change(kind):
 @pytest.mark.parametrize("cases", [IMPLICIT, EXPLICIT], ids=["implicit", "explicit"])
 def test_one_more_local_term_takes_one_entry(cases):
     """The plain scheme gets the solver's potential as two terms: a mass term, and the rest."""
-    tables = next(tables for tables in cases.values() if "potential" in tables["equation"])
+    tables = next(t for t in cases.values() if t["equation"].get("potential") == "(1 - u^2)^2/16")
     result = solve(tables, "auto")
     plain = PlainScheme(sgmpi.load_case(tables, {"equation.potential": "(1 + u^4)/16"}))
     plain.local_terms.append((plain.equation.phi, Potential(lambda u: -(u**2) / 8)))
@@ -95,6 +95,9 @@ def terms_of(tables):
 
     theta, sigma = shape.at(equation.temperature, start), shape.at(equation.sigma)
     found = {"potential": bool(equation.potential), "late start": start != 0}
+    has_parts = bool(equation.potential and equation.potential.parts)
+    found["phase in space"] = has_parts and equation.potential.is_sine
+    found["other potential in space"] = has_parts and not equation.potential.is_sine
     for name in ("inertia", "alpha", "sigma", "beta", "phi", "forcing", "temperature"):
         found[f"{name} in space"] = varies(getattr(equation, name))
     for name in ("beta", "phi", "forcing", "temperature"):

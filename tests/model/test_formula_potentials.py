@@ -11,6 +11,7 @@ from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, load, store
 from sgmpi.model.potential import Term, mean_restoring_force, potential_energy
+from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_tree import tree_of
 
 JUMPY = {"abs", "sign", "floor", "ceil", "heaviside"}
@@ -44,7 +45,7 @@ def compiled(text, u, d):
     formula = sgmpi.load_case(box(equation={"potential": text})).equation.potential
     values, quotients = np.zeros((2, u.size))
     Task(_evaluate, (tree_of(formula), u, d, values, quotients))()
-    return (lambda points: formula.bind(points, np.zeros(1))(0)), values, quotients
+    return (lambda points: potential_at(formula, points, [])), values, quotients
 
 
 @pytest.mark.parametrize("text", sorted(SMOOTH + KINKED))
@@ -65,6 +66,29 @@ def test_the_quotient_keeps_its_digits_down_to_no_step_at_all(text):
     assert np.allclose(
         quotients, fit(u[:, None] + d[:, None] * (nodes + 1) / 2) @ weights / 2, 0, 2e-11
     )
+
+
+@pytest.mark.parametrize("text", sorted(SMOOTH + KINKED))
+def test_the_derivatives_on_arrays_are_those_of_the_compiled_loops(text):
+    formula = sgmpi.load_case(box(equation={"potential": text})).equation.potential
+    u = np.random.default_rng(1).uniform(-0.5, 0.5, 160)
+    slopes = compiled(text, u, 0 * u)[2]
+    assert np.allclose(potential_at(formula, u, [], 1), slopes, rtol=1e-14, atol=1e-14)
+    if text in SMOOTH:
+        slope = np.polynomial.Chebyshev.interpolate(
+            lambda points: potential_at(formula, points, [], 1), 30, [-0.6, 0.6]
+        )
+        assert np.allclose(potential_at(formula, u, [], 2), slope.deriv()(u), 0, 2e-11)
+
+
+@pytest.mark.parametrize(
+    ("text", "slope", "curvature"),
+    [("sinc(u)", 0, -1 / 3), ("j1(u)", 0.5, 0), ("j0(u)", 0, -0.5), ("sqrt(u^2)", 0, 0)],
+)
+def test_the_derivatives_at_0_where_their_closed_forms_fail(text, slope, curvature):
+    formula = sgmpi.load_case(box(equation={"potential": text})).equation.potential
+    found = [potential_at(formula, np.zeros(1), [], order)[0] for order in (1, 2)]
+    assert found == pytest.approx([slope, curvature], abs=1e-15)
 
 
 def test_the_sine_keeps_its_fast_path_and_a_parameter_compiles_nothing():

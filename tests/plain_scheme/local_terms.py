@@ -6,7 +6,7 @@ Both schemes and the energy take every term of `local_terms`.
 import numpy as np
 
 from plain_scheme.operators import stencil_weights
-from plain_scheme.shape import evaluate
+from sgmpi.case.formulas.evaluation import on_arrays
 
 
 def local_terms(case):
@@ -15,9 +15,12 @@ def local_terms(case):
     A term -κ u would be one more entry: `(equation.kappa, Potential(lambda u: u**2 / 2))`.
     """
     equation, formula = case.equation, case.equation.potential
-    return [
-        (equation.phi, Potential(lambda u: evaluate(formula, u, 0 * u)) if formula else Sine()),
-    ]
+    x, y = np.meshgrid(case.x.coordinates(), case.y.coordinates())
+
+    def height(u):
+        return on_arrays(formula.program, {"u": u, "x": x, "y": y})
+
+    return [(equation.phi, Potential(height) if formula else Sine())]
 
 
 def mean_over_unit_interval(function):
@@ -37,10 +40,8 @@ class Potential:
 
     def slope(self, u, h=1 / 64):
         """Return V'(u), by a centred difference of order 8."""
-        steps = h * np.arange(1, 5)
-        return (self.height(u[..., None] + steps) - self.height(u[..., None] - steps)) @ (
-            _SLOPE_WEIGHTS / h
-        )
+        rises = (self.height(u + k * h) - self.height(u - k * h) for k in range(1, 5))
+        return sum(weight / h * rise for weight, rise in zip(_SLOPE_WEIGHTS, rises, strict=True))
 
     def quotient(self, u, d):
         """Return (V(u + d) - V(u))/d as the mean of V', which also holds at d = 0."""

@@ -54,10 +54,11 @@ def fetch(coefficient: Any, j: Any, i: Any) -> Any:
 
 @by_type
 def terms_at(terms: Any, j: Any, i: Any) -> Any:
-    """Return the potential's terms with the Vectors of their strengths from [j, i] on."""
+    """Return the potential's terms with the Vectors of their strengths and parts from [j, i] on."""
 
     def loaded(terms: Any, j: Any, i: Any) -> Any:
-        return Term(value_at(terms.strength, j, i), terms.potential, terms_at(terms.others, j, i))
+        tree = tree_at(terms.potential, (j, i))
+        return Term(value_at(terms.strength, j, i), tree, terms_at(terms.others, j, i))
 
     return (lambda terms, j, i: None) if terms == types.none else loaded
 
@@ -70,10 +71,35 @@ def at_node(coefficient: Any, offset: int) -> float:
 
 @by_type
 def terms_at_node(terms: Any, offset: Any) -> Any:
-    """Return the potential's terms with the strengths of this one node in every lane."""
+    """Return the potential's terms with the values of this one node in every lane."""
 
     def loaded(terms: Any, offset: Any) -> Any:
         strength = filled(at_node(terms.strength, offset))
-        return Term(strength, terms.potential, terms_at_node(terms.others, offset))
+        return Term(strength, tree_at(terms.potential, offset), terms_at_node(terms.others, offset))
 
     return (lambda terms, offset: None) if terms == types.none else loaded
+
+
+@by_type
+def tree_at(node: Any, at: Any) -> Any:
+    """Return a potential's tree with a Vector in place of each array.
+
+    `at` is (j, i) for the values from there on, or an offset for that node's value in every lane.
+    """
+    if isinstance(node, types.Array):
+        if isinstance(at, types.Integer):
+            return lambda node, at: filled(at_node(node, at))
+        return lambda node, at: value_at(node, at[0], at[1])
+    if not _has_arrays(node):
+        return lambda node, at: node
+    kind = node.instance_class
+    return (
+        lambda node, at: kind(tree_at(node[0], at)),
+        lambda node, at: kind(tree_at(node[0], at), tree_at(node[1], at)),
+        lambda node, at: kind(tree_at(node[0], at), tree_at(node[1], at), tree_at(node[2], at)),
+    )[len(node) - 1]
+
+
+def _has_arrays(node: Any) -> bool:
+    is_branch = isinstance(node, types.BaseTuple)
+    return any(map(_has_arrays, node)) if is_branch else isinstance(node, types.Array)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from sgmpi.backends.cpu.coefficients import value_at
+from sgmpi.backends.cpu.coefficients import tree_at, value_at
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices, Layout
 from sgmpi.jit import LANES
@@ -45,5 +45,5 @@ def _add(a: _Work) -> None:
         for i in range(layout.left, layout.left + layout.columns, LANES):
             strength = a.weights.y[j] * load(a.weights.x, i) * value_at(change, j, i)
             u = load(a.u, j * layout.pitch + i)
-            work += potential_energy(Term(strength, a.potential, None), u)
+            work += potential_energy(Term(strength, tree_at(a.potential, (j, i)), None), u)
     a.total[0] += a.factor * total(work)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sgmpi.case.basics import Axis
 from sgmpi.case.formulas.evaluation import on_arrays
-from sgmpi.case.formulas.program import Graph, Program
+from sgmpi.case.formulas.program import Graph, Program, constant_slope
 
 _ROUND_OFF = 1e-9
 """In widths: how far beyond a wall a hat's place may lie and still be on it."""
@@ -32,7 +32,7 @@ def whole_hat(graph: Graph, z: int, width: int, axes: Sequence[Axis]) -> int | N
         z = graph.steps[z].arguments[0]
     names, program = graph.steps[z].uses - {"t"}, graph.program(z)
     name = min(names)
-    slope = _slope(program, name) if names in ({"x"}, {"y"}) else None
+    slope = constant_slope(program, name) if names in ({"x"}, {"y"}) else None
     if not slope or graph.steps[width].uses - {"t"}:
         return None
     axis, apply, number = axes["xy".index(name)], graph.apply, graph.number
@@ -71,24 +71,3 @@ def side_that_cuts(program: Program, axes: Sequence[Axis]) -> str | None:
             if np.all(heights * axis.h > _ROUND_OFF):
                 return f"{name} = {end:.6g}"
     return None
-
-
-def _slope(program: Program, name: str) -> float | None:
-    """Return the derivative by a variable if it is a constant, and otherwise None."""
-    slopes: list[float] = []
-    for step in program:
-        given = [slopes[i] for i in step.arguments]
-        numbers = [program[i].number for i in step.arguments if program[i].is_number]
-        if name not in step.uses:
-            slopes.append(0.0)
-        elif not given:
-            slopes.append(1.0)
-        elif step.op in ("+", "-", "negate"):
-            slopes.append(sum(given[:-1]) + given[-1] * (1 if step.op == "+" else -1))
-        elif step.op == "*" and numbers:
-            slopes.append(sum(given) * numbers[0])
-        elif step.op == "/" and program[step.arguments[1]].is_number and numbers[0]:
-            slopes.append(given[0] / numbers[0])
-        else:
-            return None
-    return slopes[-1]

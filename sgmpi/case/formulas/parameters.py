@@ -78,19 +78,15 @@ class Parameters:
                 del self._waiting[name]
 
     def compile(
-        self, key: str, given: Any, of_u: bool = False, variables: Collection[str] = ()
+        self, key: str, given: Any, variables: Collection[str] = ()
     ) -> tuple[Program, frozenset[str]]:
         """The program of a value, and all names that it uses, directly or through parameters.
 
-        With `of_u`, the name u stands for the program's x. `variables` are further ones, besides
-        x, y and t, which give way to a parameter of their name.
+        `variables` are further ones, besides x, y and t, which give way to a parameter of their
+        name.
         """
         terms = terms_of(given)
-        named = (t._replace(name="x") if t.name == "u" else t for t in terms)
-        named = (t._replace(op="hat") if t.op == "delta" else t for t in named)  # u has no walls.
-        program = self._graph.program(
-            self._add(key, given, tuple(named) if of_u else terms, variables)
-        )
+        program = self._graph.program(self._add(key, given, terms, variables))
         names: set[str] = set()
         pending = list(_names(terms))
         while pending:
@@ -157,8 +153,6 @@ class Parameters:
 
     def _apply(self, op: str, arguments: list[int]) -> int:
         graph, apply, number = self._graph, self._graph.apply, self._graph.number
-        if op == "hat":
-            return hat(graph, *arguments)
         if op not in COMPOSED:
             return apply(op, arguments)
         which = graph.steps[arguments[0]]

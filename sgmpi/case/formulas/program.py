@@ -102,6 +102,13 @@ class Graph:
         return tuple(s._replace(arguments=tuple(order[i] for i in s.arguments)) for s in steps)
 
 
+def part_of(program: Program, position: int) -> Program:
+    """Return the program whose value is that of this step."""
+    graph = Graph()
+    graph.steps = list(program)
+    return graph.program(position)
+
+
 def with_fixed_time(program: Program, t: float) -> Program:
     graph = Graph()
     return graph.program(graph.include(program, {"t": graph.number(t)}))
@@ -120,6 +127,27 @@ def same_value(first: Program, second: Program, negated: bool = False) -> bool:
     if negated:
         b = graph.apply("negate", (b,))
     return graph.steps[a] == graph.steps[b]
+
+
+def constant_slope(program: Program, name: str) -> float | None:
+    """Return the derivative by a variable if it is a constant, and otherwise None."""
+    slopes: list[float] = []
+    for step in program:
+        given = [slopes[i] for i in step.arguments]
+        numbers = [program[i].number for i in step.arguments if program[i].is_number]
+        if name not in step.uses:
+            slopes.append(0.0)
+        elif not given:
+            slopes.append(1.0)
+        elif step.op in ("+", "-", "negate"):
+            slopes.append(sum(given[:-1]) + given[-1] * (1 if step.op == "+" else -1))
+        elif step.op == "*" and numbers:
+            slopes.append(sum(given) * numbers[0])
+        elif step.op == "/" and program[step.arguments[1]].is_number and numbers[0]:
+            slopes.append(given[0] / numbers[0])
+        else:
+            return None
+    return slopes[-1]
 
 
 def is_random(value: object) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.backends.cpu.coefficients import row_start
-from sgmpi.case import Array, Expression, uses
-from sgmpi.case.formulas.formula import Formula
+from sgmpi.case import Array, uses
+from sgmpi.case.formulas.potential import is_sine
 from sgmpi.case.formulas.program import is_random
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Layout
@@ -110,7 +110,7 @@ class Resolution:
         terms = ((along_x, along_y), rows, model.operator.weights, model.layout, self._found)
         self._look = Task(_look, _Look(scheme.state.u, scheme.state.v, *terms))
         has_force = model.bounds.strength > 0 or bool(model.changing_strengths)
-        self._wavenumber = _wavenumber(model.case.equation.potential) * has_force
+        self._wavenumber = model.bounds.wavenumber * has_force
         self._speeds = _speeds(model)
         initial = (model.case.initial.u, model.case.initial.v)
         self._is_rough = model.case.is_noisy or any(map(is_random, initial))
@@ -221,7 +221,8 @@ class Resolution:
             return 0.0
         waves = sum(speed * peaks[_DV2 + k] for k, speed in enumerate(self._speeds)) / peaks[_V2]
         is_even = not uses(equation.phi) | uses(equation.inertia)
-        plasma = model.bounds.force if is_even and [*model.potentials.values()] == [None] else 0.0
+        is_sine_alone = [*map(is_sine, model.formulas.values())] == [True]
+        plasma = model.bounds.force if is_even and is_sine_alone else 0.0
         return math.sqrt(max(0.0, waves + plasma - model.bounds.beta * model.bounds.beta / 4))
 
 
@@ -252,19 +253,3 @@ def _speeds(model: Model) -> list[float]:
         grid.comm.Allreduce(MPI.IN_PLACE, sums)
         values = sums.tolist()
     return [value / values[0] for value in values[1:]]
-
-
-def _wavenumber(potential: Expression | None) -> float:
-    """The greatest k of any sin(k u) or cos(k u) in the potential. It is 0 if u is no phase."""
-    if not isinstance(potential, Formula):
-        return 1.0
-    found = 0.0
-    for step in potential.program:
-        if step.op in ("sin", "cos"):
-            angle = Formula(potential.key, "", potential.program[: step.arguments[0] + 1])
-            try:
-                ends = np.ravel(angle.bind(np.array([0.5, 1.5]), np.zeros(1))(0.0))
-            except CaseError:
-                continue
-            found = max(found, abs(float(ends[-1] - ends[0])))
-    return found

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from sgmpi.case import Array
+from sgmpi.case.formulas.potential import is_sine
 from sgmpi.grid.blocks import AxisPart
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
@@ -58,7 +59,11 @@ def _caution(model: Model, name: str, jump: float, tear: float) -> str:
     turns = (jump - tear) / (2 * math.pi)
     whole = round(turns)
     cure = f"Make u periodic, or set boundary.{name} = "
-    if model.case.equation.potential is None and abs(turns - whole) < _NEAR and abs(tear) > math.pi:
+    if (
+        is_sine(model.case.equation.potential)
+        and abs(turns - whole) < _NEAR
+        and abs(tear) > math.pi
+    ):
         value = f'{{periodic_jump = "{2 * whole}*pi"}}' if whole else '"periodic"'
         cure = f"Set boundary.{name} = {value}"
     else:

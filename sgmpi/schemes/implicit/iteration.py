@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.case import Array
+from sgmpi.case.formulas.potential import is_sine
 from sgmpi.grid.costs import logged
 from sgmpi.grid.layout import Layout
 from sgmpi.jit.compiling import kernel, pasted
@@ -88,7 +89,7 @@ def round_off_of(model: Model, matrix: StepMatrix) -> RoundOff:
     """A formula rounds u + d, so its force moves in steps of ε |u V''|; or of ε, where terms of
     size 1 cancel in it. The sine's force does not.
     """
-    if all(potential is None for potential in model.potentials.values()):
+    if all(map(is_sine, model.formulas.values())):
         return RoundOff(ROUND_OFF, UNDERFLOW, 0.0)
     bounds = matrix.bounds
     unit = 4 * ROUND_OFF * math.sqrt(model.area * bounds.mass)

@@ -22,6 +22,7 @@ import numpy as np
 from sgmpi.backends.cpu import implicit as loops
 from sgmpi.backends.cpu.strength_work import strength_work
 from sgmpi.case import Array
+from sgmpi.case.formulas.potential import is_sine
 from sgmpi.errors import SolverError
 from sgmpi.jit.lookout import Lookout
 from sgmpi.jit.sine import LARGEST_ANGLE
@@ -237,7 +238,7 @@ class Implicit:
                 f"{which} is too stiff to solve in double precision: {stiffness_of(self.matrix)}"
             )
         size = self._model.grid.extremes(np.abs(self.state.nodes["u"]))[1]
-        if size > LARGEST_ANGLE and not case.equation.potential:
+        if size > LARGEST_ANGLE and is_sine(case.equation.potential):
             return SolverError(
                 f"{which} failed, since u reaches {size:.3g}, where double precision has no sine. "
                 "Scale u down, or take a multiple of 2*pi off it"
@@ -249,7 +250,7 @@ class Implicit:
             f"{which} {what}. "
             f"Try time.dt = {min(case.dt, self.matrix.safe_dt(case.dt)) / 2:.2g} or less"
             + ", unless the potential has no lower bound and u runs away"
-            * bool(case.equation.potential)
+            * (not is_sine(case.equation.potential))
         )
 
 
