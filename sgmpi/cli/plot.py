@@ -19,6 +19,7 @@ _FLAGS = {
     ),
     "times": ("T,T,...", "the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20"),
     "of": ("NAME", "the series or the column to draw, such as mean_v or probe_u:0; or several"),
+    "log": ("x|y|xy", "make these axes of a chart of curves logarithmic"),
     "xlim": ("A,B", "the range of the horizontal axis; one end may be left out"),
     "ylim": ("A,B", "the range of the vertical axis"),
     "clim": ("A,B", "the range of the colours, such as -1,1"),

@@ -34,8 +34,8 @@ def draw(
 ) -> Figure:
     """Draw a results file, a study's table or a study's rows, and return the matplotlib Figure.
 
-    The options are the flags of `sgmpi plot`: times, of, swap_axes, xlim, ylim, clim, xlabel,
-    ylabel, title, cmap, size and dpi. With `output`, also write a figure or a movie.
+    The options are the flags of `sgmpi plot`: times, of, swap_axes, log, xlim, ylim, clim,
+    xlabel, ylabel, title, cmap, size and dpi. With `output`, also write a figure or a movie.
 
     Every rank that calls gets a Figure, and rank 0 alone writes. Collective only if `comm` is
     given: then its rank 0 writes, and all its ranks wait for the file and share any error.

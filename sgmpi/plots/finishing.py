@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from sgmpi.errors import CaseError
 from sgmpi.plots.colours import ROUND_OFF, value_range
 from sgmpi.plots.legends import lay_out, place_legends
-from sgmpi.plots.options import OPEN, Limits, Options, closed, flag
+from sgmpi.plots.logarithms import points_of, require_positive, use_logarithms
+from sgmpi.plots.options import OPEN, Limits, Options, closed
 from sgmpi.plots.style import literal
 from sgmpi.plots.ticks import space_ticks
 
 
 def finish(figure: Figure, options: Options) -> Figure:
     _check_alike(figure, options)
+    use_logarithms(figure, options)
     for axes in figure.axes:
         _zoom(axes, options)
         _widen_round_off(axes)
@@ -75,9 +77,8 @@ def _widen_round_off(axes: Any) -> None:
 
 def _set_range(axes: Any, name: str, limits: Limits) -> tuple[float, float]:
     option = f"{name}lim"
-    is_logarithmic = getattr(axes, f"get_{name}scale")() == "log"
-    if is_logarithmic and any(end is not None and end <= 0 for end in limits):
-        raise CaseError(f"{flag(option)}: this axis is logarithmic. Give numbers above 0")
+    if getattr(axes, f"get_{name}scale")() == "log":
+        require_positive(limits, option)
     ends = closed(limits, getattr(axes, f"get_{option}")(), option)
     axes.set(**{option: ends})
     return ends
@@ -85,8 +86,7 @@ def _set_range(axes: Any, name: str, limits: Limits) -> tuple[float, float]:
 
 def _fit(axes: Any, along: int, low: float, high: float) -> None:
     """Scale the other axis to the points that lie between `low` and `high` along this one."""
-    lines = [line.get_xydata() for line in axes.lines if line.get_transform() == axes.transData]
-    points = np.concatenate([np.empty((0, 2)), *lines])
+    points = points_of(axes)
     points = points[(points[:, along] >= low) & (points[:, along] <= high)]
     if np.isfinite(points).all(axis=1).sum() > 1:
         axes.ignore_existing_data_limits = True

@@ -22,7 +22,7 @@ Times = list[float | tuple[float, float]]
 """Single times, and intervals that stand for every frame in them."""
 
 OPEN: Limits = (None, None)
-AXES_OPTIONS = ("swap_axes", "xlim", "ylim", "xlabel", "ylabel")
+AXES_OPTIONS = ("swap_axes", "xlim", "ylim", "xlabel", "ylabel", "log")
 COLOUR_OPTIONS = ("clim", "cmap")
 _INCHES, _DPI = (1, 50), (30, 2400)
 
@@ -34,6 +34,8 @@ class Options:
     times: Times | None = None
     of: tuple[str, ...] = ()
     swap_axes: bool = False
+    log: str = ""
+    """The axes that are logarithmic: x, y or xy."""
     xlim: Limits = OPEN
     ylim: Limits = OPEN
     clim: Limits = OPEN
@@ -115,6 +117,13 @@ def _switch(value: Any) -> bool:
     return bool(value)
 
 
+def _log(value: Any) -> str:
+    names = "".join(sorted(_text(value).strip().lower().replace(",", "")))
+    if names not in ("x", "y", "xy"):
+        raise CaseError(f"{show(value)} names no axis. Write x, y or xy")
+    return names
+
+
 def _limits(value: Any) -> Limits:
     parts = _parts(value, r"\s*,\s*")
     ends = [None if end is None or str(end) == "" else _number(end) for end in parts]
@@ -164,6 +173,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "times": _times,
     "of": _names,
     "swap_axes": _switch,
+    "log": _log,
     **dict.fromkeys(("xlim", "ylim", "clim"), _limits),
     **dict.fromkeys(("xlabel", "ylabel", "title"), _text),
     "cmap": _colour_map,

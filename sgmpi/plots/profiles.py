@@ -11,6 +11,7 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.plots.colours import value_range
 from sgmpi.plots.fields import Field
+from sgmpi.plots.logarithms import nothing_positive, require_positive, warn_of_negatives
 from sgmpi.plots.options import Options, closed
 from sgmpi.plots.planes import Window
 from sgmpi.plots.style import at_time, label_axes
@@ -29,9 +30,34 @@ def draw_profiles(axes: Any, field: Field, frames: list[int], options: Options) 
 def frame_profiles(axes: Any, field: Field, profiles: Iterable[Array], options: Options) -> None:
     """Labels, and ranges that hold what is shown of all the profiles."""
     along, across = options.xy("xlim", "ylim")
-    window = Window.of("$x$", field.x, field.x[[0, -1]], getattr(options, along), along)
-    low, high = value_range(values[window.chosen] for values in profiles)
-    margin = 0.05 * (high - low)
-    ends = closed(getattr(options, across), (low - margin, high + margin), across)
-    axes.set(**{along: window.ends, across: ends})
+    for name in options.log:
+        require_positive(getattr(options, f"{name}lim"), f"{name}lim")
+        getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
+    points = field.x[field.x > 0] if along[0] in options.log else field.x
+    if points.size < 2:
+        raise nothing_positive(along[0])
+    window = Window.of("$x$", field.x, points[[0, -1]], getattr(options, along), along)
+    shown = (values[window.chosen] for values in profiles)
+    span = _log_span(shown, across[0], options) if across[0] in options.log else _span(shown)
+    axes.set(**{along: window.ends, across: closed(getattr(options, across), span, across)})
     label_axes(axes, window.label, field.label, options)
+
+
+def _span(profiles: Iterable[Array]) -> Array:
+    """Return the range of the values, with a margin."""
+    low, high = value_range(profiles)
+    return np.array([low, high]) + 0.05 * (high - low) * np.array([-1, 1])
+
+
+def _log_span(profiles: Iterable[Array], name: str, options: Options) -> Array:
+    """Return the range of the values above 0, with a margin on a logarithmic axis."""
+    ends, has_negatives = [], False
+    for values in profiles:
+        has_negatives |= bool((values < 0).any())
+        if (positive := values[values > 0]).size:
+            ends.append(np.log([positive.min(), positive.max()]))
+    if not ends:
+        raise nothing_positive(name)
+    if has_negatives:
+        warn_of_negatives(options)
+    return np.exp(_span(ends))

@@ -33,7 +33,7 @@ _Columns = dict[str, Array]
 
 def scaling_figure(table: StudyTable, options: Options) -> Figure:
     """Return the charts of one table, or of joined tables with a curve for each."""
-    options.refuse(["swap_axes", *COLOUR_OPTIONS], "the charts of scale")
+    options.refuse(["swap_axes", "log", *COLOUR_OPTIONS], "the charts of scale")
     studies = _studies(table)
     names = [table.column(name, list(_LABELS)) for name in options.of] or list(_LABELS)
     has_parts = not options.of and any(table.has(f"{part}_seconds") for part in _PARTS)
