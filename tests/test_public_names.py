@@ -46,7 +46,8 @@ WATCHING = {"every": None, "observer": None}
 CARRYING = {"carry": False, "keep_time": False}
 KEYWORDS = {
     "run": {**JOB, **WATCHING, "checkpoint_every": "15min"},
-    "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None},
+    "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None}
+    | {"spectrum": None, "keep_runs": None},
     "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None},
     "plot": {"overwrite": False, "comm": None},
     "Simulation.advance": WATCHING,
@@ -129,7 +130,7 @@ COMMANDS = {
     "export frame": "export a.h5 --field u -o table.csv",
     "plot": "plot a.h5 -o b.xdmf",
     "spectrum": "spectrum a.h5 --from 0 -o table.csv",
-    "sweep": "sweep a.toml --vary gamma=0.5 --repeat 1 -o table.csv",
+    "sweep": "sweep a.toml --vary gamma=0.5 --repeat 1 --spectrum mean_v -o table.csv",
     "threshold": "threshold a.toml --find gamma=0:2 --tolerance 2 -o table.csv",
     "converge": "converge hysteresis --set time.end=0.2 --levels 2 -o table.csv",
     "scale": "scale hysteresis --mode strong --steps 1 --repeats 1 -o table.csv",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -66,6 +67,8 @@ def sweep(
     average_from: float | str | None = None,
     repeat: int | None = None,
     keep_time: bool = False,
+    spectrum: str | None = None,
+    keep_runs: Output = None,
     comm: Comm | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -84,7 +87,12 @@ def sweep(
             raise CaseError(f"repeat: {repeat!r} is not a whole number above 0")
         first = None if average_from is None else str(average_from)
         options = bool(carry), bool(and_back), first, repeat and int(repeat), bool(keep_time)
-        plan = Plan(checked, _varied(vary, checked), *options)
+        if not isinstance(spectrum, str | None):
+            raise CaseError(f'spectrum: {spectrum!r} is not the name of a series, like "mean_v"')
+        if not isinstance(keep_runs, str | os.PathLike | None):
+            raise CaseError(f"keep_runs: {keep_runs!r} is not the path of a folder")
+        kept = None if keep_runs is None else target_of(keep_runs, overwrite, resume, None)
+        plan = Plan(checked, _varied(vary, checked), *options, spectrum=spectrum, keep_runs=kept)
     return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
 
 

@@ -61,11 +61,8 @@ class Series:
             return self._measures
         return Measures({name: self._case.measures[name] for name in names}, self.fields)
 
-    def measure(self, measures: Measures | None = None) -> list[float]:
-        """Return the values of these measures, which are made from `fields`, or the case's own."""
-        if measures is None:
-            row = self.row()
-            return [row[name] for name in self._case.measures]
+    def measure(self, measures: Measures) -> list[float]:
+        """Return the values of these measures, which are made from `fields`."""
         self._renew_strengths()
         return measures.values()
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from time import perf_counter
 from types import FrameType
 from typing import Any
@@ -17,12 +17,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from sgmpi.jit.lookout import Lookout
 from sgmpi.machine.parallel import Comm
 from sgmpi.machine.petsc_log import stage
 from sgmpi.machine.stopping import BATCH_SECONDS
-from sgmpi.observers.conditions.watch import Conditions
 from sgmpi.observers.observer import Alarm, Observer
+from sgmpi.running.lookouts import Lookouts
 from sgmpi.schemes.scheme import Scheme
 
 # The first batch is one step. A few steps say little about the cost of many.
@@ -43,21 +42,19 @@ class Loop:
         observers: Sequence[Observer] = (),
         alarms: Sequence[Alarm] = (),
         batch_seconds: float = BATCH_SECONDS,
-        after_step: Callable[[], None] | None = None,
     ) -> list[Observer | Alarm]:
         """Step to `last`. Returns the observers or alarms that ended the loop, if any. Collective.
 
         Observers also see the present step, if it is on their schedule. No alarm rings at `last`.
-        At most one of them may be `Conditions`.
-        `after_step` is far cheaper than an observer of every step.
+        One that has a `lookout` looks between compiled steps too, which is far cheaper.
         """
         state, observers = self._scheme.state, (*self._always, *observers)
-        lookout = next((o.lookout for o in observers if isinstance(o, Conditions)), None)
+        lookouts = Lookouts(observers, state.clock)
         with _HeldInterrupt() as interrupt, stage("Stepping"):
             ending, wanted = self._observe(observers)
             while state.step < last and not ending:
-                first, began = state.step, perf_counter()
-                self._step(int(min(self._batch, min(wanted, last) - first)), lookout, after_step)
+                first, lookout, began = state.step, lookouts.as_one(), perf_counter()
+                self._scheme.advance(int(min(self._batch, min(wanted, last) - first)), lookout)
                 steps, seconds = state.step - first, perf_counter() - began
                 self.seconds += seconds
                 if state.step == wanted or (lookout and lookout.has_ended(state.step)):
@@ -67,18 +64,6 @@ class Loop:
                 if due and state.step < last and not ending:
                     ending = [alarm for alarm in due if alarm.ring(state)]
         return ending
-
-    def _step(
-        self, steps: int, lookout: Lookout | None, after_step: Callable[[], None] | None
-    ) -> None:
-        scheme = self._scheme
-        if after_step is None:
-            return scheme.advance(steps, lookout)
-        for _ in range(steps):
-            scheme.advance(1, lookout)
-            after_step()
-            if lookout and lookout.has_ended(scheme.state.step):
-                return
 
     def _observe(self, observers: Sequence[Observer]) -> tuple[list[Observer | Alarm], float]:
         """Returns those that end the loop, and the next step that any observer wants."""

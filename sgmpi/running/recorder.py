@@ -26,7 +26,10 @@ class Recorder:
     that, and keeps the budget. Making one is collective.
     """
 
-    def __init__(self, case: Case, storage: Storage | None, series: Series) -> None:
+    def __init__(
+        self, case: Case, storage: Storage | None, series: Series, watch: Conditions | None = None
+    ) -> None:
+        """`watch` is for a caller that tests `time.stop_when` itself."""
         self._case, self._storage, self._series = case, storage, series
         self._schedule = storage.schedule if storage else Schedule.ahead(case)
         self.budget = storage.budget if storage else Budget()
@@ -40,8 +43,8 @@ class Recorder:
         self._last, self._is_shortened = self._schedule.last, self._schedule.last < case.steps
         # What an earlier job found stands, though other ranks may round otherwise.
         self._first_test = storage.last_saved_row if storage else 0
-        self._conditions = None
-        if case.time.stop_when and case.time.check_every:
+        self._conditions = watch
+        if case.time.stop_when and case.time.check_every and not watch:
             self._conditions = Conditions([case.time.stop_when], series, self._first_test)
         self.observers: list[Observer] = [*filter(None, [self._conditions]), self]
         """What the loop must call, in this order."""

@@ -117,7 +117,7 @@ class Storage:
         with together(self._comm):
             checkpoint = checkpoint_of(self._stored, self.path)
         with closing(checkpoint):
-            self._check_not_ahead(checkpoint.header.step)
+            self.check_not_ahead(checkpoint.header.step)
             return checkpoint.state(block, self._comm)
 
     def open(self, integrator: Integrator, stop: Stop) -> bool:
@@ -252,7 +252,8 @@ class Storage:
                 needed -= 512 * begun.stat().st_blocks if begun.exists() else 0
             check_disk(self.path, needed)
 
-    def _check_not_ahead(self, step: int) -> None:
+    def check_not_ahead(self, step: int) -> None:
+        """That the file has every row and frame before this step."""
         plan, saved = self.schedule, self._saved
         missing = [*plan.frames[len(saved.frames) :][:1], *plan.rows[len(saved.rows) :][:1]]
         if step > min(missing, default=plan.last):

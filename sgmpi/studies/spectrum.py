@@ -18,7 +18,7 @@ FEWEST_ROWS = 16
 _ENOUGH_PERIODS = 10
 _VAGUE = 0.15
 """An error of the width, as a share of it, that draws a warning."""
-_FAINT, _ROUND_OFF = 1e-6, 1e-13
+FAINT, ROUND_OFF = 1e-6, 1e-13
 """Shares of a series' size: below the first it has hardly any signal, and below the second none."""
 
 
@@ -51,9 +51,9 @@ def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
     rows = _Rows(run, start)
     values, interval = rows.even(name, probe), rows.interval
     size, start, trend = np.abs(values).max(), rows.times[0], 0.0
-    if np.ptp(values) > _FAINT * size:
-        values, trend = _without_trend(values, interval)
-    if np.ptp(values) <= _ROUND_OFF * size:
+    if np.ptp(values) > FAINT * size:
+        values, trend = without_trend(values, interval)
+    if np.ptp(values) <= ROUND_OFF * size:
         omega = 2 * math.pi * np.fft.rfftfreq(values.size, interval)
         change = "changes at a constant rate" if trend else "is constant"
         note = f"{what} {change} from t = {start:.10g} on, so it has no spectrum"
@@ -64,13 +64,13 @@ def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
     warnings = (
         _faintness(rows, what, name, probe, math.sqrt(variance))
         or _aliasing(rows, what, name, probe, power)
-        or _doubts(line, what, values.size * interval, is_running=trend != 0)
+        or doubts(line, what, values.size * interval, is_running=trend != 0)
     )
     figures = line.peak, line.width, line.width_error
     return Spectrum(line.omega, variance * power, variance, start, *figures, trend, warnings)
 
 
-def _without_trend(values: Array, interval: float) -> tuple[Array, float]:
+def without_trend(values: Array, interval: float) -> tuple[Array, float]:
     """Subtract the straight line that holds most of the variance, if any, and return its slope.
 
     A running phase has one, and so have the work and the heat.
@@ -92,9 +92,9 @@ def _faintness(rows: _Rows, what: str, name: str, probe: int | None, spread: flo
     is_phase, is_speed = name in ("mean_u", "probe_u"), name in ("mean_v", "probe_v")
     own = np.abs(whole).max() if is_speed else np.abs(np.diff(whole)).max() / rows.interval
     size = max(own, field) if is_phase or is_speed else max(own, abs(whole[0]))
-    if spread > max(_FAINT * size, 10 * _ROUND_OFF * np.abs(whole).max(), _ROUND_OFF * field):
+    if spread > max(FAINT * size, 10 * ROUND_OFF * np.abs(whole).max(), ROUND_OFF * field):
         return []
-    has_died = np.ptp(whole) * _FAINT > spread and abs(whole[-1] - whole[-2]) < 100 * spread
+    has_died = np.ptp(whole) * FAINT > spread and abs(whole[-1] - whole[-2]) < 100 * spread
     cure = "Take another series with --of, such as a probe"
     if has_died and rows.times[0] > case.time.start:
         cure = f"Its motion has died away: lower --from, as far as {case.time.start:.10g}"
@@ -104,7 +104,7 @@ def _faintness(rows: _Rows, what: str, name: str, probe: int | None, spread: flo
     ]
 
 
-def _doubts(line: Line, what: str, length: float, is_running: bool) -> list[str]:
+def doubts(line: Line, what: str, length: float, is_running: bool) -> list[str]:
     """Warn of a peak or a width that a record of this length does not support."""
     periods = line.peak * length / (2 * math.pi)
     longer = "Lower --from, or run with a later time.end"

@@ -1,1 +1,1 @@
-"""Testing conditions such as `time.stop_when` between compiled steps. Start at watch.py."""
+"""Testing conditions, and sampling series, between compiled steps. Start at watch.py."""

@@ -18,6 +18,7 @@ from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.state import DISSIPATED, LOAD_HEAT, WORK
 from sgmpi.observers.conditions.verdict import STEP, source_name
+from sgmpi.observers.probes import Probes
 from sgmpi.observers.series import Series
 
 _PARTS = ("kinetic", "gradient", "potential")
@@ -37,13 +38,14 @@ def can_compile(names: Collection[str], model: Model) -> bool:
     for name, measure in case.measures.items():
         is_stale = model.changing_strengths and "energy_density" in measure.formula.uses
         known |= set() if is_stale or measure.formula.calls_python else {name}
-    return known.issuperset(names)
+    return known.issuperset(name.partition(":")[0] for name in names)
 
 
 class Quantities:
     """The `tasks` fill the `sources`, alike on every rank. Making one is collective.
 
-    `positions` says where the graph has each name, as a formula of the sources.
+    `positions` says where the graph has each name, as a formula of the sources. One name may be
+    that of a single probe among several, as in `probe_v:1`.
     """
 
     def __init__(self, names: Collection[str], series: Series, graph: Graph) -> None:
@@ -89,6 +91,9 @@ class Quantities:
         if name in _BUDGET:
             self._pick(name, state.budget, [(_BUDGET[name], 1.0)])
         elif name.startswith("probe_") and (probes := self._series.probes):
+            name, _, number = name.partition(":")
+            if number:
+                probes = Probes([model.case.output.probes[int(number)]], model.grid, model.outside)
             nodes = [(model.layout.offsets(j, i), w) for j, i, w in probes.nodes()]
             jump = probes.jumps.item() * (name == "probe_u")
             self._pick(name, state.fields[name.removeprefix("probe_")], nodes, jump)

@@ -1,6 +1,6 @@
-"""A compiled loop that evaluates a condition, and says which step to test next.
+"""A compiled loop that evaluates formulas, and one that says which step to test next.
 
-It interprets a list of instructions, so a new formula needs no compiling.
+The first interprets a list of instructions, so a new formula needs no compiling.
 """
 
 from __future__ import annotations
@@ -52,6 +52,17 @@ def verdict(
 
     It ends the steps where the program is not 0, or a value that it reads is not finite.
     """
+    evaluate, values, is_sound = evaluation(program, sources, clock)
+    return Task(_judge, _Verdict(evaluate, values, is_sound, clock, spacing, wanted))
+
+
+def evaluation(
+    program: Program, sources: tuple[Array, ...], clock: Indices
+) -> tuple[Task, Array, Indices]:
+    """Return a Task that evaluates a program, the value of each of its steps, and a flag.
+
+    The Task sets the flag to 1, or to 0 if it gives up because a source is not finite.
+    """
     values, pending = np.array([step.number for step in program]), np.zeros(1, np.int64)
     instructions = [_instruction(program, k) for k, s in enumerate(program) if not s.is_number]
 
@@ -59,9 +70,9 @@ def verdict(
         step = program[pending.item()]
         values[pending] = OPERATIONS[step.op].on_floats([values.item(i) for i in step.arguments])
 
-    listed = np.array(instructions, _INSTRUCTION)
-    rest = Task.python(in_python), pending, clock, spacing, wanted
-    return Task(_judge, _Verdict(listed, values, sources, *rest))
+    listed, is_sound = np.array(instructions, _INSTRUCTION), np.zeros(1, np.int64)
+    rest = Task.python(in_python), pending, clock, is_sound
+    return Task(_evaluate, _Evaluation(listed, values, sources, *rest)), values, is_sound
 
 
 def _instruction(program: Program, position: int) -> tuple[int, ...]:
@@ -78,6 +89,22 @@ def _instruction(program: Program, position: int) -> tuple[int, ...]:
 
 
 class _Verdict(NamedTuple):
+    evaluate: Task
+    values: Array
+    is_sound: Indices
+    clock: Indices
+    spacing: float
+    wanted: Indices
+
+
+@kernel
+def _judge(a: _Verdict) -> None:
+    run(a.evaluate)
+    if a.is_sound[0] and a.values[a.values.size - 1] == 0:
+        a.wanted[0] = _multiple_from(a.clock[0] + 1, a.spacing)
+
+
+class _Evaluation(NamedTuple):
     instructions: Any
     values: Array
     """One for each step of the program. Its numbers are there from the start."""
@@ -86,13 +113,12 @@ class _Verdict(NamedTuple):
     """Computes values[pending[0]], for the rare functions that this loop does not have."""
     pending: Indices
     clock: Indices
-    spacing: float
-    wanted: Indices
+    is_sound: Indices
 
 
 @kernel
-def _judge(a: _Verdict) -> None:
-    values = a.values
+def _evaluate(a: _Evaluation) -> None:
+    values, a.is_sound[0] = a.values, 0
     for k in range(a.instructions.size):
         step = a.instructions[k]
         if step.code == _CLOCK:
@@ -108,8 +134,7 @@ def _judge(a: _Verdict) -> None:
             values[step.to] = _logic(step.code, values[step.a], values[step.b], values[step.c])
         else:
             values[step.to] = _arithmetic(step.code, values[step.a], values[step.b])
-    if values[values.size - 1] == 0:
-        a.wanted[0] = _multiple_from(a.clock[0] + 1, a.spacing)
+    a.is_sound[0] = 1
 
 
 @pasted

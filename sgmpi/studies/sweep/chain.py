@@ -14,7 +14,7 @@ from sgmpi.grid.layout import Block
 from sgmpi.machine.parallel import Comm, together
 from sgmpi.machine.throttle import Throttle
 from sgmpi.model.state import Snapshot, State
-from sgmpi.observers.observer import Observer
+from sgmpi.observers.observer import Alarm, Observer
 from sgmpi.output.checkpoint import Checkpoint, write_checkpoint
 from sgmpi.output.layout import Identity
 from sgmpi.running.footprint import checkpoint_seconds
@@ -56,7 +56,7 @@ class Chain:
         self, plan: Plan, job: Job, journal: Journal | None, dispatch: Dispatch[Job], comm: Comm
     ) -> None:
         self._plan, self._job, self._journal = plan, job, journal
-        self._dispatch, self._comm = dispatch, comm
+        self._dispatch, self.comm = dispatch, comm
         self.clock = job.carried.clock if job.carried else None
         """The time at which the next point starts, under --keep-time."""
         self._carried: Snapshot | None = None
@@ -72,7 +72,7 @@ class Chain:
             self._held.append(entry)
             if entry.results is None or point == self._job.points[-1]:
                 break
-            if self._comm.bcast(self._throttle.is_open()):
+            if self.comm.bcast(self._throttle.is_open()):
                 self.commit()
         if entry.results:
             self._unsaved.clear()  # Nothing goes on from a chain that has ended.
@@ -84,10 +84,11 @@ class Chain:
             self._carried = self.read(self._job.carried, block).as_start()
         return self._carried
 
-    def integrator(self, case: Case, start: Start) -> Integrator:
-        sampling = case.dt if case.measures else math.inf
+    def integrator(self, case: Case, start: Start, is_sampled: bool = False) -> Integrator:
+        """`is_sampled` says that the run will be looked at after every step."""
+        sampling = case.dt if is_sampled else math.inf
         looks_every = case.test_interval if self._plan.search else sampling
-        run = Integrator(case, self._comm, start, looks_every=looks_every)
+        run = Integrator(case, self.comm, start, looks_every=looks_every)
         for warning in run.warnings:
             self._report(warning)
         return run
@@ -97,11 +98,11 @@ class Chain:
         run: Integrator,
         last: int,
         observers: Sequence[Observer],
-        after_step: Callable[[], None] | None = None,
+        alarms: Sequence[Alarm] = (),
     ) -> bool:
         """Step until `last` or until an observer is done. Return True if the study stops first."""
         polling = _Polling(self._dispatch, checkpoint_seconds(run.case))
-        return polling in run.advance_to(last, observers, (self, polling), _POLL_EVERY, after_step)
+        return polling in run.advance_to(last, observers, (*alarms, self, polling), _POLL_EVERY)
 
     def hold(self, entry: Entry, run: Integrator, state: Snapshot) -> None:
         """Keep this entry and a copy of the state, for the next commit to save."""
@@ -120,7 +121,7 @@ class Chain:
     def is_overdue(self) -> bool:
         """Return whether so much work is unsaved that a point should save how far it is."""
         is_late = time.monotonic() > self._saved_at + _WORTH_SAVING and self._throttle.is_open()
-        return self._journal is not None and self._comm.bcast(is_late)
+        return self._journal is not None and self.comm.bcast(is_late)
 
     def is_due(self, state: State, seconds: float) -> bool:
         return bool(self._held) and self._throttle.is_open()
@@ -133,21 +134,21 @@ class Chain:
         with self._throttle.writing():
             for saved in self._unsaved if self._journal else ():
                 assert self._journal
-                write_checkpoint(self._journal.checkpoint(saved.entry), self._comm, *saved[1:])
+                write_checkpoint(self._journal.checkpoint(saved.entry), self.comm, *saved[1:])
                 entries[saved.entry.point] = saved.entry
             self._report(list(entries.values()))
         self._held, self._unsaved, self._saved_at = [], [], time.monotonic()
 
     def _report(self, news: list[Entry] | str) -> None:
-        if self._comm.rank == 0:
+        if self.comm.rank == 0:
             self._dispatch.report(news)
 
     def read(self, entry: Entry, block: Block) -> Snapshot:
         assert self._journal
-        with together(self._comm):
+        with together(self.comm):
             checkpoint = Checkpoint(self._journal.checkpoint(entry))
         with closing(checkpoint):
-            return checkpoint.state(block, self._comm)
+            return checkpoint.state(block, self.comm)
 
 
 class _Polling:

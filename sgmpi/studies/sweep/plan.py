@@ -16,6 +16,8 @@ from sgmpi.case import Case, load_case
 from sgmpi.case.formulas.random_fields import key_of
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
+from sgmpi.output.claim import Target
+from sgmpi.studies.sweep import line
 from sgmpi.studies.sweep.search import Search
 from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
 from sgmpi.studies.table import Row
@@ -42,6 +44,10 @@ class Plan:
     """The overrides of [initial] that `case` already has. A varied key does not displace them."""
     is_released: bool = False
     """Whether it continues a journal of release 1.1, which tested conditions only at the rows."""
+    spectrum: str | None = None
+    """The series whose line each point reports."""
+    keep_runs: Target | None = None
+    """The folder in which each run is saved. Such runs go one by one."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,6 +64,8 @@ class Plan:
             raise CaseError("--and-back needs --carry, or the way back would repeat the way up")
         if self.keep_time and not self.carry:
             raise CaseError("--keep-time needs --carry, or no run goes on from another")
+        if self.spectrum is not None:
+            line.series_to_sample(self.spectrum, self.case)
         if self.points > MOST_POINTS:
             raise CaseError(
                 f"the sweep has {self.points:,} points, and the limit is {MOST_POINTS:,}. "
@@ -96,8 +104,13 @@ class Plan:
                 "measure.averaged_from: a sweep with time.stop_when has a column of this name. "
                 "Choose another"
             )
+        if self.spectrum and (taken := [name for name in line.COLUMNS if name in measures]):
+            raise CaseError(
+                f"measure.{taken[0]}: --spectrum has a column of this name. Choose another"
+            )
         return [
             *measures,
+            *line.COLUMNS * bool(self.spectrum),
             *["load_power"] * any(case.loads for case in cases),
             *["stop_time"] * may_stop,
             *["averaged_from"] * has_window,

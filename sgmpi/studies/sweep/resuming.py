@@ -29,6 +29,7 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
     """All that decides the table."""
     search, output = plan.search, plan.case.output
     further: dict[str, Any] = {"--repeat": plan.repeat, "--keep-time": plan.keep_time}
+    further["--spectrum"] = plan.spectrum
     if search:
         further |= {"--find": [search.varied.key, *search.varied.values], "--when": search.when}
         further["--tolerance"] = search.width
@@ -84,7 +85,7 @@ def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> 
         return []
     header, entries = journal.read()
     try:
-        changes = list(_changes(header, plan, survey))
+        changes = list(changes_from(header, plan, survey))
     except (AttributeError, LookupError, TypeError):
         raise journal.damage() from None
     if changes:
@@ -111,7 +112,8 @@ def is_usable(path: Path, comm: Comm) -> bool:
     return True
 
 
-def _changes(stored: dict[str, Any], plan: Plan, survey: Survey) -> Iterator[str]:
+def changes_from(stored: dict[str, Any], plan: Plan, survey: Survey) -> Iterator[str]:
+    """Name each way in which this sweep differs from the one with that header."""
     old, new = case_from_toml(stored["case"], plan.case.name), plan.case
     if lines := differences(old, new):
         yield from lines

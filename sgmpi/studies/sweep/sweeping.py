@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from sgmpi.studies.sweep.averages import Averages
 from sgmpi.studies.sweep.chain import Chain
 from sgmpi.studies.sweep.dispatch import Dispatch
 from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.kept_folder import claim_folder
 from sgmpi.studies.sweep.ledger import Job, Ledger
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.resuming import as_stored, header_of, is_usable, saved_entries
@@ -68,7 +70,7 @@ def run_sweep(
     least_team = _least_team(found.largest, comm)
     if target and target.resume:
         require_resumable(plan.case)
-    with claim_table(target, found.inputs, comm) as path:
+    with claim_table(target, found.inputs, comm) as path, ExitStack() as stack:
         for warning in found.warnings if comm.rank == 0 else ():
             _log.warning(warning)
         journal, entries = None, []
@@ -77,6 +79,8 @@ def run_sweep(
             journal = Journal(path)
             if target.resume:
                 entries = on_root(comm, partial(saved_entries, journal, path, plan, found))
+        ended = (e.point for e in entries if e.results and e.results["status"] == "complete")
+        stack.enter_context(claim_folder(plan, found, ended, comm))
         ledger = Ledger(plan, entries)
         if journal and path:
             for job in ledger.jobs():
