@@ -8,6 +8,7 @@ dependencies:
   - mpi4py
   - petsc=*=real*
   - petsc4py
+  - slepc4py
   - h5py=*=mpi_mpich*  # the default build, like PyPI's, cannot write in parallel
   - numpy>=1.24
   - numba>=0.59

@@ -21,7 +21,7 @@ computes() {
             -h | --help | --version) return 1 ;;
         esac
     done
-    [[ ${1-run} =~ ^(run|verify|converge|scale|sweep|threshold)$ ]]
+    [[ ${1-run} =~ ^(run|verify|converge|scale|sweep|threshold|static|branch)$ ]]
 }
 
 cores() {

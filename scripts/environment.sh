@@ -9,6 +9,9 @@
 
 DEBIAN_PACKAGES=(python3-petsc4py-real python3-petsc4py python3-h5py-mpi python3-mpi4py
     python3-venv openmpi-bin)
+# Only states at rest need this, so an environment also works without it.
+DEBIAN_SLEPC=python3-slepc4py-real
+APT_INSTALL=(apt-get install -y --no-install-recommends)
 
 say() { printf 'run_mpi.sh: %s\n' "$*" >&2; }
 
@@ -75,18 +78,49 @@ set_up() {
     if is_ready; then return; fi
 
     rm -f "$env_dir/.sgmpi-checkout"
-    if ! is_built; then
-        local built_from
-        built_from=$(fingerprint)
-        clear_environment
-        build
-        printf '%s\n' "$built_from" >"$env_dir/.sgmpi-built"
-    fi
+    is_built || bring_up_to_date
     # The default editable mode fails in the parent directory of a checkout that is named sgmpi.
     PIP_ROOT_USER_ACTION=ignore "$env_dir/bin/python" -m pip install --quiet --no-deps \
         --no-build-isolation --config-settings editable_mode=compat --editable "$checkout"
     printf '%s\n' "$checkout" >"$env_dir/.sgmpi-checkout"
     say "ready. To use mpiexec and sgmpi directly: source $(printf %q "$env_dir/bin/activate")"
+}
+
+# Adds to an environment that only lacks some packages, and builds any other anew.
+bring_up_to_date() {
+    local built_from
+    built_from=$(fingerprint)
+    if is_extensible && extend; then
+        :
+    elif is_extensible && "$env_dir/bin/python" "$checkout/scripts/site_stack.py" complete; then
+        say "going on without the new packages; the next launch will try again"
+        return
+    else
+        clear_environment
+        build
+    fi
+    printf '%s\n' "$built_from" >"$env_dir/.sgmpi-built"
+}
+
+# Whether it was once finished, and in this place: pip's first line names its Python.
+is_extensible() {
+    [[ -f $env_dir/.sgmpi-built && -x $env_dir/bin/python && -f $env_dir/bin/pip &&
+        $(<"$env_dir/bin/pip") == *[\!\"\'\ ]"$env_dir/bin/python"* ]]
+}
+
+# Installs what is missing, and keeps the versions of all else. It runs as a condition, where
+# `set -e` does not act.
+extend() {
+    local tool links=("$env_dir"/lib/python*/site-packages/sgmpi-stack.pth)
+    say "adding new packages to $env_dir"
+    if [[ -d $env_dir/conda-meta ]]; then
+        tool=$(conda_tool) && install_with_conda "$tool" --freeze-installed
+        return
+    fi
+    if [[ -f ${links[0]} && $(<"${links[0]}") == */usr/lib/petscdir/* ]]; then
+        add_debian_slepc || return
+    fi
+    "$env_dir/bin/python" "$checkout/scripts/site_stack.py" extend
 }
 
 # The kernel drops this lock when its last holder ends, so a killed set-up never blocks the next.
@@ -119,13 +153,10 @@ build() {
             return
         fi
     done
-    # A shell hook hides these tools behind functions, and leaves their paths in the variables.
-    for name in micromamba "${MAMBA_EXE-}" mamba conda "${CONDA_EXE-}"; do
-        if tool=$(command -v "$name"); then
-            build_with_conda "$tool"
-            return
-        fi
-    done
+    if tool=$(conda_tool); then
+        build_with_conda "$tool"
+        return
+    fi
     if command -v apt-get >/dev/null; then
         build_on_debian
         return
@@ -134,21 +165,53 @@ build() {
         "mamba or conda. Load your site's modules or install one of these; see docs/install.md"
 }
 
-build_with_conda() {
-    local tool=$1 spec specs=()
-    say "setting up $env_dir from conda-forge with $tool; this takes a few minutes, once"
+conda_tool() {
+    local name
+    # A shell hook hides these tools behind functions, and leaves their paths in the variables.
+    for name in micromamba "${MAMBA_EXE-}" mamba conda "${CONDA_EXE-}"; do
+        if command -v "$name"; then return; fi
+    done
+    return 1
+}
+
+# Takes the tool, and then any further options for it.
+install_with_conda() {
+    local spec specs=()
     # `env create` wants a directory without our marker, and may mix in the user's channels.
     while read -r spec; do specs+=("$spec"); done < <(
         sed -n -e 's/ *#.*//' -e '/^dependencies:/,$s/^ *- *//p' "$checkout/environment.yml"
     )
+    "$1" install "${@:2}" --yes --quiet --prefix "$env_dir" --override-channels \
+        --channel conda-forge "${specs[@]}"
+}
+
+build_with_conda() {
+    say "setting up $env_dir from conda-forge with $1; this takes a few minutes, once"
     mkdir "$env_dir/conda-meta"
     touch "$env_dir/conda-meta/history"
-    "$tool" install --yes --quiet --prefix "$env_dir" --override-channels --channel conda-forge \
-        "${specs[@]}"
+    install_with_conda "$1"
     "$env_dir/bin/python" -s "$checkout/scripts/site_stack.py" check
     # shellcheck disable=SC2016  # $PATH is for the shell that sources the file
     printf 'export PATH=%q:"$PATH" PYTHONNOUSERSITE=1\nhash -r\n' "$env_dir/bin" \
         >"$env_dir/bin/activate"
+}
+
+has_package() { [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]; }
+
+install_with_apt() {
+    say "installing $*"
+    apt-get update -qq || say "going on with the package lists as they are"
+    DEBIAN_FRONTEND=noninteractive "${APT_INSTALL[@]}" "$@" -qq
+}
+
+# The venv finds SLEPc as soon as it is there, so a user may install it later.
+add_debian_slepc() {
+    if has_package "$DEBIAN_SLEPC"; then return; fi
+    if [[ $(id -u) == 0 ]]; then
+        install_with_apt "$DEBIAN_SLEPC"
+    else
+        say "states at rest need SLEPc. To add it: sudo ${APT_INSTALL[*]} $DEBIAN_SLEPC"
+    fi
 }
 
 build_on_debian() {
@@ -157,17 +220,16 @@ build_on_debian() {
         refuse "this distribution's Python is older than 3.11: install micromamba, mamba or conda"
     fi
     for package in "${DEBIAN_PACKAGES[@]}"; do
-        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
-            missing+=("$package")
+        has_package "$package" || missing+=("$package")
     done
     if ((${#missing[@]})); then
-        local install=(apt-get install -y --no-install-recommends "${missing[@]}")
+        has_package "$DEBIAN_SLEPC" || missing+=("$DEBIAN_SLEPC")
         [[ $(id -u) == 0 ]] ||
             refuse "install the MPI stack with this command, then start again:" \
-                $'\n ' "sudo apt-get update && sudo ${install[*]}"
-        say "installing ${missing[*]}"
-        apt-get update -qq || say "going on with the package lists as they are"
-        DEBIAN_FRONTEND=noninteractive "${install[@]}" -qq
+                $'\n ' "sudo apt-get update && sudo ${APT_INSTALL[*]} ${missing[*]}"
+        install_with_apt "${missing[@]}"
+    else
+        add_debian_slepc
     fi
     say "setting up $env_dir on the distribution's MPI, PETSc and HDF5"
     # Debian finds petsc4py through PETSC_DIR, whose default exists only with the -dev packages.

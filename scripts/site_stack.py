@@ -136,21 +136,26 @@ def build_venv(target: Path, with_dependencies: bool) -> None:
     (packages / "sgmpi-stack.pth").write_text("".join(f"{line}\n" for line in startup_lines()))
     protect_stack(target, packages, versions)
     write_launcher(target)
-    python = target / "bin" / "python"
+    link_slepc(packages)
     if with_dependencies:
-        wanted = [*project()["dependencies"], *project()["optional-dependencies"]["test"]]
-        # Given again here, since PIP_CONSTRAINT or PIP_CONFIG_FILE would override pip.conf.
-        pip = [
-            python,
-            "-m",
-            "pip",
-            "install",
-            "--quiet",
-            "--constraint",
-            target / "constraints.txt",
-        ]
-        subprocess.run([*pip, "--prefer-binary", "setuptools>=70.1", *wanted], check=True)
-    subprocess.run([python, __file__, "check"], check=True)
+        install_dependencies(target)
+    subprocess.run([target / "bin" / "python", __file__, "check"], check=True)
+
+
+def link_slepc(packages: Path) -> None:
+    """Point a venv on Debian's PETSc at the matching SLEPc, which need not be installed yet."""
+    petsc4py = importlib.util.find_spec("petsc4py")
+    folder = Path(petsc4py.origin).resolve().parents[1]
+    if folder.is_relative_to("/usr/lib/petscdir"):
+        (packages / "sgmpi-slepc.pth").write_text(f"{str(folder).replace('petsc', 'slepc')}\n")
+
+
+def install_dependencies(target: Path) -> None:
+    wanted = [*project()["dependencies"], *project()["optional-dependencies"]["test"]]
+    pip = [target / "bin" / "python", "-m", "pip", "install", "--quiet", "--prefer-binary"]
+    # Given again here, since PIP_CONSTRAINT or PIP_CONFIG_FILE would override pip.conf.
+    pins = ["--constraint", target / "constraints.txt"]
+    subprocess.run([*pip, *pins, "setuptools>=70.1", *wanted], check=True)
 
 
 def main() -> None:
@@ -158,6 +163,7 @@ def main() -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("check", help="exit 0 if the stack imports and its h5py is parallel")
     commands.add_parser("complete", help="exit 0 if every package that sgmpi needs is there")
+    commands.add_parser("extend", help="add to this venv what sgmpi and its tests now need")
     build = commands.add_parser("venv", help="build a venv in which pip cannot replace the stack")
     build.add_argument("directory", type=Path)
     build.add_argument(
@@ -170,7 +176,11 @@ def main() -> None:
         check_complete()
     else:
         try:
-            build_venv(arguments.directory.resolve(), arguments.with_dependencies)
+            if arguments.command == "venv":
+                build_venv(arguments.directory.resolve(), arguments.with_dependencies)
+            else:
+                link_slepc(Path(sysconfig.get_path("purelib")))
+                install_dependencies(Path(sys.prefix))
         except subprocess.CalledProcessError as error:
             sys.exit(f"this failed: {shlex.join(map(str, error.cmd))}")
 

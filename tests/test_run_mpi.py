@@ -17,7 +17,8 @@ BASIC_TOOLS = (
 
 # Each fake logs its call as name|argument|argument|...
 LOG_CALL = 'IFS="|"; echo "${0##*/}|$*" >>"$FAKE/calls"; unset IFS'
-FILL = 'mkdir -p "$prefix/bin"; cp "$FAKE/python" "$FAKE/mpiexec" "$prefix/bin"'
+FILL = '''mkdir -p "$prefix/bin"; cp "$FAKE/python" "$FAKE/mpiexec" "$prefix/bin"
+echo "#!$prefix/bin/python3" >"$prefix/bin/pip"'''
 PYTHON = f"""
 case "$1 $2" in
     *"site_stack.py check") exit "${{NO_STACK:-0}}" ;;
@@ -70,7 +71,11 @@ class Machine:
     def become_debian(self):
         (self.bin / "micromamba").unlink()
         self.fake("apt-get")
-        self.fake("dpkg-query", 'case "$4" in *h5py*) exit 1 ;; *) printf installed ;; esac')
+        self.fake("dpkg-query", 'case "$4" in *${LACKS:-h5py}*) exit 1 ;; esac; printf installed')
+
+    def need_another_package(self):
+        path = self.checkout / "environment.yml"
+        path.write_text(f"{path.read_text()}  - sympy\n")
 
     def start(self, *arguments, **variables):
         base = {
@@ -135,6 +140,8 @@ def test_first_launch_sets_up_and_second_only_runs(machine):
         (["converge", "ring"], ["2"]),
         (["scale", "ring"], ["2"]),
         (["sweep", "ring"], ["2"]),
+        (["static", "ring"], ["2"]),
+        (["branch", "ring"], ["2"]),
         (["run", "ring", "--", "-h"], ["2"]),
         (["-n", "5", "run", "ring"], ["5"]),
         (["-n", "3"], ["3"]),
@@ -239,13 +246,48 @@ def test_unfinished_set_up_is_redone_sparing_other_files(machine):
         ("pyproject.toml", "[tool.ruff]", "[tool.ruff]\nfix = true", 1),
     ],
 )
-def test_only_changed_dependencies_rebuild(machine, name, old, new, builds):
+def test_only_changed_dependencies_install_again(machine, name, old, new, builds):
     machine.run()
     path = machine.checkout / name
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
     machine.run()
     assert machine.builds() == builds
+
+
+def test_new_packages_are_added_and_the_rest_is_kept(machine):
+    machine.run()
+    (machine.env / "bin/kept").touch()
+    machine.need_another_package()
+    assert "next launch will try again" in machine.run(CONDA_STATUS=1)[1]
+    machine.run()
+    assert machine.run()[1] == ""
+    first, *later = machine.calls("micromamba")
+    assert "slepc4py" in first and "--freeze-installed" not in first
+    assert [{"sympy", "--freeze-installed"} <= set(call) for call in later] == [True, True]
+    assert (machine.env / "bin/kept").exists()
+
+
+def test_environment_that_cannot_get_what_it_must_have_is_built_anew(machine):
+    machine.run()
+    machine.need_another_package()
+    machine.run(status=1, CONDA_STATUS=1, INCOMPLETE=1)
+    assert "--freeze-installed" not in machine.calls("micromamba")[-1]
+
+
+@pytest.mark.parametrize("user", [0, 1000])
+def test_slepc_is_added_on_debian_or_its_command_is_told(machine, user):
+    machine.become_debian()
+    machine.run(LACKS="nothing")
+    packages = machine.env / "lib/python3.11/site-packages"
+    packages.mkdir(parents=True)
+    (packages / "sgmpi-stack.pth").write_text("'/usr/lib/petscdir/petsc3.18/real'")
+    machine.need_another_package()
+    seen, messages = machine.run(LACKS="slepc", USER_ID=user)
+    assert seen and packages.exists()
+    assert [call[1] for call in machine.calls("python") if "extend" in call] == ["extend"]
+    assert ("sudo apt-get install" in messages) == bool(user)
+    assert any("python3-slepc4py-real" in call for call in machine.calls("apt-get")) == (not user)
 
 
 @pytest.mark.parametrize(("location", "builds"), [("", 2), ("outside", 1)])
@@ -255,6 +297,7 @@ def test_moved_checkout(machine, location, builds):
     machine.script = moved / "run_mpi.sh"
     machine.run(SGMPI_ENV=location)
     assert machine.builds() == builds
+    assert "--freeze-installed" not in machine.calls("micromamba")[-1]
     assert machine.installed_checkouts() == [machine.checkout, moved]
 
 
