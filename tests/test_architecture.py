@@ -128,7 +128,7 @@ def test_only_the_grid_and_compiled_loops_know_the_pitch():
     for name, text in sources("grid"):
         for node in ast.parse(text).body:
             marks = {getattr(mark, "id", "") for mark in getattr(node, "decorator_list", ())}
-            if not marks & {"kernel", "inline", "pasted", "by_type"}:
+            if not marks & {"kernel", "inline", "outline", "pasted", "by_type"}:
                 assert "pitch" not in ast.unparse(node), f"{name}, line {node.lineno}"
 
 

@@ -31,7 +31,7 @@ class Expression(Protocol):
 
     @property
     def uses(self) -> frozenset[str]:
-        """Which of "x", "y" and "t" the value may depend on."""
+        """Which of "x", "y", "t" and "layer" the value may depend on."""
 
     @property
     def constant(self) -> float | None:
@@ -42,13 +42,17 @@ class Expression(Protocol):
         """Whether a user's function is part of it."""
 
     def bind_times(self, x: Array, y: Array) -> Callable[[Array], Array]:
-        """Work like `bind`, but for an array of times, which become the result's first axis."""
+        """Work like `bind`, but for an array of times, which become the result's first axis.
+
+        In a stack, the second axis is that of the layers, and may have the length 1.
+        """
 
     def bind(self, x: Array, y: Array) -> Callable[[float], Array | float]:
         """The value at fixed points, as a function of t.
 
         x and y broadcast against each other, and so does the result, which the caller must not
-        change. A value that is not finite raises a CaseError that names the key and the point.
+        change. A value that uses "layer" has the layers along a further, first axis. One that is
+        not finite raises a CaseError that names the key and the point.
         """
 
 
@@ -80,7 +84,7 @@ Material = Field | float
 
 
 def uses(value: Material | None) -> frozenset[str]:
-    """Return the names among "x", "y" and "t" on which the value may depend."""
+    """Return the names among "x", "y", "t" and "layer" on which the value may depend."""
     return frozenset("xy") if isinstance(value, ArrayFile) else getattr(value, "uses", frozenset())
 
 
@@ -98,6 +102,21 @@ class Axis:
     cells: int
     periodic: bool
     jump: float = 0.0
+    layer_jumps: tuple[float, ...] = ()
+    """Each layer's jump, if those of a stack differ. `jump` is then the one of the largest size."""
+
+    @property
+    def jumps(self) -> Array:
+        """The jump of each layer, or one that serves all."""
+        return np.array(self.layer_jumps or [self.jump])
+
+    def in_layer(self, layer: int) -> Axis:
+        """Return the axis with this layer's jump alone."""
+        return (
+            replace(self, jump=self.layer_jumps[layer], layer_jumps=())
+            if self.layer_jumps
+            else self
+        )
 
     @property
     def h(self) -> float:
@@ -113,7 +132,7 @@ class Axis:
 
     def without_jump(self) -> Axis:
         """Return the axis as fields other than u see it: only u jumps at a periodic seam."""
-        return replace(self, jump=0.0)
+        return replace(self, jump=0.0, layer_jumps=())
 
     def coordinates(self, index: NDArray[np.integer] | None = None) -> Array:
         """Positions of the given nodes, or of all."""
@@ -179,3 +198,5 @@ class Side:
     load: Load | None = None
     is_given: bool = True
     """False if the case leaves this side out. Its region must then not reach the side."""
+    layer_loads: tuple[Load, ...] = ()
+    """Each layer's load, if those of a stack differ. `load` then has the greatest of each value."""

@@ -9,7 +9,7 @@ from typing import Any
 from sgmpi.case.basics import Axis, Edge, Expression, Load, Side, SideName
 from sgmpi.case.messages import show
 from sgmpi.case.schema import AXIS_SIDES, LOADS
-from sgmpi.case.values import LARGEST, Values, items
+from sgmpi.case.values import LARGEST, SMALLEST, Values, items
 from sgmpi.errors import CaseError
 
 _FORMS = '"periodic", {u = 0}, {du_dn = 0}, "absorbing" or {periodic_jump = "2*pi"}'
@@ -43,7 +43,12 @@ def read_jumps(
                 f"Give it once, as {axis} = {{periodic_jump = ...}}."
             )
         if first is not None:
-            result[axis] = replace(axes[axis], periodic=True, jump=first)
+            result[axis] = replace(
+                axes[axis],
+                periodic=True,
+                jump=max(first, key=abs),
+                layer_jumps=first * (len(first) > 1),
+            )
     return result
 
 
@@ -92,10 +97,12 @@ def _is_word(given: Any, word: str) -> bool:
     return isinstance(given, str) and given.strip().lower() == word
 
 
-def _jump(key: str, given: Any, values: Values) -> float | None:
+def _jump(key: str, given: Any, values: Values) -> tuple[float, ...] | None:
+    """Return each layer's jump, or one alone if they are alike. None means not periodic."""
     if isinstance(given, dict) and list(given) == ["periodic_jump"]:
-        return values.number(f"{key}.periodic_jump", given["periodic_jump"], -LARGEST, LARGEST)
-    return 0.0 if _is_word(given, "periodic") else None
+        jumps = values.by_layer(f"{key}.periodic_jump", given["periodic_jump"], -LARGEST, LARGEST)
+        return tuple(jumps if len(set(jumps)) > 1 else jumps[:1])
+    return (0.0,) if _is_word(given, "periodic") else None
 
 
 def _side(key: str, given: Any, name: SideName | None, dimensions: int, values: Values) -> Side:
@@ -105,7 +112,7 @@ def _side(key: str, given: Any, name: SideName | None, dimensions: int, values: 
     kinds = [kind for kind in given if kind not in LOADS] if isinstance(given, dict) else []
     if not (isinstance(given, dict) and given) or len(kinds) > 1:
         raise CaseError(f"{key}: {show(given)} is not one condition. Give {_FORMS}.")
-    kind, load = kinds[0] if kinds else "du_dn", _load(key, given, values)
+    kind, (load, layer_loads) = kinds[0] if kinds else "du_dn", _loads(key, given, values)
     if kind in ("u", "periodic_jump") and len(given) > 1:
         raise CaseError(f"{key}: a load goes with a derivative, not with {kind}. Remove either.")
     axis = _axis_of(name) if name else "x"
@@ -120,20 +127,34 @@ def _side(key: str, given: Any, name: SideName | None, dimensions: int, values: 
         )
     # The outward normal of left and bottom points down the axis.
     sign = -1.0 if kind not in ("u", "du_dn") and name == AXIS_SIDES[axis][0] else 1.0
-    return Side("dirichlet" if kind == "u" else "neumann", value, sign, load)
+    return Side(
+        "dirichlet" if kind == "u" else "neumann", value, sign, load, layer_loads=layer_loads
+    )
 
 
-def _load(key: str, given: Mapping[str, Any], values: Values) -> Load | None:
+def _loads(
+    key: str, given: Mapping[str, Any], values: Values
+) -> tuple[Load | None, tuple[Load, ...]]:
+    """Return `Side.load` and `Side.layer_loads`."""
     found: dict[str, Any] = {
-        name: values.number(f"{key}.{name}", given[name], 0, LARGEST)
+        name: values.by_layer(f"{key}.{name}", given[name], 0, LARGEST)
         for name in LOADS
         if name in given
     }
+    if not found:
+        return None, ()
     # Without a capacitor, a resistance of 0 would be a short circuit, which is {u = …}.
     needed = "capacitance" if "capacitance" in found else "resistance"
-    if needed in found:
+    if len(found.get(needed, ())) > 1:
+        values.by_layer(f"{key}.{needed}", given[needed], SMALLEST, LARGEST)
+    elif needed in found:
         values.positive(f"{key}.{needed}", given[needed])
-    return Load(**found) if found else None
+    loads = tuple(
+        Load(**{name: numbers[layer % len(numbers)] for name, numbers in found.items()})
+        for layer in range(max(map(len, found.values())))
+    )
+    greatest = Load(**{name: max(numbers) for name, numbers in found.items()})
+    return greatest, loads * (len(set(loads)) > 1)
 
 
 def _gradient(key: str, given: Any, dimensions: int, values: Values) -> tuple[Expression, ...]:

@@ -24,6 +24,7 @@ from sgmpi.case.sections import (
     Output,
     Scheme,
     Solver,
+    Stack,
     Time,
 )
 from sgmpi.case.values import Values
@@ -53,7 +54,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class Case:
-    """Made by `load_case`. A 1D case has a periodic y axis of one cell of unit width."""
+    """Made by `load_case`. A 1D case has a periodic y axis of one cell of unit width.
+
+    A point junction is a 1D case whose x axis is like that too, and whose α and σ are 0.
+    """
 
     name: str
     title: str
@@ -80,6 +84,12 @@ class Case:
     parameter_uses: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False)
     """For each dotted key, the parameters that it uses, directly or through others."""
     measures: Mapping[str, Measure] = field(default_factory=dict)
+    stack: Stack | None = None
+    is_point: bool = False
+
+    @property
+    def layers(self) -> int:
+        return self.stack.layers if self.stack else 1
 
     @property
     def dt(self) -> float:
@@ -111,13 +121,14 @@ class Case:
         return (self.x, self.y)[: self.dimensions]
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """Of a whole field, in the order [y, x]."""
-        return self.y.nodes, self.x.nodes
+    def shape(self) -> tuple[int, ...]:
+        """That of a whole field, in the order [y, x], or in a stack [layer, y, x]."""
+        return (self.layers, self.y.nodes, self.x.nodes)[not self.stack :]
 
     @property
     def nodes(self) -> int:
-        return self.x.nodes * self.y.nodes
+        """Those of all layers."""
+        return self.layers * self.x.nodes * self.y.nodes
 
     @property
     def boundary_data(self) -> list[Expression]:
@@ -153,7 +164,8 @@ class Case:
 
     def parameters(self) -> Parameters:
         """The names that its formulas may use."""
-        parameters = Parameters(self.source.get("parameters", {}), self.dimensions, self.origin)
+        table, layers = self.source.get("parameters", {}), self.layers * bool(self.stack)
+        parameters = Parameters(table, self.dimensions - self.is_point, self.origin, layers)
         seed = read_key(Equation, "seed", self.source.get("equation", {}), Values(parameters, ""))
         parameters.place(self.axes, seed, self.domain.conventions)
         return parameters

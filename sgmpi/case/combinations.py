@@ -50,6 +50,23 @@ def check_scheme(case: Case) -> None:
         )
 
 
+def check_stack(case: Case) -> None:
+    """Refuse what has no meaning for coupled layers, whose modes each have a speed of their own."""
+    if case.stack is None:
+        return
+    for name, load in case.loads.items():
+        if load.is_absorbing:
+            raise CaseError(
+                f'boundary.{name}: "absorbing" fits waves of one speed, and a stack has several. '
+                "Give {resistance = ...} instead."
+            )
+    if case.is_noisy and case.equation.sigma != 0:
+        raise CaseError(
+            "equation.temperature: a stack takes no noise together with equation.sigma. "
+            "Set either to 0; noise works with beta and with resistors."
+        )
+
+
 def check_damping(case: Case, greatest: float) -> None:
     """Time order 4 takes part of each step backward, and there damping amplifies."""
     if case.scheme.time_order == 4 and greatest * case.dt > 1:

@@ -70,7 +70,8 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
         for side in AXIS_SIDES[name]:
             if axis.periodic:
                 jumps = (f"boundary.{place}.periodic_jump" for place in (side, name, "all"))
-                text = f"{{periodic_jump = {show(axis.jump)}}}" if axis.jump else "periodic"
+                jump = show(axis.jump) if not axis.layer_jumps else str(list(axis.layer_jumps))
+                text = f"{{periodic_jump = {jump}}}" if axis.jump else "periodic"
                 yield setting(f"boundary.{side}", _Word(text), *jumps)
             else:
                 place = case.sides[side].value.key.rpartition(".")[0]
@@ -95,7 +96,7 @@ def _edited_parameters(stored: Case, new: Case) -> set[str]:
 
 def _same(old: Any, new: Any, negated: bool = False) -> bool:
     if isinstance(old, Side) and isinstance(new, Side):
-        is_alike = (old.kind, old.load) == (new.kind, new.load)
+        is_alike = (old.kind, old.load, old.layer_loads) == (new.kind, new.load, new.layer_loads)
         return is_alike and _same(old.value, new.value, old.sign != new.sign)
     if isinstance(old, Edge) and isinstance(new, Edge):
         return old.is_gradient == new.is_gradient and all(map(_same, old.values, new.values))

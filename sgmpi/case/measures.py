@@ -73,8 +73,8 @@ class Reader:
         if not (derived := {name: m.formula for name, m in used.items() if m.is_derived}):
             return formula
         for key in (inner.key for inner in derived.values()):
-            self.uses[formula.key] |= self.uses.get(key) or self._case.parameter_uses.get(
-                key, set()
+            self.uses[formula.key] |= {**self._case.parameter_uses, **self.uses}.get(
+                key, frozenset()
             )
         graph = Graph()
         known = {name: graph.include(inner.program) for name, inner in derived.items()}

@@ -28,7 +28,8 @@ def as_released(case: Case, stored: Case) -> Case:
         and case.source.get(table, {}).get(key)
         == parse_document(example_text(case.name))[table][key]
     }
-    if stored.domain.conventions == RELEASED and "conventions" not in case.source["domain"]:
+    is_open = not case.is_point and "conventions" not in case.source["domain"]
+    if stored.domain.conventions == RELEASED and is_open:
         old["domain.conventions"] = RELEASED
     return load_case(case, old) if old else case
 

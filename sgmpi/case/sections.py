@@ -14,7 +14,7 @@ from sgmpi.case.conventions import CURRENT, RELEASED
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.potential import Potential
 from sgmpi.case.keys import key
-from sgmpi.case.values import SINE, Values
+from sgmpi.case.values import LARGEST, SINE, Values
 
 DEFAULT_ROWS = 1000
 
@@ -28,22 +28,30 @@ class Domain:
     h: tuple[float, ...] = key(may_change=True)  # A change shows in `cells`, or in the box.
     cells: tuple[int, ...] = key()
     width: Expression | None = key(Values.profile, None)
-    region: Field | None = key(Values.coefficient, None, timeless=True)
+    region: Field | None = key(Values.coefficient, None, timeless=True, is_shared=True)
     lattice: bool = key(Values.switch, False, may_change=True)
     """Whether the grid is itself the model, so that no h is too coarse."""
     conventions: int = key(Values.one_of, CURRENT, choices=(RELEASED, CURRENT))
 
 
 @dataclass(frozen=True)
+class Stack:
+    layers: int = key(Values.integer, least=1, most=2000)
+    coupling: float = key(Values.number, 0, least=-LARGEST, most=LARGEST)
+    """S, the inductive coupling of neighbouring layers."""
+    periodic: bool = key(Values.switch, False)
+
+
+@dataclass(frozen=True)
 class Equation:
     inertia: Material = key(Values.material, 1, positive=True)
-    alpha: Material = key(Values.material, 1)
+    alpha: Material = key(Values.material, 1, is_shared=True)
     beta: Field = key(Values.coefficient, 0)
     phi: Field = key(Values.coefficient, 1)
     potential: Potential | None = key(Values.potential, SINE)
     """V(u, x, y). None is 1 - cos u."""
     forcing: Field = key(Values.field, 0)
-    sigma: Material = key(Values.material, 0)
+    sigma: Material = key(Values.material, 0, is_shared=True)
     temperature: Material = key(Values.material, 0, timeless=False)
     seed: int = key(Values.integer, 0, least=0, most=2**63 - 1)
 
@@ -119,6 +127,6 @@ class Output:
 
 DECLARED: dict[str, type] = {
     kind.__name__.lower(): kind
-    for kind in (Domain, Equation, Initial, Time, Exact, Scheme, Solver, Output)
+    for kind in (Domain, Stack, Equation, Initial, Time, Exact, Scheme, Solver, Output)
 }
 """By the name of the table, which is also that of the attribute of a Case."""

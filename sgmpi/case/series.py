@@ -25,13 +25,16 @@ def series_shapes(case: Case) -> dict[str, tuple[int, ...]]:
     errors = _ERRORS[: 2 + (case.exact.v is not None)] if case.exact else ()
     names = (*_ALWAYS, *errors, *(_LOADS if case.loads else ()), *case.measures)
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, ())
+    layers = case.shape[:-2]
+    if case.stack:
+        shapes |= dict.fromkeys(("layer_mean_u", "layer_mean_v"), layers)
     if case.output.probes:
-        shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes),))
+        shapes |= dict.fromkeys(("probe_u", "probe_v"), (len(case.output.probes), *layers))
     return shapes
 
 
 def find_series(text: str, case: Case) -> tuple[str, int | None]:
-    """The name and the probe's number, from `mean_v` or `probe_v:0`."""
+    """Return the name, and the probe's or layer's number, from `mean_v` or `probe_v:0`."""
     shapes = series_shapes(case)
     name, colon, number = (part.strip() for part in text.partition(":"))
     if name not in shapes:
@@ -39,9 +42,10 @@ def find_series(text: str, case: Case) -> tuple[str, int | None]:
         raise CaseError(f"there is no series {show(name)}. {cure}")
     if not colon:
         return name, None
-    count = math.prod(shapes[name] or (0,))
+    count = (*shapes[name], 0)[0]
     if not (number.isdecimal() and len(number) < 10 and int(number) < count):
-        cure = f"The probes are {name}:0 to {name}:{count - 1}" if count else f"Write {name} alone"
+        kind = "probes" if name.startswith("probe") else "layers"
+        cure = f"The {kind} are {name}:0 to {name}:{count - 1}" if count else f"Write {name} alone"
         raise CaseError(f"there is no series {show(text)}. {cure}.")
     return name, int(number)
 

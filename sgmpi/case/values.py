@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sgmpi.case.arrays.files import NAMED_SUFFIXES, SUFFIXES
 from sgmpi.case.basics import TEXT_SUFFIXES, ArrayFile, Axis, Field, Material, constant
 from sgmpi.case.conventions import CURRENT, RELEASED
@@ -15,7 +17,14 @@ from sgmpi.case.formulas.average import Average
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters
 from sgmpi.case.formulas.potential import Potential
-from sgmpi.case.formulas.program import VARIABLES, Program, reads_time, same_value, with_fixed_time
+from sgmpi.case.formulas.program import (
+    VARIABLES,
+    Program,
+    reads_time,
+    same_value,
+    with_fixed_time,
+    with_value,
+)
 from sgmpi.case.held_arrays import NO_FILE, HeldArray
 from sgmpi.case.messages import listing, located, show, suggest
 from sgmpi.errors import CaseError
@@ -40,7 +49,10 @@ class Values:
         self.start = 0.0
         """The case's axes, conventions and first time, once they have been read."""
 
-    def _compile(self, key: str, given: Any, forbidden: Sequence[str] = ()) -> Program:
+    def _compile(
+        self, key: str, given: Any, forbidden: Sequence[str] = (), is_shared: bool = False
+    ) -> Program:
+        """A value that `is_shared` by a stack's layers takes the first layer's random fields."""
         with located(key):
             program, names = self._parameters.compile(key, given)
         used = frozenset(name for name in names if name in self._parameters.terms)
@@ -51,7 +63,32 @@ class Values:
                 f"{key}: {show(given)} depends on {listing(found)}. "
                 + (f"Give a formula of {allowed} only." if allowed else "Give a constant.")
             )
-        return program
+        if not is_shared or "layer" not in program[-1].uses:
+            return program
+        if "layer" in names - used:
+            raise CaseError(
+                f"{key}: {show(given)} depends on layer, but the layers share this value. They may "
+                "differ in inertia, beta, phi, potential, forcing, temperature, [initial], and a "
+                "side's data, jump and load."
+            )
+        return with_value(program, "layer", 0.0)
+
+    def _formula(self, key: str, given: Any, program: Program) -> Formula:
+        return Formula(key, given, program, self._origin, layers=self._parameters.layers)
+
+    def by_layer(self, key: str, given: Any, least: float, most: float) -> list[float]:
+        """Return a number for each layer of a stack, or one alone if it does not use `layer`."""
+        layers = self._parameters.layers
+        if not layers or (program := self._compile(key, given, VARIABLES))[-1].uses != {"layer"}:
+            return [self.number(key, given, least, most)]
+        numbers = np.ravel(self._formula(key, given, program).bind(*np.zeros((2, 1)))(0.0)).tolist()
+        for layer, number in enumerate(numbers):
+            if not least <= number <= most:
+                raise CaseError(
+                    f"{key}: {show(given)} is {show(number)} in layer {layer}, but must be "
+                    f"from {least:g} to {most:g}."
+                )
+        return [number + 0.0 for number in numbers]
 
     def number(
         self, key: str, given: Any, least: float = -math.inf, most: float = math.inf
@@ -59,7 +96,7 @@ class Values:
         if type(given) in (int, float) and least <= given <= most and abs(given) < math.inf:
             self.uses.setdefault(key, frozenset())
             return given + 0.0
-        result = self._compile(key, given, forbidden=VARIABLES)[-1]
+        result = self._compile(key, given, forbidden=VARIABLES, is_shared=True)[-1]
         if result.uses:
             raise CaseError(f"{key}: a Python function cannot stand here. Give a constant.")
         if not least <= result.number <= most:
@@ -104,7 +141,7 @@ class Values:
 
     def expression(self, key: str, given: Any) -> Formula:
         """A value of x, y and t."""
-        return Formula(key, given, self._compile(key, given), self._origin)
+        return self._formula(key, given, self._compile(key, given))
 
     def field(self, key: str, given: Any) -> Field:
         """An array, or a value of x, y and t."""
@@ -114,23 +151,30 @@ class Values:
         """An array, or a value of x, y and t that is taken at the start."""
         return self._field(key, given, lambda *value: self._at_start(self.expression(*value)))
 
-    def coefficient(self, key: str, given: Any, timeless: bool = False) -> Field:
+    def coefficient(
+        self, key: str, given: Any, timeless: bool = False, is_shared: bool = False
+    ) -> Field:
         """An array, or a value of x and y, and unless `timeless` of t."""
 
         def read(key: str, given: Any) -> Formula:
-            program = self._compile(key, given, forbidden=("t",) * timeless)
-            formula = Formula(key, given, program, self._origin)
+            program = self._compile(key, given, ("t",) * timeless, is_shared)
+            formula = self._formula(key, given, program)
             is_fixed = "t" in formula.uses and (timeless or not reads_time(program))
             return self._at_start(formula) if is_fixed else formula
 
         return self._field(key, given, read)
 
     def material(
-        self, key: str, given: Any, timeless: bool = True, positive: bool = False
+        self,
+        key: str,
+        given: Any,
+        timeless: bool = True,
+        positive: bool = False,
+        is_shared: bool = False,
     ) -> Material:
         """A `coefficient` that is not negative, as a float if it is constant."""
         if not isinstance(given, int | float):
-            field = self.coefficient(key, given, timeless)
+            field = self.coefficient(key, given, timeless, is_shared)
             if (value := constant(field)) is None:
                 return field
             given = value if isinstance(given, dict) else given
@@ -138,8 +182,8 @@ class Values:
 
     def profile(self, key: str, given: Any) -> Formula:
         """A value of x."""
-        program = self._compile(key, given, forbidden=("y", "t"))
-        return self._at_start(Formula(key, given, program, self._origin))
+        program = self._compile(key, given, forbidden=("y", "t"), is_shared=True)
+        return self._at_start(self._formula(key, given, program))
 
     def potential(self, key: str, given: Any) -> Potential | None:
         """A value of u, x and y; None for the sine's own."""
@@ -162,7 +206,7 @@ class Values:
             )
         if same_value(program, self._parameters.compile(key, SINE, variables=("u",))[0]):
             return None
-        return Potential.of(self._at_start(Formula(key, given, program, self._origin)))
+        return Potential.of(self._at_start(self._formula(key, given, program)))
 
     def _field(self, key: str, given: Any, read: Callable[[str, Any], Formula]) -> Field:
         if not _is_array(key, given):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from copy import copy
 from time import perf_counter
 from typing import Any
 
@@ -53,8 +54,8 @@ class AxisPart:
         return self.axis.node_at(self.positions(ghosts))
 
     def jumps(self, ghosts: int) -> Array:
-        """What a periodic jump adds to u at each position."""
-        return self.axis.jump * (self.positions(ghosts) // self.axis.nodes).astype(np.float64)
+        """What a periodic jump adds to u, indexed [layer, position]. One layer may serve all."""
+        return np.outer(self.axis.jumps, self.positions(ghosts) // self.axis.nodes)
 
     def is_fixed(self, ghosts: int) -> NDArray[np.bool_]:
         """Which positions copy a node of a Dirichlet side."""
@@ -68,17 +69,15 @@ class Grid:
 
     def __init__(self, case: Case, comm: Comm) -> None:
         self.comm, self.reach, self.dimensions = comm, case.scheme.reach, case.dimensions
-        self.meter = np.zeros(1, METER)
-        record: Any = METER
-        self.totals: Any = np.ctypeslib.as_ctypes_type(record).from_buffer(self.meter.data)
-        """The meter's record, in the form that Python changes fastest."""
+        self._new_meter()
         px, py = partition_of(case, comm.size)
         fixed = {name for name, side in case.sides.items() if side.kind == "dirichlet"}
         sizes_x, sizes_y = block_sizes(case.x.nodes, px), block_sizes(case.y.nodes, py)
         self.x = AxisPart(case.x, sizes_x, comm.rank % px, ("left" in fixed, "right" in fixed))
         self.y = AxisPart(case.y, sizes_y, comm.rank // px, ("bottom" in fixed, "top" in fixed))
         self.parts = (self.x, self.y)[: case.dimensions]
-        self.shape = (self.y.size, self.x.size)
+        self.shape: tuple[int, ...] = (*case.shape[:-2], self.y.size, self.x.size)
+        """Of the owned nodes. A rank has all layers of a stack."""
         self.block = (self.y.owned, self.x.owned)
         self.corner = (self.y.start, self.x.start)
         self.points = (self.x.coordinates[None, :], self.y.coordinates[:, None])
@@ -89,6 +88,7 @@ class Grid:
         self.dm = self.keep(
             PETSc.DMDA().create(
                 sizes=[part.axis.nodes for part in self.parts],
+                dof=case.layers,
                 proc_sizes=[len(part.sizes) for part in self.parts],
                 ownership_ranges=[part.sizes for part in self.parts],
                 boundary_type=[
@@ -102,10 +102,24 @@ class Grid:
             )
         )
 
+    def _new_meter(self) -> None:
+        self.meter = np.zeros(1, METER)
+        record: Any = METER
+        self.totals: Any = np.ctypeslib.as_ctypes_type(record).from_buffer(self.meter.data)
+        """The meter's record, in the form that Python changes fastest."""
+
+    def one_layer(self, is_metered: bool = True) -> Grid:
+        """Return this block for a single layer. Unless it `is_metered`, its costs are dropped."""
+        grid = copy(self)
+        grid.shape = self.shape[-2:]
+        if not is_metered:
+            grid._new_meter()
+        return grid
+
     def layout(self, margin: int) -> Layout:
         # A kernel that steps the ghosts of a deep halo runs past them by up to a Vector.
         is_stepped = margin > self.reach and len(self.x.sizes) > 1
-        return Layout.of(*self.shape, margin, self.dimensions, spare=LANES * is_stepped)
+        return Layout.of(self.shape, margin, self.dimensions, spare=LANES * is_stepped)
 
     def keep(self, petsc_object: Any) -> Any:
         """Return the object, and have `close` destroy it."""
@@ -115,6 +129,20 @@ class Grid:
     def vector(self, values: Array) -> Any:
         """Return a PETSc vector that lies in this array, and lasts until `close`. Collective."""
         return self.keep(PETSc.Vec().createWithArray(values, comm=self.comm))
+
+    def nodes_of(self, flat: Array) -> Array:
+        """Return a view, in the grid's shape, of a PETSc vector's array.
+
+        That has the DMDA's order, in which the layers of a node lie next to each other.
+        """
+        if len(self.shape) == 2:
+            return flat.reshape(self.shape)
+        return np.moveaxis(flat.reshape(*self.shape[1:], -1), -1, 0)
+
+    def flat(self, values: Any) -> NDArray[Any]:
+        """Return values on the owned nodes in the order of a PETSc vector."""
+        nodes = np.broadcast_to(values, self.shape)
+        return (nodes if nodes.ndim == 2 else np.moveaxis(nodes, 0, -1)).flatten()
 
     @property
     def costs(self) -> Costs:
@@ -135,8 +163,8 @@ class Grid:
         return None if self.is_alone else summing(self.comm, sums, self.meter)
 
     def integral(self, values: Array) -> float:
-        """Integrate values on the owned nodes over the whole box. Collective."""
-        return self.add_up(np.array([self.y.weights @ values @ self.x.weights]))[0]
+        """Integrate values on the owned nodes over the whole box and all layers. Collective."""
+        return self.add_up(np.array([np.sum(self.y.weights @ values @ self.x.weights)]))[0]
 
     def extremes(self, values: Array) -> tuple[float, float]:
         """The least and the greatest value on any rank. Collective."""
@@ -151,12 +179,12 @@ class Grid:
         if blocks is None:
             self.comm.Send(np.ascontiguousarray(values), dest=0)
             return None
-        whole = np.empty((self.y.axis.nodes, self.x.axis.nodes))
-        whole[self.block] = values
+        whole = np.empty((*values.shape[:-2], self.y.axis.nodes, self.x.axis.nodes))
+        whole[(..., *self.block)] = values
         for rank, block in enumerate(blocks[1:], 1):
-            part = np.empty(whole[block].shape)
+            part = np.empty(whole[(..., *block)].shape)
             self.comm.Recv(part, source=rank)
-            whole[block] = part
+            whole[(..., *block)] = part
         return whole
 
     def close(self) -> None:

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from sgmpi.case import Axis
 from sgmpi.grid.blocks import AxisPart, Grid
 from sgmpi.grid.costs import logged
 from sgmpi.grid.layout import Indices, Layout, round_up
@@ -36,7 +37,9 @@ that counts as 0 on Dirichlet walls. A coefficient is mirrored at every wall."""
 _RULE = np.dtype(
     [(name, np.int64) for name in ("ghost", "source", "wall")]
     + [(name, np.float64) for name in ("sign", "from_wall", "jump")]
+    + [(name, np.int64) for name in ("first_row", "every")]
 )
+"""A column's rule holds for some rows only, if the layers of a stack differ in their jump."""
 
 
 def rounds_alike(grid: Grid) -> bool:
@@ -97,10 +100,25 @@ class Halo:
         A rule says that f[ghost] = sign f[source] + from_wall f[wall] + jump.
         """
         grid, layout = self._grid, self.layout
-        return (
-            _rules(grid.x, depth, layout.left, kind, grid.reach),
-            _rules(grid.y, min(depth, layout.top), layout.top, kind, grid.reach),
-        )
+        columns = _rules(grid.x, depth, layout.left, kind, grid.reach)
+        rows = _rules(grid.y, min(depth, layout.top), layout.margin_y, kind, grid.reach)
+        if not layout.is_stack:
+            return columns, rows
+        rows, layer = _by_layer(rows, grid.y.axis, layout.layers)
+        for name in ("ghost", "source", "wall"):
+            rows[name] = rows[name] * layout.layers + layer
+        if grid.x.axis.layer_jumps and kind == "phase":
+            columns, layer = _by_layer(columns, grid.x.axis, layout.layers)
+            columns["first_row"], columns["every"] = layer, layout.layers
+        return columns, rows
+
+
+def _by_layer(rules: Reals, axis: Axis, layers: int) -> tuple[Reals, Indices]:
+    """Return each rule once for every layer, with that layer's jump; and the layers."""
+    rules, layer = rules.repeat(layers), np.tile(np.arange(layers), len(rules))
+    if axis.layer_jumps:
+        rules["jump"] = np.rint(rules["jump"] / axis.jump) * axis.jumps[layer]
+    return rules, layer
 
 
 def _rules(part: AxisPart, margin: int, first: int, kind: Kind, reach: int) -> Reals:
@@ -118,7 +136,8 @@ def _rules(part: AxisPart, margin: int, first: int, kind: Kind, reach: int) -> R
         if source != ghost or jump:
             from_wall = (1 - sign) * (kind != "change")
             wall = wall if from_wall else source
-            rules.append((ghost + shift, source + shift, wall + shift, sign, from_wall, jump))
+            places = ghost + shift, source + shift, wall + shift
+            rules.append((*places, sign, from_wall, jump, 0, 1))
     return np.array(rules, _RULE)
 
 
@@ -133,12 +152,14 @@ def _complete(arguments: tuple[Reals, Reals, Reals, Any, int]) -> None:
 
 @inline
 def fill_columns(f: Reals, rules: Reals, start: int, stop: int) -> None:
-    """Fill the ghost columns of the rows from `start` to `stop`."""
+    """Fill the ghost columns of the rows from `start`, a row of the first layer, to `stop`."""
     for rule in rules:
         ghost, source, wall = np.uint64(rule.ghost), np.uint64(rule.source), np.uint64(rule.wall)
         sign, from_wall, jump = rule.sign, rule.from_wall, rule.jump
-        for j in range(np.uint64(start), np.uint64(stop)):
+        j, every = np.uint64(start + rule.first_row), np.uint64(rule.every)
+        while j < np.uint64(stop):
             f[j, ghost] = sign * f[j, source] + (from_wall * f[j, wall] + jump)
+            j += every
 
 
 @inline
@@ -151,16 +172,17 @@ def fill_row(f: Reals, rule: Any) -> None:
 
 def _star_forest(grid: Grid, layout: Layout) -> Any:
     """Each ghost that needs a message is a leaf, and its root is the node that it copies."""
-    rows, ghost_rows = _received(grid.y, layout.top)
+    rows, ghost_rows = _received(grid.y, layout.margin_y)
     columns, ghost_columns = _received(grid.x, layout.margin)
     strips = ((ghost_rows, np.append(columns, ghost_columns)), (rows, ghost_columns))
     pairs = [np.reshape(np.meshgrid(*strip, indexing="ij"), (2, -1)) for strip in strips]
     j, i = np.hstack(pairs)
     (block_y, row), (block_x, column) = _locate(grid.y, j), _locate(grid.x, i)
     pitches = [2 * layout.left + round_up(size, LANES) for size in grid.x.sizes]
-    root = (row + layout.top) * np.array(pitches)[block_x] + column + layout.left
-    owners = np.stack([block_y * len(grid.x.sizes) + block_x, root], axis=1)
-    leaves = layout.offsets(j, i)
+    row = row * layout.layers + layout.top + np.arange(layout.layers)[:, None]
+    root = (row * np.array(pitches)[block_x] + column + layout.left).ravel()
+    owners = np.stack([np.tile(block_y * len(grid.x.sizes) + block_x, layout.layers), root], axis=1)
+    leaves = layout.in_layers(layout.offsets(j, i))
     order = np.argsort(leaves)
     forest = PETSc.SF().create(grid.comm)
     graph = (values[order].astype(PETSc.IntType) for values in (leaves, owners))

@@ -30,6 +30,11 @@ def choose_partition(nx: int, ny: int, ranks: int, reach: int = 1) -> tuple[int,
 
 
 def partition_of(case: Case, ranks: int) -> tuple[int, int]:
+    if case.is_point and ranks > 1:
+        raise CaseError(
+            f"a point junction has one node, which {ranks} ranks cannot share. Run it on 1 rank; "
+            "sweep and threshold share their runs among any number"
+        )
     return choose_partition(case.x.nodes, case.y.nodes, ranks, case.scheme.reach)
 
 

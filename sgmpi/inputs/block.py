@@ -58,8 +58,10 @@ class Inputs:
         except CaseError:
             if self.share is None:
                 raise
-        values, (j, i) = np.zeros(self.share.shape), np.nonzero(self.share)
-        values[j, i] = field.bind(self.x[None, i], self.y[None, j])(time)
+        j, i = np.nonzero(self.share)
+        inside = field.bind(self.x[None, i], self.y[None, j])(time)
+        values = np.zeros((*np.shape(inside)[:-2], *self.share.shape))
+        values[..., j[None], i[None]] = inside
         return values
 
     def first(self, field: Material) -> Any:
@@ -115,9 +117,11 @@ class Inputs:
         if is_bad.any():
             shape = np.broadcast_shapes(is_bad.shape, (self.y.size, self.x.size))
             bad = np.broadcast_to(np.where(is_bad, values, np.inf), shape)
-            *_, j, i = place = np.unravel_index(bad.argmin(), shape)
+            *outer, j, i = place = np.unravel_index(bad.argmin(), shape)
+            layer = f", layer = {outer[-1]}" if outer and self.case.stack else ""
             raise CaseError(
-                f"{key} is {bad[place]:.6g} at x = {self.x[i]:.6g}, y = {self.y[j]:.6g}. {rule}"
+                f"{key} is {bad[place]:.6g} at x = {self.x[i]:.6g}, y = {self.y[j]:.6g}{layer}. "
+                f"{rule}"
             )
 
     def _positions(self, more: int) -> tuple[Indices, Indices]:
@@ -175,7 +179,7 @@ def input_paths(case: Case) -> list[Path]:
 
 def array_digests(case: Case, comm: Comm) -> dict[str, str]:
     """The checksums of all arrays that the case reads. Each rank reads a band. Collective."""
-    inputs = Inputs(case, band(case.shape, comm))
+    inputs = Inputs(case, band((case.y.nodes, case.x.nodes), comm))
     with together(comm):
         if all(part.stop > part.start for part in inputs.block):
             inputs.note_arrays()

@@ -9,9 +9,10 @@ import numpy as np
 from sgmpi.case import Array, Case
 from sgmpi.case.formulas.evaluation import on_arrays
 from sgmpi.case.formulas.potential import Potential, by_name
+from sgmpi.case.stack import speeds_squared
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
-from sgmpi.model.loads import load_diagonal
+from sgmpi.model.loads import load_diagonal, loads_by_layer
 from sgmpi.model.medium import Bounds, Conductances, Medium, ratio_or_zero
 from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_terms import potentials_of
@@ -28,7 +29,8 @@ def plain_bounds(case: Case) -> Bounds:
         value if isinstance(value, float) else 1.0
         for value in (equation.alpha, equation.sigma, equation.inertia)
     )
-    return Bounds(alpha=alpha * _top(case) / inertia, sigma=sigma * _top(case) / inertia)
+    top = _top(case) * speeds_squared(case.stack)[1] / inertia
+    return Bounds(alpha=alpha * top, sigma=sigma * top)
 
 
 def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
@@ -45,12 +47,14 @@ def bounds_of(medium: Medium, inputs: Inputs) -> Bounds:
     waves, loads = alpha, 0.0
     if isinstance(medium.alpha, Conductances):
         waves = alpha / 2 + _neighbours(medium.alpha, medium)
+    alpha, sigma, waves = (speeds_squared(case.stack)[1] * top for top in (alpha, sigma, waves))
     if case.loads:
-        springs, loads = np.zeros((2, *(part.stop - part.start for part in inputs.block)))
-        for name, load in case.loads.items():
-            if contact := medium.contacts.get(name):
-                springs[contact.j, contact.i] += contact.length * load.stiffness
-                loads[contact.j, contact.i] += load_diagonal(load, contact, case.dt)
+        shape = (part.stop - part.start for part in inputs.block)
+        springs, loads = np.zeros((2, case.layers, *shape))
+        for _, layers, load, contact in loads_by_layer(case, medium):
+            nodes = np.array(layers)[:, None], contact.j, contact.i
+            springs[nodes] += contact.length * load.stiffness
+            loads[nodes] += load_diagonal(load, contact, case.dt)
         waves = waves + springs
     force = strength = size = wavenumber = 0.0
     for key, potential in potentials_of(case).items():
@@ -93,11 +97,11 @@ def _diagonal(edges: float | Conductances, medium: Medium, case: Case) -> Any:
 def _neighbours(edges: Conductances, medium: Medium) -> Any:
     """Σ c √(m/m') over each node's edges: Gershgorin's radius, for the symmetric form."""
     along_x, along_y = edges
-    root = np.sqrt(np.broadcast_to(medium.mass, (len(along_x), along_y.shape[1])))
+    root = np.sqrt(np.broadcast_to(medium.least_mass, (len(along_x), along_y.shape[1])))
     wide = np.pad(ratio_or_zero(1, root), 1)
     total = along_x[:, :-1] * wide[1:-1, :-2] + along_x[:, 1:] * wide[1:-1, 2:]
     total += along_y[:-1] * wide[:-2, 1:-1] + along_y[1:] * wide[2:, 1:-1]
-    return medium.cut(total * root)
+    return medium.cut(total * np.sqrt(medium.mass))
 
 
 def _at_the_start(
@@ -106,15 +110,17 @@ def _at_the_start(
     """Return the initial u and V's parts on the nodes inside. V must be finite there."""
     u, parts = np.atleast_2d(inputs.initial("u")), [medium.cut(part) for part in parts]
     x, y = medium.cut(inputs.x[None, :]), medium.cut(inputs.y[:, None])
+    layer = np.arange(inputs.case.layers).reshape(-1, 1, 1) if inputs.case.stack else np.zeros(1)
     if inputs.share is not None:
-        *values, is_inside = np.broadcast_arrays(u, x, y, *parts, medium.cut(inputs.share) > 0)
-        u, x, y, *parts = (nodes[is_inside] for nodes in values)
+        is_inside = medium.cut(inputs.share) > 0
+        *values, is_inside = np.broadcast_arrays(u, x, y, layer, *parts, is_inside)
+        u, x, y, layer, *parts = (nodes[is_inside] for nodes in values)
     is_finite = np.isfinite(potential_at(potential, u, parts))
     if not is_finite.all():
-        is_finite, *point = np.broadcast_arrays(is_finite, u, x, y)
+        is_finite, *point = np.broadcast_arrays(is_finite, u, x, y, layer)
         place = ", ".join(
             f"{name} = {values.flat[is_finite.argmin()]:.10g}"
-            for name, values in zip("uxy", point, strict=True)
+            for name, values in zip(("u", "x", "y", "layer"), point, strict=True)
             if name in {"u", *potential.uses}
         )
         raise CaseError(

@@ -92,6 +92,7 @@ def _varying(
         return Varying(checked(inputs.first(field)))
     at: Callable[[Array], Array] = field.bind_times(inputs.x[None, :], inputs.y[:, None])
     is_flat = inputs.case.dimensions == 1 or ("y" not in field.uses and np.ndim(share) == 0)
+    is_flat &= "layer" not in field.uses
     first = 0.0 if late else checked(inputs.first(field))
     return Varying(first, lambda t: checked(at(t), f", as it is by t = {t.max():.10g}"), is_flat)
 

@@ -9,6 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from sgmpi.case import Array
+from sgmpi.case.sections import Stack
+from sgmpi.case.stack import eigenvalues, modes
+from sgmpi.grid.layout import Indices
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
 
@@ -22,6 +25,7 @@ def assemble(
     shift: Array,
     if_empty: float,
     aggregate: int = 1,
+    in_modes: bool = False,
 ) -> Any:
     """Return the symmetric matrix w (shift - div(c ∇))/(hx hy), in the DMDA's order. Collective.
 
@@ -30,39 +34,51 @@ def assemble(
 
     With an `aggregate` above 1, each square of that side in a block shares one unknown, and its
     free nodes' rows and columns are added up. That is the Galerkin matrix of a coarser level.
+
+    In a stack the operator is M⁻¹ div(c ∇), which joins all layers. `in_modes`, the unknowns are
+    M's eigenvectors instead, which it does not join. `Grid.flat` gives the order of the unknowns.
     """
     grid, layout, p = model.grid, model.layout, operator.order // 2
-    ny, nx = grid.shape
-    shape = (-(-ny // aggregate), -(-nx // aggregate))
+    ny, nx, layers = grid.y.size, grid.x.size, layout.layers
+    partners, factors = _across_layers(model.case.stack, in_modes)
+    shape, joined = (-(-ny // aggregate), -(-nx // aggregate)), partners.shape[1]
     size, width = math.prod(shape), 1 + 2 * p * grid.dimensions
-    room = (min(width, size), _off_rank(shape, p, grid.comm.allreduce(size) - size))
-    result = grid.keep(PETSc.Mat().createAIJ(((size, None),) * 2, nnz=room, comm=grid.comm))
+    off_rank = _off_rank(shape, p, grid.comm.allreduce(size) - size).repeat(layers)
+    result = grid.keep(PETSc.Mat().create(grid.comm))
+    result.setSizes(((size * layers, None),) * 2, bsize=joined)
+    result.setType("aij")
+    result.setPreallocationNNZ((min(width, size) * joined, off_rank * joined))
     result.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-    first = result.getOwnershipRange()[0]
-    own = (first + np.arange(ny)[:, None] // aggregate * shape[1]).astype(PETSc.IntType)
-    own = own + np.arange(nx, dtype=PETSc.IntType) // aggregate
+    node = (np.arange(ny)[:, None] // aggregate * shape[1]).astype(PETSc.IntType)
+    node = node + np.arange(nx, dtype=PETSc.IntType) // aggregate
+    own = node[..., None] * layers + np.arange(layers, dtype=PETSc.IntType)  # [y, x, layer]
+    own += result.getOwnershipRange()[0]
     is_free = model.is_free()
     # Each ghost learns the number of the node that it copies. PETSc skips the negative ones.
-    number = layout.coefficient(np.where(is_free, own, -1), whole=True)
+    number = layout.field()
+    layout.nodes_of(number)[...] = np.where(is_free, np.moveaxis(own, -1, 0), -1)
     model.halo.exchange("coefficient", number)()
 
     bands = [np.broadcast_to(-b, (ny, nx, 2 * p + 1)) for b in operator.bands(*coupling)]
     beside = np.array([*range(-p, 0), *range(1, p + 1)])
     steps = np.concatenate([[0], beside, beside * layout.stride(1)])[:width]
-    shift = np.broadcast_to(layout.nodes_of(shift), grid.shape)
+    steps = layout.in_layers(np.zeros(1, np.int64))[partners][..., None] + steps
+    shift = np.moveaxis(np.broadcast_to(layout.nodes_of(shift), (layers, ny, nx)), 0, -1)
     wx, wy = grid.x.weights / grid.x.axis.h, grid.y.weights / grid.y.axis.h
 
-    height = max(1, _ROWS_AT_ONCE // nx)
+    height = max(1, _ROWS_AT_ONCE // (nx * partners.size))
+    each_entry = np.s_[..., None, None, None]  # To [y, x, layer, partner, step].
     for j in range(0, ny, height):
         rows = slice(j, j + height)
         offsets = layout.offsets(np.arange(ny)[rows, None], np.arange(nx))
-        columns = number.ravel()[offsets[..., None] + steps].astype(PETSc.IntType)
+        columns = number.ravel()[offsets[each_entry] + steps].astype(PETSc.IntType)
         columns[~is_free[rows]] = -1
-        columns[..., 0] = own[rows]
-        diagonal = shift[rows] + sum(band[rows, :, p] for band in bands)
-        diagonal *= is_free[rows] | (aggregate == 1)
-        values = np.dstack([diagonal, *(band[rows][..., p + beside] for band in bands)])
-        values *= (wy[rows, None] * wx)[..., None]
+        columns[..., 0, 0] = own[rows]
+        centre = sum(band[rows, :, p] for band in bands)
+        stencil = np.dstack([centre, *(band[rows][..., p + beside] for band in bands)])
+        values = stencil[:, :, None, None] * factors[..., None]
+        values[..., 0, 0] += shift[rows]
+        values *= ((wy[rows, None] * wx) * (is_free[rows] | (aggregate == 1)))[each_entry]
         entries = (
             np.ascontiguousarray(a).reshape(own[rows].size, -1)
             for a in (own[rows], columns, values)
@@ -74,6 +90,16 @@ def assemble(
     result.setDiagonal(diagonals)
     diagonals.destroy()
     return result
+
+
+def _across_layers(stack: Stack | None, in_modes: bool) -> tuple[Indices, Array]:
+    """Return for each layer or mode those to which it is joined, itself first, and how strongly."""
+    factors = 1 / eigenvalues(stack) if stack else np.ones(1)
+    layers = np.arange(factors.size)[:, None]
+    if in_modes or not stack:
+        return layers, factors[:, None]
+    partners, vectors = (layers + layers.T) % stack.layers, modes(stack)
+    return partners, ((vectors * factors) @ vectors)[layers, partners]
 
 
 def _off_rank(shape: tuple[int, int], reach: int, elsewhere: int) -> Any:

@@ -13,7 +13,10 @@ from sgmpi.model.timetable import Timetable
 
 
 class Links(NamedTuple):
-    """Entries of the operator that join a node of the walls to another, given by its offset."""
+    """Entries of the operator that join a node of the walls to another, given by its offset.
+
+    Both lie in one layer. In a stack, M⁻¹ then acts on the walls' values.
+    """
 
     wall: Indices
     other: Indices
@@ -21,22 +24,25 @@ class Links(NamedTuple):
 
 
 class Walls:
-    """The Dirichlet nodes that this rank owns or has ghost copies of. It sets those too."""
+    """The Dirichlet nodes that this rank owns or has ghost copies of. It sets those too.
+
+    In a stack, the nodes of each layer follow those of the layer before.
+    """
 
     def __init__(self, case: Case, operator: Operator) -> None:
         grid, layout = operator.grid, operator.layout
         self._operator, self._case = operator, case
         sides = {name: side for name, side in case.sides.items() if side.kind == "dirichlet"}
         self.moving = any("t" in side.value.uses for side in sides.values())
-        margin, top = layout.margin, layout.top
+        margin, top = layout.margin, layout.margin_y
         j, i = np.nonzero(grid.y.is_fixed(top)[:, None] | grid.x.is_fixed(margin))
-        self._jumps = grid.x.jumps(margin)[i] + grid.y.jumps(top)[j]
+        jumps = grid.x.jumps(margin)[:, i] + grid.y.jumps(top)[:, j]
+        self._jumps = np.broadcast_to(jumps, (layout.layers, i.size)).ravel()
         column, row = grid.x.indices(margin)[i], grid.y.indices(top)[j]
         self._j, self._i = j - top, i - margin
-        self.offsets = layout.offsets(self._j, self._i)
-        self.owned = np.flatnonzero(
-            _within(self._j, layout.rows) & _within(self._i, layout.columns)
-        )
+        self.offsets = layout.in_layers(layout.offsets(self._j, self._i))
+        self._is_owned = _within(self._j, grid.y.size) & _within(self._i, grid.x.size)
+        self.owned = np.flatnonzero(np.tile(self._is_owned, layout.layers))
 
         on = {"left": column == 0, "right": column == case.x.cells}
         on |= {"bottom": row == 0, "top": row == case.y.cells}
@@ -95,25 +101,28 @@ class Walls:
     def _links(self, bands: list[Array], transposed: bool) -> Links:
         grid, layout = self._operator.grid, self._operator.layout
         p, found = grid.reach, []
-        for axis, band in enumerate(np.broadcast_to(b, (*grid.shape, 2 * p + 1)) for b in bands):
+        shape = (grid.y.size, grid.x.size, 2 * p + 1)
+        for axis, band in enumerate(np.broadcast_to(b, shape) for b in bands):
             for k in (*range(-p, 0), *range(1, p + 1)):
                 j, i = self._j + k * axis, self._i + k * (1 - axis)
                 if transposed:
-                    wall = np.flatnonzero(_within(j, layout.rows) & _within(i, layout.columns))
+                    wall = np.flatnonzero(_within(j, grid.y.size) & _within(i, grid.x.size))
                     wall = wall[grid.y.is_free[j[wall]] & grid.x.is_free[i[wall]]]
                     value = band[j[wall], i[wall], p - k]
                 else:
-                    wall = self.owned
+                    wall = np.flatnonzero(self._is_owned)
                     value = band[self._j[wall], self._i[wall], p + k]
                 found.append((wall, layout.offsets(j[wall], i[wall]), value))
         wall, other, value = map(np.concatenate, zip(*found, strict=True))
-        return Links(wall[value != 0], other[value != 0], value[value != 0])
+        wall, other, value = wall[value != 0], other[value != 0], value[value != 0]
+        wall = (wall + self._j.size * np.arange(layout.layers)[:, None]).ravel()
+        return Links(wall, layout.in_layers(other), np.tile(value, layout.layers))
 
     def _data(self, times: Array) -> Array:
-        total = np.zeros((times.size, self.offsets.size))
+        total = np.zeros((times.size, *self._case.shape[:-2], self._j.size))
         for nodes, value in self._sides:
-            total[:, nodes] += value(times)
-        return total * self._share
+            total[..., nodes] += value(times)
+        return (total * self._share).reshape(times.size, self.offsets.size)
 
 
 def _within(index: Indices, size: int) -> Any:

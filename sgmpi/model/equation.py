@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from sgmpi.model.dirichlet import Walls
 from sgmpi.model.loads import loaded_sides
 from sgmpi.model.medium import Bounds, Medium, Varying, check_region
 from sgmpi.model.neumann import inflows, neumann_data
-from sgmpi.model.operator import Edges, Operator, Stencil, Weights
+from sgmpi.model.operator import AnyStencil, Operator, Weights
 from sgmpi.model.potential import Term
 from sgmpi.model.potential_terms import potentials_of
 from sgmpi.model.potential_tree import tree_of, with_arrays
@@ -33,7 +34,7 @@ class Coefficients(NamedTuple):
 
     layout: Layout
     weights: Weights
-    alpha: Stencil | Edges
+    alpha: AnyStencil
     potential: Term
     mass: Array | None
     """None if it is 1 everywhere."""
@@ -50,7 +51,7 @@ class Model:
         self.case, self.grid, self.medium, self.drawn = case, grid, medium, drawn
         self.halo = Halo(grid, margin)
         self.layout = self.halo.layout
-        self.operator = Operator(grid, self.layout, case.scheme.space_order, medium)
+        self.operator = Operator(grid, self.layout, case.scheme.space_order, medium, case.stack)
         self.beta = self.coefficient(medium.beta)
         self.formulas = potentials_of(case)
         self.potentials = {
@@ -79,7 +80,8 @@ class Model:
         self.bounds = Bounds.of_all(grid.comm.allgather(medium.bounds))
         check_region(case, self.bounds, medium.probes)
         check_damping(case, self.bounds.beta)
-        self.area = (case.x.stop - case.x.start) * (case.y.stop - case.y.start)
+        self.area = (case.x.stop - case.x.start) * (case.y.stop - case.y.start) * case.layers
+        """That of all layers together."""
         if not isinstance(medium.share, float):
             self.area = self.integral(np.ones(grid.shape))
 
@@ -89,7 +91,19 @@ class Model:
         for key, strength in reversed({**self.strengths, **(strengths or {})}.items()):
             terms = Term(strength, self.potentials[key], terms)
         operator = self.operator
-        return Coefficients(self.layout, operator.weights, operator.stencil(1.0), terms, self.mass)
+        return Coefficients(self.layout, operator.weights, operator.coupled(1.0), terms, self.mass)
+
+    def one_layer(self, is_metered: bool = True) -> Model:
+        """Return a model whose grid and operator are those of a single layer. Collective.
+
+        It serves the linear solvers of a stack's modes, which use no other part of a model.
+        """
+        layer, order = copy(self), self.operator.order
+        layer.grid = self.grid.one_layer(is_metered)
+        layer.halo = Halo(layer.grid, self.layout.margin)
+        layer.layout = layer.halo.layout
+        layer.operator = Operator(layer.grid, layer.layout, order, self.medium)
+        return layer
 
     def coefficient(self, term: Varying) -> Array:
         """Return a new array with the term's first values, and with room for its later ones."""
@@ -126,7 +140,7 @@ class Model:
         return change
 
     def is_free(self) -> Any:
-        """Return which owned nodes are unknowns: inside the region, and not Dirichlet."""
+        """Return which owned nodes of a layer are unknowns: in the region, and not Dirichlet."""
         is_free = np.outer(self.grid.y.is_free, self.grid.x.is_free)
         return is_free if self.outside is None else is_free & ~self.outside
 
@@ -135,6 +149,12 @@ class Model:
         if self.share is not None:
             values = values * self.layout.nodes_of(self.share)
         return self.grid.integral(values)
+
+    def layer_sums(self, values: Array) -> Array:
+        """Return this rank's share of Σ w f in each layer of a stack."""
+        if self.share is not None:
+            values = values * self.layout.nodes_of(self.share)
+        return values @ self.grid.x.weights @ self.grid.y.weights
 
     def norms(self, values: Array) -> tuple[float, float]:
         """√(Σ w f²) and the largest |f|, leaving out NaN. Collective."""

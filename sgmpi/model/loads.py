@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case import Array, Case
+from sgmpi.case import Array, Case, SideName
 from sgmpi.case.basics import Load
 from sgmpi.case.checked import charge_of
 from sgmpi.grid.layout import Indices
@@ -18,7 +19,7 @@ if TYPE_CHECKING:  # A dry run needs the loads, and starts no PETSc.
 
 
 class LoadedSide(NamedTuple):
-    """This rank's free nodes on a side that has a load."""
+    """This rank's free nodes on a side that has a load, in the layers that share that load."""
 
     load: Load
     contact: Contact
@@ -43,16 +44,36 @@ def load_diagonal(load: Load, contact: Contact, dt: float) -> Any:
 
 
 def loaded_sides(case: Case, operator: Operator, medium: Medium) -> list[LoadedSide]:
-    grid, found = operator.grid, []
-    for name, load in case.loads.items():
-        if whole := medium.contacts.get(name):
-            is_free = grid.y.is_free[whole.j] & grid.x.is_free[whole.i]
-            contact = Contact._make(None if a is None else np.asarray(a)[is_free] for a in whole)
-            offsets = operator.layout.offsets(contact.j, contact.i)
-            charge = charge_of(name) if load.capacitance else None
-            weights = operator.weights_at(offsets)
-            found.append(LoadedSide(load, contact, offsets, weights, PLACES[name][0], charge))
+    grid, layout, found = operator.grid, operator.layout, []
+    for name, layers, load, whole in loads_by_layer(case, medium):
+        kept = np.flatnonzero(grid.y.is_free[whole.j] & grid.x.is_free[whole.i])
+        offsets = layout.in_layers(layout.offsets(whole.j[kept], whole.i[kept]), layers)
+        kept = np.tile(kept, len(layers))
+        contact = Contact._make(None if a is None else np.asarray(a)[kept] for a in whole)
+        charge = charge_of(name) if load.capacitance else None
+        weights = operator.weights_at(offsets)
+        found.append(LoadedSide(load, contact, offsets, weights, PLACES[name][0], charge))
     return found
+
+
+def loads_by_layer(
+    case: Case, medium: Medium
+) -> Iterator[tuple[SideName, list[int], Load, Contact]]:
+    """Yield each load that touches the block, with its side and the layers that have it."""
+    for name in case.loads:
+        if (contact := medium.contacts.get(name)) is None:
+            continue
+        side, layers = case.sides[name], dict[Any, list[int]]()
+        for layer in range(case.layers):
+            layers.setdefault(
+                side.layer_loads[layer] if side.layer_loads else side.load, []
+            ).append(layer)
+        for load, chosen in layers.items():
+            if side.layer_loads and contact.resistance is not None:
+                contact = contact._replace(
+                    resistance=np.full(contact.j.size, load.resistance or 0.0)
+                )
+            yield name, chosen, load, contact
 
 
 def stored_energy(sides: list[LoadedSide], state: State) -> float:

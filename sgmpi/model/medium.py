@@ -121,6 +121,11 @@ class Medium:
     bounds: Bounds
     """The bounds on this block alone."""
 
+    @property
+    def least_mass(self) -> Any:
+        """The mass, or in a stack the least at each node over the layers."""
+        return self.mass.min(axis=0) if np.ndim(self.mass) == 3 else self.mass
+
     def cut(self, values: Any, ghosts: int = 0) -> Any:
         """Cut values down to so many layers of ghosts. Only the last two axes change."""
         return cut(values, self.depth, ghosts)

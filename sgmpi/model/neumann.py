@@ -13,6 +13,7 @@ import numpy as np
 
 from sgmpi.case import Array, Case, Expression, SideName
 from sgmpi.grid.layout import Indices
+from sgmpi.model.coupling import mixed
 from sgmpi.model.medium import PLACES, Contact, Medium
 from sgmpi.model.operator import Operator
 
@@ -51,7 +52,22 @@ def inflows(case: Case, operator: Operator, medium: Medium) -> list[Inflow]:
         lengths = contact.normal if case.edge.is_gradient and contact.normal else [contact.length]
         pairs = zip(case.edge.values, lengths, strict=True)
         found += [_through(contact, g, length, operator) for g, length in pairs if g.constant != 0]
-    return [inflow for inflow in found if inflow.offsets.size]
+    return [_in_layers(inflow, operator) for inflow in found if inflow.offsets.size]
+
+
+def _in_layers(inflow: Inflow, operator: Operator) -> Inflow:
+    """Turn the inflow at the first layer's nodes into M⁻¹ g at those of all layers of a stack."""
+    if (factors := operator.factors) is None:
+        return inflow
+    layout, nodes = operator.layout, inflow.offsets.shape[1]
+
+    def data(times: Array) -> Array:
+        values = mixed(factors, inflow.data(times))
+        return np.broadcast_to(values, (times.size, layout.layers, nodes)).reshape(times.size, -1)
+
+    alpha, sigma = (np.tile(np.broadcast_to(c, nodes), layout.layers) for c in inflow[-2:])
+    offsets = layout.in_layers(inflow.offsets)
+    return inflow._replace(data=data, offsets=offsets, alpha=alpha, sigma=sigma)
 
 
 def _through(contact: Contact, g: Expression, length: Array, operator: Operator) -> Inflow:

@@ -27,7 +27,7 @@ class Bath(NamedTuple):
     layout: Layout
     weights: Weights
     numbers: tuple[Indices, Indices]
-    """A node's global number is the sum of its column's and its row's."""
+    """A node's global number is the sum of its column's and its row's. Layers follow each other."""
     seed: int
     clock: Indices
     drawn: int
@@ -38,7 +38,8 @@ def bath_of(model: Model, clock: Indices, timetable: Timetable) -> tuple[Bath, T
     """Return the noise parameters and, if the temperature depends on t, a Task that updates it."""
     grid, layout, term = model.grid, model.layout, model.medium.temperature
     columns = layout.along(0, grid.x.indices(1), 1)
-    rows = layout.along(1, grid.y.indices(min(1, layout.top)) * grid.x.axis.nodes, 1)
+    layers = np.arange(layout.layers)[:, None] * grid.y.axis.nodes
+    rows = layout.along(1, (layers + grid.y.indices(min(1, layout.top))) * grid.x.axis.nodes, 1)
     values, seed = model.coefficient(term), model.case.equation.seed
     bath = Bath(values, layout, model.operator.weights, (columns, rows), seed, clock, model.drawn)
     if term.at is None:

@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.case import Array
+from sgmpi.case.sections import Stack
 from sgmpi.grid.blocks import AxisPart, Grid
-from sgmpi.grid.layout import Indices, Layout
+from sgmpi.grid.layout import Indices, Layout, aligned_zeros
+from sgmpi.model.coupling import Factors, factors_of
 from sgmpi.model.medium import Conductances, Medium
 from sgmpi.model.stencil import edge_weights
 
@@ -45,6 +47,22 @@ class Edges(NamedTuple):
     above: tuple[int]
 
 
+class Coupled(NamedTuple):
+    """M⁻¹ times a stencil, for a stack. backends/cpu/layers.py applies it a slab at a time."""
+
+    within: Stencil | Edges
+    factors: Factors
+    slab: Array
+    spare: Array
+    first: Indices
+    """An array of one: the offset in a field at which the slab's present values begin."""
+    below: tuple[int, ...]
+    above: tuple[int, ...]
+
+
+AnyStencil = Stencil | Edges | Coupled
+
+
 class Weights(NamedTuple):
     """A node's weight is x[column] y[row], which is 0 unless this rank owns it."""
 
@@ -58,7 +76,12 @@ class Weights(NamedTuple):
 class Operator:
     """The operator for the fields of one layout. Its methods take the factors of α and of σ."""
 
-    def __init__(self, grid: Grid, layout: Layout, order: int, medium: Medium) -> None:
+    def __init__(
+        self, grid: Grid, layout: Layout, order: int, medium: Medium, stack: Stack | None = None
+    ) -> None:
+        self.factors = factors_of(stack) if stack else None
+        """Those of M, which only `coupled` applies. All other methods act within each layer."""
+        self._slabs = aligned_zeros((2, layout.layers * bool(stack), layout.pitch))
         self._alpha: Any = medium.alpha
         self._sigma: Any = medium.sigma
         self._cut = medium.cut
@@ -88,6 +111,14 @@ class Operator:
             self._edges[key] = self.edges(self.layout, *factors)
         row = self.layout.stride(1)
         return Edges(*self._edges[key], float(scale), 0, (-row,), (row,))
+
+    def coupled(self, of_alpha: float, of_sigma: float = 0.0, slab: int = 0) -> AnyStencil:
+        """Return the stencil, in a stack with M⁻¹. Two in one loop must differ in `slab`."""
+        within, slabs = self.stencil(of_alpha, of_sigma), self._slabs
+        if self.factors is None:
+            return within
+        first, rows = np.zeros(1, np.int64), (within.below, within.above)
+        return Coupled(within, self.factors, slabs[slab], slabs[1 - slab], first, *rows)
 
     def edges(self, layout: Layout, of_alpha: float, of_sigma: float) -> tuple[Array, Array]:
         """Return `Edges.east` and `north`, for any layout whose margin the medium has."""

@@ -32,11 +32,13 @@ def timetable_of(model: Model, stages: int) -> Timetable:
     inside = [term for term in terms if term not in case.boundary_data]
     values = 1
     if len(inside) < len(terms):
-        values = 4 * (width + height) if grid.dimensions == 2 else 2
+        values = (4 * (width + height) if grid.dimensions == 2 else 2) * case.layers
     for term in inside:
-        is_flat = "y" not in term.uses and case.domain.region is None
+        is_flat = not term.uses & {"y", "layer"} and case.domain.region is None
         is_uniform = term is case.equation.forcing and term.uses == {"t"}
-        values += 0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height)
+        values += (
+            0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height * case.layers)
+        )
     return Timetable(grid.comm, terms, stages * values)
 
 

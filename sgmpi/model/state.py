@@ -52,7 +52,7 @@ class State:
         """The number of the step."""
         self.budget = np.zeros(3)
         """This rank's share of the work and the losses, summed from the start."""
-        self.nodes = {name: values[layout.owned] for name, values in self.fields.items()}
+        self.nodes = {name: layout.nodes_of(values) for name, values in self.fields.items()}
         """Views of the owned nodes."""
 
     @property
@@ -76,5 +76,5 @@ class State:
         for name in given.keys() & self.nodes.keys():
             self.nodes[name][...] = given[name]
             if self._outside is not None:
-                self.nodes[name][self._outside] = 0.0
+                self.nodes[name][..., self._outside] = 0.0
         self.clock[0], self.budget[:] = snapshot.step, (*snapshot.budget, 0.0, 0.0, 0.0)[:3]

@@ -42,20 +42,20 @@ class Timetable:
         self._length = (
             1 << min(_MOST_STEPS, max(1, _MOST_VALUES // max(1, values))).bit_length() - 1
         )
-        self._tables: list[tuple[Array, Fill, Any]] = []
+        self._tables: list[tuple[Array, Fill]] = []
         self._page, self._is_whole = -1, False
 
-    def table(self, shape: tuple[int, ...], fill: Fill, window: tuple[Any, ...] = ()) -> Array:
-        """A new table with entries of this shape, or whose `window` has that of `fill`."""
+    def table(self, shape: tuple[int, ...], fill: Fill) -> Array:
+        """Return a new table with entries of this shape."""
         table = np.zeros((self._length, *shape))
-        self._tables.append((table, fill, window))
+        self._tables.append((table, fill))
         return table
 
     def coefficient(self, layout: Layout, is_flat: bool, fill: Fill) -> Array:
-        """A table of coefficients, for which `fill` gives the owned nodes and one layer more."""
-        rows, columns = layout.window(1)
-        shape = (1, layout.shape[1]) if is_flat else layout.shape
-        return self.table(shape, fill, (slice(None) if is_flat else rows, columns))
+        """Return a table of coefficients, for which `fill` gives the owned nodes and one ghost."""
+        table = np.zeros((self._length, 1 if is_flat else layout.height, layout.shape[1]))
+        self._tables.append((layout.nodes_of(table, 1), fill))
+        return table
 
     def prepare(self, step: int, stop: int) -> int:
         """Fill the tables from `step` on. Returns the step, up to `stop`, that they then reach.
@@ -82,8 +82,8 @@ class Timetable:
         steps = np.arange(start, stop, dtype=np.float64)
         rows = slice(start % self._length, start % self._length + stop - start)
         try:
-            for table, fill, window in self._tables:
-                table[(rows, *window)] = fill(steps)
+            for table, fill in self._tables:
+                table[rows] = fill(steps)
         except CaseError as error:
             return SolverError(str(error))
         return None

@@ -38,7 +38,10 @@ class Series:
         self.field = Field(state.u, state.v, model.coefficients(self._strengths), model.share)
         points = case.output.probes
         self.probes = Probes(points, grid, model.outside) if points else None
-        self._sums = np.zeros(len(_TOTALS) + 2 * len(case.output.probes))
+        per_field = (len(points) + bool(case.stack)) * case.layers
+        self._sums = np.zeros(len(_TOTALS) + 2 * per_field)
+        by_field = self._sums[len(_TOTALS) :].reshape(2, per_field // case.layers, *case.shape[:-2])
+        self._at_probes, self._in_layers = np.split(by_field, [len(points)], axis=1)
         self._integrate = Task(integrate, (self.field, self._sums))
         self._derived = {name: m.formula for name, m in case.measures.items() if m.is_derived}
         self._of_field = {name: m for name, m in case.measures.items() if not m.is_derived}
@@ -75,11 +78,12 @@ class Series:
         kind = SolverError if state.step else CaseError
         self._renew_strengths()
         self._integrate()
-        first = len(_TOTALS)
-        sums[len(INTEGRALS) : first] = *state.budget, stored_energy(self.model.loads, state)
+        sums[len(INTEGRALS) : len(_TOTALS)] = *state.budget, stored_energy(self.model.loads, state)
+        u, v = state.nodes["u"], state.nodes["v"]
         if probes := self.probes:
-            at_probes = probes.sample(state.nodes["u"]) + probes.jumps
-            sums[first:] = np.append(at_probes, probes.sample(state.nodes["v"]))
+            self._at_probes[:] = probes.sample(u) + probes.jumps, probes.sample(v)
+        if self._case.stack:
+            self._in_layers[:, 0] = self.model.layer_sums(u), self.model.layer_sums(v)
         total = dict(zip(_TOTALS, self._grid.add_up(sums), strict=False))
         motion, stored = total["kinetic"] + total["gradient"], total["load_energy"]
         ripple = _RIPPLE * max(1.0, abs(total["u"] / area))
@@ -101,7 +105,10 @@ class Series:
                 message += f". If it should not be, time.dt = {self._case.dt:.6g} is too long"
             raise kind(message)
         if probes:
-            row["probe_u"], row["probe_v"] = sums[first:].reshape(2, -1).copy()
+            row["probe_u"], row["probe_v"] = self._at_probes.copy()
+        if self._case.stack:
+            means = self._in_layers[:, 0] * (self._case.layers / area)
+            row["layer_mean_u"], row["layer_mean_v"] = means
         if self._measures:
             row.update(zip(self._of_field, self._measures.values(), strict=True))
         try:

@@ -22,7 +22,8 @@ def memory_needed(case: Case, nodes: int, ranks: int) -> float:
     fields += [f for f in (case.exact.u, case.exact.v) if f is not None] if case.exact else []
     fields += case.equation.potential.parts if case.equation.potential else ()
     needs = needs_of(case, ranks)
-    arrays = sum(1 + needs.stages * ("t" in uses(field)) for field in fields if "y" in uses(field))
+    whole = [names for names in map(uses, fields) if names & {"y", "layer"}]
+    arrays = sum(1 + needs.stages * ("t" in names) for names in whole)
     per_node = needs.bytes_per_node + 16 * arrays + _WITH_EDGES * has_conductances(case)
     return _PER_RANK + nodes * per_node
 

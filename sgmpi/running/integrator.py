@@ -12,7 +12,7 @@ from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.grid.blocks import Grid
 from sgmpi.grid.layout import Block
-from sgmpi.grid.partition import check_indices, largest_block, thin_strips
+from sgmpi.grid.partition import check_indices, largest_block, partition_of, thin_strips
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.doubts import region_warnings
 from sgmpi.inputs.earlier import verify_last_state
@@ -155,14 +155,18 @@ def _check_held_arrays(case: Case, comm: Comm) -> None:
 
 def _check_size(case: Case, comm: Comm) -> None:
     nx, ny, method = case.x.nodes, case.y.nodes, needs_of(case, comm.size).solver
-    check_indices(nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max, case.scheme.reach)
+    partition_of(case, comm.size)
+    check_indices(
+        nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max // case.layers, case.scheme.reach
+    )
     width, height = largest_block(nx, ny, comm.size, case.scheme.reach)
     host = first_host(comm)
-    needed = host.ranks * memory_needed(case, width * height, comm.size)
+    needed = host.ranks * memory_needed(case, width * height * case.layers, comm.size)
     if needed > host.memory:
         cure = ", or --solver matrix-free" if method == "cg-amg" else ""
         raise CaseError(
-            f"a grid of {nx} x {ny} nodes needs about {format_bytes(needed)} of memory on "
+            f"a grid of {nx} x {ny} nodes{f' in {case.layers} layers' * bool(case.stack)} needs "
+            f"about {format_bytes(needed)} of memory on "
             f"{host.name}, which has {format_bytes(host.memory)}. Use a coarser grid, "
             f"more hosts{cure}"
         )

@@ -208,9 +208,11 @@ class _Job:
     def _announce(self, integrator: Integrator) -> None:
         case, ranks = self._case, self._comm.size
         nodes = f"{case.x.nodes} x {case.y.nodes}" if case.dimensions == 2 else case.x.nodes
+        size = "a point junction" if case.is_point else f"{nodes} nodes"
+        size += f" in {case.layers} layer{'s' * (case.layers > 1)}" * bool(case.stack)
         self.say(f"{case.name}: {case.title}" if case.title else case.name)
         self.say(
-            f"{nodes} nodes on {ranks} rank{'s' * (ranks > 1)}, {case.steps} steps of "
+            f"{size} on {ranks} rank{'s' * (ranks > 1)}, {case.steps} steps of "
             f"dt = {case.dt:.6g} to t = {case.end:.10g}, scheme {case.scheme}"
             + f", solver {self._solver}"
             * bool(self._solver)

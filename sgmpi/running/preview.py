@@ -33,7 +33,8 @@ _MANY_ENTRIES = 10**6
 def preview(case: Case, ranks: int) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
-    check_indices(nx, ny, ranks, needs_of(case, ranks).solver, index_limit(), case.scheme.reach)
+    partition, limit = partition_of(case, ranks), index_limit() // case.layers
+    check_indices(nx, ny, ranks, needs_of(case, ranks).solver, limit, case.scheme.reach)
     output = case.output
     entries = case.steps * case.dt / min(output.series_every, output.every or math.inf)
     schedule = Schedule.of(case) if entries < _MANY_ENTRIES else Schedule.ahead(case)
@@ -53,8 +54,9 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
         "status": "dry-run",
         "ranks": ranks,
         "nodes": [nx, ny],
+        **({"layers": case.layers} if case.stack else {}),
         "h": [case.x.h, case.y.h],
-        "partition": list(partition_of(case, ranks)),
+        "partition": list(partition),
         "block": list(block),
         "scheme": asdict(case.scheme),
         "solver": needs_of(case, ranks, bounds).solver,
@@ -62,7 +64,7 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
         "time": case.end,
         "frames": len(schedule.frames),
         "rows": len(schedule.rows),
-        "memory_per_rank_mb": memory_needed(case, math.prod(block), ranks) / 1e6,
+        "memory_per_rank_mb": memory_needed(case, math.prod(block) * case.layers, ranks) / 1e6,
         "results_mb": results_size(case, schedule) / 1e6,
         "checkpoint_mb": checkpoint_size(case) / 1e6,
         "warnings": warnings,

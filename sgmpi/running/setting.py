@@ -33,7 +33,7 @@ def set_fields(run: Integrator, given: Mapping[str, Any]) -> None:
                     Reader(run.case).formula(f"set({name})", value, FIELDS).program
                 )
             if (is_bad := is_free & ~np.isfinite(values)).any():
-                j, i = np.argwhere(is_bad)[0]
+                *_, j, i = np.argwhere(is_bad)[0]
                 x, y = grid.x.coordinates[i], grid.y.coordinates[j]
                 raise CaseError(f"set({name}): the value at x = {x:.6g}, y = {y:.6g} is not finite")
             changed[name] = np.where(is_free, values, changed[name])
@@ -71,9 +71,10 @@ def _block_of(run: Integrator, name: str, given: Any) -> Any:
         raise CaseError(f"set({name}): the rows differ in length") from None
     if array.dtype.kind not in "biuf":
         raise CaseError(f"set({name}): the values are of type {array.dtype}. Give real numbers")
-    if array.shape not in (shape, shape[2 - case.dimensions :]):
+    line = (*shape[:-2], *shape[-case.dimensions :])
+    if array.shape not in (shape, line, shape[-2:], shape[-case.dimensions :]):
         raise CaseError(
             f"set({name}): the array has the shape {array.shape}, but the whole grid has {shape}, "
-            "in the order [y, x]"
+            f"in the order [{'layer, ' * bool(case.stack)}y, x]"
         )
-    return array.reshape(shape)[run.grid.block]
+    return array.reshape(-1, *shape[-2:])[(slice(None) if case.stack else 0, *run.grid.block)]

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from sgmpi.backends.cpu.coefficients import terms_at, value_at
+from sgmpi.backends.cpu.layers import couple_stretching
 from sgmpi.backends.cpu.physics import energy_densities
 from sgmpi.backends.cpu.stencil import gradient_squared
 from sgmpi.case import Array
@@ -32,7 +33,10 @@ class Field(NamedTuple):
 
 @pasted
 def energies_at(field: Field, j: int, i: int) -> Any:
-    """Return the kinetic, gradient and potential energy density, each times the node's share."""
+    """Return the kinetic, gradient and potential energy density, each times the node's share.
+
+    Call `couple_stretching` first, for this row or for an earlier one at the same y.
+    """
     c = field.coefficients
     at = j * c.layout.pitch + i
     u = load(field.u, at)
@@ -49,6 +53,7 @@ def integrate(arguments: tuple[Field, Array]) -> None:
     for k in range(len(INTEGRALS)):
         sums[k] = 0.0
     for j in range(layout.top, layout.top + layout.rows):
+        couple_stretching(field.coefficients.alpha, field.u, layout, j)
         kinetic = gradient = signed = unsigned = sum_u = sum_v = filled(0.0)
         for i in range(layout.left, layout.left + layout.columns, LANES):
             at, w = j * layout.pitch + i, load(weights.x, i)

@@ -14,6 +14,7 @@ import numpy as np
 from numba import types
 
 from sgmpi.backends.cpu.coefficients import part, row_start, terms_at, value_at
+from sgmpi.backends.cpu.layers import couple_tension
 from sgmpi.backends.cpu.physics import force
 from sgmpi.backends.cpu.stencil import laplacian
 from sgmpi.case import Array
@@ -92,22 +93,26 @@ class Pass(NamedTuple):
 @kernel
 def take_pass(a: Pass) -> None:
     layout, reach, count = a.coefficients.layout, a.reach, a.taken[0]
-    lag = min(len(a.coefficients.alpha.below), layout.top)
-    bottom, top = layout.top, layout.top + layout.rows
+    layers = layout.layers  # j counts the rows of one layer.
+    bottom, top = layout.top // layers, (layout.top + layout.rows) // layers
+    lag = min(len(a.coefficients.alpha.below), bottom)
     for front in range(bottom - reach.is_open_below * lag * (count - 1), top + 2 * lag * count):
         for k in range(count):
             stage, spare, j = a.stages[k], lag * (count - 1 - k), front - 2 * lag * k
             first, stop = bottom - reach.is_open_below * spare, top + reach.is_open_above * spare
-            if first <= j < stop and reach.moves_y[j] and not _recall(a.recorded, a, stage, j):
-                _kick(a, stage, j)
+            if first <= j < stop and reach.moves_y[j * layers]:
+                for row in range(j * layers, (j + 1) * layers):
+                    if not _recall(a.recorded, a, stage, row):
+                        _kick(a, stage, row)
             j -= lag
-            if first <= j < stop and reach.moves_y[j] and stage.drift >= 0:
-                _drift(a, stage, j)
+            if first <= j < stop and reach.moves_y[j * layers] and stage.drift >= 0:
+                for row in range(j * layers, (j + 1) * layers):
+                    _drift(a, stage, row)
             if k < count - 1:
                 if first <= j < stop:
-                    fill_columns(a.u, reach.ghost_columns, j, j + 1)
+                    fill_columns(a.u, reach.ghost_columns, j * layers, (j + 1) * layers)
                 for rule in reach.ghost_rows:
-                    if j == max(rule.ghost, rule.source):
+                    if j * layers <= max(rule.ghost, rule.source) < (j + 1) * layers:
                         fill_row(a.u, rule)
     for k in range(count):
         stage = a.stages[k]
@@ -126,6 +131,7 @@ def _kick(a: Pass, stage: Any, j: int) -> None:
     c, reach = a.coefficients, a.reach
     start, closing, opening = j * c.layout.pitch, stage.closing, stage.opening
     uniform, records = stage.uniform, stage.records
+    couple_tension(c.alpha, a.u, c.layout, j, reach.start, reach.stop)
     # A wide stencil's weights and the potential's constants would not fit into the registers.
     is_wide = len(c.alpha.below) > 1
     for i in range(reach.start, reach.stop if is_wide else 0, LANES):

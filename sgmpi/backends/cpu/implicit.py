@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numba import types
 
 from sgmpi.backends.cpu.coefficients import fetch, over, part, terms_at, value_at
+from sgmpi.backends.cpu.layers import couple_stretching, couple_tension
 from sgmpi.backends.cpu.physics import step_known, step_product, step_residual
 from sgmpi.backends.cpu.stencil import exact_laplacian, fetch_stencil, gradient_squared, laplacian
 from sgmpi.case import Array
@@ -15,7 +16,7 @@ from sgmpi.jit import LANES
 from sgmpi.jit.compiling import by_type, kernel, pasted
 from sgmpi.jit.vectors import filled, load, prefetch, store, total
 from sgmpi.model.equation import Coefficients
-from sgmpi.model.operator import Edges, Stencil, Weights
+from sgmpi.model.operator import AnyStencil, Weights
 from sgmpi.model.potential import mean_restoring_force
 from sgmpi.model.source import Drive
 from sgmpi.model.state import DISSIPATED, WORK
@@ -40,7 +41,7 @@ class Step(NamedTuple):
 class Rows(NamedTuple):
     """The matrix A, as the loops apply it."""
 
-    coupling: Stencil | Edges
+    coupling: AnyStencil
     """The stencil of α/2 + σ/dt."""
     shift: Array
     """The diagonal, without the stencil's part and without `shift_per_mass` times the mass."""
@@ -67,13 +68,16 @@ def residual(a: Residual) -> None:
     Each term has its own loop along a row, since all together would not fit into the registers.
     """
     layout, status = a.coefficients.layout, a.step.status[0]
+    stop = layout.left + layout.columns
     rr = dd = dr = dad = bb = of_potential = 0.0
     for j in range(layout.top, layout.top + layout.rows):
         r = (j - layout.top + a.r_layout.top) * a.r_layout.pitch + a.r_layout.left - layout.left
         wy = a.coefficients.weights.y[j]
         of_potential += wy * _restoring_row(a, j, r)
         if status.count == 0:
+            couple_tension(a.coefficients.alpha, a.step.u, layout, j, layout.left, stop)
             bb += wy * _known_row(a, j)
+        couple_tension(a.matrix.coupling, a.step.d, layout, j, layout.left, stop)
         row_rr, row_dd, row_dr, row_dad = _residual_row(a, j, r)
         rr += wy * row_rr
         dd += wy * row_dd
@@ -160,11 +164,12 @@ def _residual_row(a: Residual, j: int, r: int) -> Any:
 
 
 @kernel
-def surface_loss(arguments: tuple[Step, Layout, Weights, Stencil | Edges]) -> None:
+def surface_loss(arguments: tuple[Step, Layout, Weights, AnyStencil]) -> None:
     """Add Σ w σ |∇d|²/dt to the losses."""
     step, layout, weights, sigma = arguments
     loss = filled(0.0)
     for j in range(layout.top, layout.top + layout.rows):
+        couple_stretching(sigma, step.d, layout, j)
         for i in range(layout.left, layout.left + layout.columns, LANES):
             at = j * layout.pitch + i
             w = weights.y[j] * load(weights.x, i)

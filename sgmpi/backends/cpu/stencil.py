@@ -6,7 +6,7 @@ from typing import Any
 
 from sgmpi.jit.compiling import by_type, inline
 from sgmpi.jit.vectors import load, load_beside, prefetch
-from sgmpi.model.operator import Edges
+from sgmpi.model.operator import Coupled, Edges
 
 
 @by_type
@@ -18,7 +18,7 @@ def laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
             return _weighted(stencil, f, at, 0.0, 0.0) - stencil.diagonal * centre
         return _weighted(stencil, f, at, 0.0, centre + centre)
 
-    return _fluxes if stencil.instance_class is Edges else uniform
+    return {Edges: _fluxes, Coupled: _from_slab}.get(stencil.instance_class, uniform)
 
 
 @by_type
@@ -31,7 +31,11 @@ def exact_laplacian(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
     def uniform(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
         return _weighted(stencil, f, at, centre, 0.0)
 
-    return _fluxes if stencil.instance_class is Edges else uniform
+    return {Edges: _fluxes, Coupled: _from_slab}.get(stencil.instance_class, uniform)
+
+
+def _from_slab(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
+    return load(stencil.slab, at - stencil.first[0])
 
 
 def _fluxes(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
@@ -99,7 +103,28 @@ def gradient_squared(stencil: Any, f: Any, at: Any, centre: Any) -> Any:
         along_x = c[0] * (west * west) + c[1] * (east * east)
         return (0.5 * stencil.scale) * (along_x + c[2] * (south * south) + c[3] * (north * north))
 
+    return {Edges: by_edge, Coupled: _from_slab}.get(stencil.instance_class, uniform)
+
+
+@by_type
+def edge_of(stencil: Any, k: Any, side: Any, f: Any, at: Any) -> Any:
+    """Return the weight of the edge of k + 1 cells to the west, east, south or north.
+
+    The second value is f's rise along that edge.
+    """
+
+    def uniform(stencil: Any, k: Any, side: Any, f: Any, at: Any) -> Any:
+        return stencil.x[k] if side < 2 else stencil.y[k], _rise(stencil, k, side, f, at)
+
+    def by_edge(stencil: Any, k: Any, side: Any, f: Any, at: Any) -> Any:
+        return stencil.scale * _edges(stencil, at)[side], _rise(stencil, k, side, f, at)
+
     return by_edge if stencil.instance_class is Edges else uniform
+
+
+@inline
+def _rise(stencil: Any, k: int, side: int, f: Any, at: int) -> Any:
+    return load(f, at + (-k - 1, k + 1, stencil.below[k], stencil.above[k])[side]) - load(f, at)
 
 
 @inline

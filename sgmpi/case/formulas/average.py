@@ -60,6 +60,5 @@ class Average:
             return [(points, 0.0)]
         axis = self.axes[k]
         places = [points + offset * axis.h for offset in SAMPLES]
-        return [
-            (axis.within(p), -axis.jump * (p < axis.start) if axis.jump else 0.0) for p in places
-        ]
+        jump = axis.jumps.reshape(-1, *[1] * np.ndim(points)) if axis.layer_jumps else axis.jump
+        return [(axis.within(p), -jump * (p < axis.start) if axis.jump else 0.0) for p in places]

@@ -23,6 +23,8 @@ class Formula:
     given: Any = field(compare=False)
     program: Program = field(repr=False)
     origin: str = field(default="case", compare=False, repr=False)
+    layers: int = field(default=0, compare=False, repr=False, kw_only=True)
+    """Those of the case's stack, and 0 if it has none."""
 
     @property
     def uses(self) -> frozenset[str]:
@@ -37,7 +39,7 @@ class Formula:
         return any(step.function for step in self.program)
 
     def bind_times(self, x: Array, y: Array) -> Callable[[Array], Array]:
-        axes = np.broadcast(x, y).ndim
+        axes = np.broadcast(x, y).ndim + bool(self.layers)
         if self.calls_python or "t" not in self.uses:
             at = self.bind(x, y)
             if "t" not in self.uses:
@@ -60,7 +62,8 @@ class Formula:
     def _of_time(self, x: Array, y: Array) -> Callable[[Array | float], Any]:
         """Evaluate the steps that need no t now, and return a function of t that does the rest."""
         program = self.program
-        values: list[Any] = [{"x": x, "y": y}.get(step.op, step.number) for step in program]
+        point = {"x": x, "y": y, "layer": self._layer(x, y)}
+        values: list[Any] = [point.get(step.op, step.number) for step in program]
         fixed = [i for i, step in enumerate(program) if step.arguments and "t" not in step.uses]
         timed = [i for i, step in enumerate(program) if step.arguments and "t" in step.uses]
         run_on_arrays(schedule(program, fixed, needed_later=timed), values)
@@ -73,16 +76,21 @@ class Formula:
 
         return evaluate
 
+    def _layer(self, x: Array, y: Array) -> Array:
+        if "layer" not in self.uses:
+            return np.zeros(())
+        return np.arange(float(self.layers)).reshape(-1, *[1] * np.broadcast(x, y).ndim)
+
     def _finite(self, value: Any, x: Array, y: Array, t: Array | float) -> Array | float:
         finite = np.isfinite(value)
         if finite.all():
             return value if finite.ndim else float(value)
-        finite, value, x, y, t = np.broadcast_arrays(finite, value, x, y, t)
+        finite, value, *point = np.broadcast_arrays(finite, value, x, y, t, self._layer(x, y))
         if finite.size == 0:
             return np.zeros(finite.shape)
         i = int(np.argmin(finite))
-        point = {"x": x.flat[i], "y": y.flat[i], "t": t.flat[i]}
-        place = ", ".join(f"{name} = {point[name]:.10g}" for name in point if name in self.uses)
+        named = zip(("x", "y", "t", "layer"), point, strict=True)
+        place = ", ".join(f"{name} = {at.flat[i]:.10g}" for name, at in named if name in self.uses)
         raise CaseError(
             f"{self.origin}: {self.key}: {show(self.given)} is not finite ({value.flat[i]}) at "
             f"{place}. Give it a value there, as in where(r > 0, sin(r)/r, 1)."

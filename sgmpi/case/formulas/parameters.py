@@ -44,14 +44,19 @@ def terms_of(given: Any) -> tuple[Term, ...]:
 class Parameters:
     """The table [parameters], checked as a whole, used or not."""
 
-    def __init__(self, table: Mapping[str, Any], dimensions: int, origin: str) -> None:
-        self._origin = origin
+    def __init__(
+        self, table: Mapping[str, Any], dimensions: int, origin: str, layers: int | None = 0
+    ) -> None:
+        """`layers` is 0 for a case without [stack], and None while their count is being read."""
+        self._origin, self.layers = origin, layers or 0
         self._graph = Graph()
         self._point = [self._graph.variable(name) for name in VARIABLES]
         self._positions = {name: self._graph.number(value) for name, value in _CONSTANTS.items()}
         self._positions |= dict(zip(VARIABLES, self._point, strict=True))
-        if dimensions == 1:
-            self._positions["y"] = self._graph.number(0.0)
+        self._positions |= dict.fromkeys("xy"[dimensions:], self._graph.number(0.0))
+        self._layer = self._graph.number(0.0) if layers == 0 else self._graph.variable("layer")
+        count = self._layer if layers is None else self._graph.number(float(layers or 1))
+        self._positions |= {"layer": self._layer, "layers": count}
 
         self.terms: dict[str, tuple[Term, ...]] = {}
         for name, given in table.items():
@@ -164,6 +169,9 @@ class Parameters:
             cells = apply("/", (apply("-", (self._point[k], number(axis.start))), number(axis.h)))
             nearest_node = apply("floor", (apply("+", (cells, number(0.5))),))
             indices[k] = apply("mod", (nearest_node, number(float(axis.nodes))))
+        if self.layers:  # The rows of each layer follow those of the layer before.
+            rows = number(float(axes[1].nodes if len(axes) > 1 else 1))
+            indices[1] = apply("+", (indices[1], apply("*", (self._layer, rows))))
         return apply(op, (number(float(key_of(op, seed, int(which.number)))), *indices))
 
     def _placed(self) -> tuple[Sequence[Axis], int]:
@@ -187,7 +195,13 @@ class Parameters:
             return self._graph.number(_CONSTANTS[bare])
         if bare in FUNCTIONS or bare in COMPOSED or (bare in SPELLINGS and bare in _RESERVED):
             raise CaseError(f"{name} is a function. Write {name}(...), and {name}(x)^2 to square.")
-        known = [*VARIABLES, *variables, "pi", *self.terms]
+        known = [
+            *VARIABLES,
+            *["layer", "layers"] * bool(self.layers),
+            *variables,
+            "pi",
+            *self.terms,
+        ]
         match = nearest(name, known)
         cure = f"Did you mean {match}?" if match else f"Formulas here know {listing(known)}."
         raise CaseError(f"unknown name {shorten(name)}. {cure} Declare others in [parameters].")

@@ -27,7 +27,9 @@ class Potential(Formula):
         phase = _phase(formula.program)
         body, pieces = (_SHIFTED_SINE, [(phase, Formula)]) if phase else _split(formula.program)
         key, given, origin = formula.key, formula.given, formula.origin
-        parts = tuple(kind(key, given, program, origin) for program, kind in pieces)
+        parts = tuple(
+            kind(key, given, program, origin, layers=formula.layers) for program, kind in pieces
+        )
         return cls(key, given, formula.program, origin, body, parts, bool(phase))
 
 

@@ -110,8 +110,13 @@ def part_of(program: Program, position: int) -> Program:
 
 
 def with_fixed_time(program: Program, t: float) -> Program:
+    return with_value(program, "t", t)
+
+
+def with_value(program: Program, name: str, value: float) -> Program:
+    """Return the program with a number in place of this variable."""
     graph = Graph()
-    return graph.program(graph.include(program, {"t": graph.number(t)}))
+    return graph.program(graph.include(program, {name: graph.number(value)}))
 
 
 def reads_time(program: Program) -> bool:

@@ -68,7 +68,7 @@ class Aliasing:
         if turn.max() * every / case.dt < _ALIASED:
             return None
         period = 2 * math.pi * case.dt / turn.max()
-        place = list(case.output.probes[turn.argmax()][: case.dimensions])
+        place = list(case.output.probes[turn.argmax() // case.layers][: case.dimensions])
         return (
             f"the probe at {place} swings with a period of about {period:.2g}, and the series has "
             f"a row only every {every:.6g}, so it is aliased. Set output.series_every = "

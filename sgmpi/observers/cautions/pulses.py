@@ -18,7 +18,7 @@ from sgmpi.case import Array, Axis, Case
 from sgmpi.case.formulas.evaluation import parts_on_arrays
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.operations import OPERATIONS
-from sgmpi.case.formulas.program import Program
+from sgmpi.case.formulas.program import Program, with_value
 from sgmpi.model.medium import PLACES
 from sgmpi.observers.cautions.advice import rounded_down
 
@@ -46,8 +46,9 @@ def short_pulse(case: Case, first: int, last: int) -> str | None:
     for formula, axes in _terms(case):
         if _bandwidth(formula.program) * case.dt >= 1:
             span = case.time_at(first), case.time_at(last), case.dt
-            if pulse := _narrowest(formula.program, _places(formula.program, axes), *span):
-                found.append((*pulse, formula.key))
+            for program in _in_some_layers(formula.program, case.layers):
+                if pulse := _narrowest(program, _places(program, axes), *span):
+                    found.append((*pulse, formula.key))
     if not found:
         return None
     width, time, key = min(found)
@@ -70,6 +71,15 @@ def _terms(case: Case) -> Iterator[tuple[Formula, list[Axis | float]]]:
     for term in case.changing_terms:
         if isinstance(term, Formula) and not term.calls_python:
             yield term, ranges.get(id(term), whole)
+
+
+def _in_some_layers(program: Program, layers: int) -> list[Program]:
+    """Return the formula of t as it is in a few layers of a stack, the outer ones among them."""
+    if "layer" not in program[-1].uses:
+        return [program]
+    chosen = np.unique(np.linspace(0, layers - 1, _MOST_PLACES).round()).tolist()
+    programs = dict.fromkeys(with_value(program, "layer", layer) for layer in chosen)
+    return [program for program in programs if "t" in program[-1].uses]
 
 
 def _bandwidth(program: Program) -> float:

@@ -82,7 +82,7 @@ def _look(a: _Look) -> None:
     found[_V1], found[_V2] = total(v1), total(v2)
     found[_U], found[_V] = _largest(top_u, 0.0), _largest(top_v, 0.0)
     for axis in range(1 + (layout.top > 0)):
-        inner, stride = a.inner[axis], layout.pitch if axis else 1
+        inner, stride = a.inner[axis], layout.layers * layout.pitch if axis else 1
         top_du = du2 = ddu2 = dv2 = filled(0.0)
         for j in range(layout.top, layout.top + layout.rows):
             row = a.inner_rows[j] if axis else 1.0
@@ -233,8 +233,8 @@ def _inner_nodes(model: Model) -> tuple[Any, Any, Any]:
     if model.outside is not None and model.share is not None:
         inside = np.broadcast_to(model.share, layout.shape) > 0
         along_x, along_y = (
-            mask * (inside & np.roll(inside, 1, axis) & np.roll(inside, -1, axis))
-            for mask, axis in ((along_x, 1), (along_y, 0))
+            mask * (inside & np.roll(inside, step, axis) & np.roll(inside, -step, axis))
+            for mask, step, axis in ((along_x, 1, 1), (along_y, layout.layers, 0))
         )
     return along_x, along_y, (weights.y == grid.y.axis.h) * 1.0
 

@@ -24,24 +24,29 @@ _BAND = 1 << 17
 def torn_seam(model: Model, state: State) -> str | None:
     """A caution that names the jump which u has. Collective."""
     grid, layout = model.grid, model.layout
+    share = 1.0 if model.outside is None or model.share is None else model.share
+    fields = [
+        layout.nodes_of(field, 1).reshape(layout.layers, -1, layout.columns + 2)
+        for field in (state.u, np.broadcast_to(share, state.u.shape))
+    ]
+    rows = np.s_[1:-1] if grid.dimensions == 2 else np.s_[:]
     for name, part in zip("xy", grid.parts, strict=False):
         if not part.axis.periodic or part.axis.nodes < 3:
             continue
-        window, is_x = layout.window(1), name == "x"
-        across = (layout.owned[0], window[1]) if is_x else (window[0], layout.owned[1])
-        share = 1.0 if model.outside is None or model.share is None else model.share
-        lines, inside = (
-            a[across] if is_x else a[across].T
-            for a in (state.u, np.broadcast_to(share, state.u.shape))
-        )
-        found, count = np.zeros(4), max(1, _BAND // lines.shape[1])
-        for first in range(0, len(lines), count):
-            band = slice(first, first + count)
-            np.fmax(found, _extremes(np.where(inside[band] > 0, lines[band], np.nan), part), found)
+        found = np.zeros((layout.layers, 4))
+        for of_layer, *layer in zip(found, *fields, strict=True):
+            lines, inside = (a[rows] if name == "x" else a[:, 1:-1].T for a in layer)
+            count = max(1, _BAND // lines.shape[1])
+            for band in (slice(first, first + count) for first in range(0, len(lines), count)):
+                u = np.where(inside[band] > 0, lines[band], np.nan)
+                np.fmax(of_layer, _extremes(u, part), of_layer)
         grid.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
-        up, down, largest, size = found.tolist()
-        if max(up, down) > _TORN * largest + 1e-9 * size:
-            return _caution(model, name, part.axis.jump, up if up > down else -down)
+        for k, (up, down, largest, size) in enumerate(found.tolist()):
+            if max(up, down) > _TORN * largest + 1e-9 * size:
+                caution = _caution(
+                    model, name, part.axis.in_layer(k).jump, up if up > down else -down
+                )
+                return f"in layer {k}, {caution}" if model.case.stack else caution
     return None
 
 

@@ -13,6 +13,7 @@ from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, lane
+from sgmpi.model.coupling import Factors, mix_in_place
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
 from sgmpi.model.potential import Term, restoring_force
@@ -29,6 +30,9 @@ class _Walls(NamedTuple):
     speeds: Array
     """Their v before the last drift."""
     rows: Links
+    factors: Factors | None
+    mixed: Array
+    """Room for M⁻¹ v on the walls."""
     owned: Indices
     beta: Array
     mass: Array
@@ -51,6 +55,8 @@ class MovingWalls:
             weights=model.operator.weights_at(walls.offsets),
             speeds=np.zeros(walls.offsets.size),
             rows=walls.rows(1.0),
+            factors=model.operator.factors,
+            mixed=np.zeros(walls.offsets.size),
             owned=walls.owned,
             beta=model.beta,
             mass=np.ones((1, 1)) if model.mass is None else model.mass,
@@ -82,9 +88,12 @@ def _work(arguments: tuple[_Walls, Any]) -> None:
         force = restoring_force(terms_at_node(a.potential, at), filled(a.u[at]))
         power += w * a.v[at] * lane(force, 0)
         heat += w * at_node(a.beta, at) * a.v[at] ** 2
+    for k in range(a.offsets.size):
+        a.mixed[k] = a.v[a.offsets[k]]
+    mix_in_place(a.factors, a.mixed)
     for k in range(a.rows.wall.size):
         at, w = a.offsets[a.rows.wall[k]], a.weights[a.rows.wall[k]]
-        power -= w * a.v[at] * a.rows.value[k] * (a.u[a.rows.other[k]] - a.u[at])
+        power -= w * a.mixed[a.rows.wall[k]] * a.rows.value[k] * (a.u[a.rows.other[k]] - a.u[at])
     stage.closing_work = stage.opening_work = 2 * (power + heat)
     stage.heat = heat
 

@@ -26,10 +26,11 @@ _FOR_MESSAGES = 8
 """The same in layers, for a small block on several ranks. There the messages cost most."""
 
 
-def stages_for(width: int, height: int, reach: int, alone: bool) -> int:
+def stages_for(width: int, height: int, reach: int, alone: bool, layers: int = 1) -> int:
     """How many stages best share one pass over a block, and one exchange. `height` is 1 in 1D."""
     narrowest = width if height == 1 else min(width, height)
-    spare = _FOR_MESSAGES * (not alone) if width * height < _CACHED_NODES else _OVERLAP * narrowest
+    is_cached = width * height * layers < _CACHED_NODES
+    spare = _FOR_MESSAGES * (not alone) if is_cached else _OVERLAP * narrowest
     return max(1, min(_MOST_STAGES, 1 + int(spare / reach), narrowest // reach))
 
 

@@ -52,7 +52,7 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
     if is_eventful or case.is_noisy or has_open_jump or not rounds_alike(grid):
         return 1
-    return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone)
+    return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone, case.layers)
 
 
 def _records_acceleration(case: Case, grid: Grid, pauses_every: float) -> bool:
@@ -62,7 +62,7 @@ def _records_acceleration(case: Case, grid: Grid, pauses_every: float) -> bool:
     """
     # A user's function may read variables that the program changes between batches.
     is_fixed = not any(term.calls_python for term in case.changing_terms)
-    nodes = max(grid.x.sizes) * max(grid.y.sizes)
+    nodes = max(grid.x.sizes) * max(grid.y.sizes) * case.layers
     return is_fixed and pauses_every <= _SHORT_BATCH * case.dt and nodes in _RECORDED_NODES
 
 
@@ -253,7 +253,7 @@ class Explicit:
     def _reach(self) -> Reach:
         model, grid, layout = self._model, self._model.grid, self._model.layout
         ghosts_x = 0 if len(grid.x.sizes) == 1 else layout.margin - grid.reach
-        ghosts_y = max(0, layout.top - grid.reach)
+        ghosts_y = max(0, layout.margin_y - grid.reach)
         moves_x = layout.along(0, _moving(grid.x, ghosts_x), ghosts_x)
         moves_y = layout.along(1, _moving(grid.y, ghosts_y), ghosts_y)
         reached = np.flatnonzero(moves_x)

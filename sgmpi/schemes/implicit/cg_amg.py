@@ -35,8 +35,7 @@ def conjugate_gradients(
 ) -> Correction:
     """Set up the KSP and its multigrid, once. Collective."""
     grid, chosen = model.grid, PETSc.Options().getString("pc_type", "")
-    ksp = grid.keep(PETSc.KSP().create(grid.comm))
-    ksp.setTolerances(atol=0.0)
+    ksp = _new_ksp(grid)
     is_assembled = bool(chosen) or not matrix.suits_cycle(model.case) or is_stiff(model, matrix)
     if is_assembled:
         renewal = _set_up_assembled(ksp, model, matrix, shift, on_dmda=chosen == "mg")
@@ -45,11 +44,38 @@ def conjugate_gradients(
         cycle = Cycle(model, matrix, shift, status)
         _set_up_cycle(ksp, model, matrix, cycle)
         renewal, name = cycle.renewal, f"stencil+{cycle.amg.getType()}"
-    # A cycle costs several residuals, so q is renewed after every one or two of them.
-    best = 0.15 if is_assembled and matrix.condition >= 64 else 1e-3
-    solver = _Solver(ksp, model, d, status, is_assembled)
+    solver = _Solver(ksp, model, model.layout.nodes_of(d), status, is_assembled)
     task = Task.of_all([Task.python(solver.correct), model.halo.exchange("change", d)])
+    best = _best_reduction(matrix, is_assembled)
     return Correction(task, solver.residual, Layout.packed(*grid.shape), best, renewal, name)
+
+
+def conjugate_gradients_in_modes(
+    model: Model, matrix: StepMatrix, shift: Array, status: Any, r: Array, e: Array
+) -> Correction:
+    """Set up one KSP for all modes of a stack. r and e are their owned nodes. Collective."""
+    grid, ksp = model.grid, _new_ksp(model.grid)
+    on_dmda = PETSc.Options().getString("pc_type", "") == "mg"
+    renewal = _set_up_assembled(ksp, model, matrix, shift, on_dmda)
+    solver = _Solver(ksp, model, e, status, is_assembled=True)
+
+    def correct() -> None:
+        grid.nodes_of(solver.residual[0, :-LANES])[...] = r
+        solver.correct()
+
+    best, name = _best_reduction(matrix, True), ksp.getPC().getType()
+    return Correction(Task.python(correct), r, model.layout, best, renewal, name)
+
+
+def _new_ksp(grid: Grid) -> Any:
+    ksp = grid.keep(PETSc.KSP().create(grid.comm))
+    ksp.setTolerances(atol=0.0)
+    return ksp
+
+
+def _best_reduction(matrix: StepMatrix, is_assembled: bool) -> float:
+    """A cycle costs several residuals, so q is renewed after every one or two of them."""
+    return 0.15 if is_assembled and matrix.condition >= 64 else 1e-3
 
 
 def _set_up_cycle(ksp: Any, model: Model, matrix: StepMatrix, cycle: Cycle) -> None:
@@ -71,7 +97,7 @@ def _set_up_assembled(
     grid, changes = model.grid, model.medium.beta.at
 
     def assembled(operator: Operator) -> Any:
-        result = assemble(model, operator, matrix.coupling, shift, matrix.if_empty)
+        result = assemble(model, operator, matrix.coupling, shift, matrix.if_empty, in_modes=True)
         result.setOption(PETSc.Mat.Option.SPD, True)
         return result
 
@@ -102,16 +128,19 @@ def _check_coarsening(grid: Grid, levels: int) -> None:
 
 
 class _Solver:
+    """Adds e to `d`, which is a view of the owned nodes."""
+
     def __init__(self, ksp: Any, model: Model, d: Array, status: Any, is_assembled: bool) -> None:
         self._grid = grid = model.grid
         self._ksp, self._is_assembled = ksp, is_assembled
-        self._status, self._meter, self._d = status[0], grid.totals, d[model.layout.owned]
+        self._status, self._meter, self._d = status[0], grid.totals, d
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
-        self._not_free = np.flatnonzero(~model.is_free())
+        self._not_free = np.flatnonzero(grid.flat(~model.is_free()))
         # The last Vector of each row runs over into the next, and that of the last into the spare.
         self.residual = np.zeros((1, self._d.size + LANES))
-        self._r, self._e = self.residual[0, :-LANES].reshape(grid.shape), np.zeros(grid.shape)
-        self._vectors = grid.vector(self._r), grid.vector(self._e)
+        flat_r, self._flat_e = self.residual[0, :-LANES], np.zeros(self._d.size)
+        self._r, self._e = grid.nodes_of(flat_r), grid.nodes_of(self._flat_e)
+        self._vectors = grid.vector(flat_r), grid.vector(self._flat_e)
 
     def correct(self) -> None:
         ksp, meter, (r, e) = self._ksp, self._meter, self._vectors
@@ -133,7 +162,7 @@ class _Solver:
         meter.exchanges += iterations * self._is_assembled
         meter.reductions += 3 * iterations + 1
         if self._not_free.size:  # A coarse level may have spread e over those nodes.
-            self._e.flat[self._not_free] = 0.0
+            self._flat_e[self._not_free] = 0.0
         self._d += self._e
 
 
@@ -165,5 +194,5 @@ class _Diagonals:
 
     def _set(self, which: int, shift: Array) -> None:
         change = self._weights * (shift - self._steady)
-        self._diagonal.setArray(self._first[which].array_r + change.ravel())
+        self._diagonal.setArray(self._first[which].array_r + self._grid.flat(change))
         self._matrices[which].setDiagonal(self._diagonal)

@@ -20,6 +20,7 @@ import numpy as np
 
 from sgmpi.backends.cpu.wavefront import PASS, Sweeps, relax, workspace
 from sgmpi.case import Array
+from sgmpi.grid.blocks import Grid
 from sgmpi.grid.halo import Halo
 from sgmpi.grid.layout import Layout
 from sgmpi.jit.compiling import kernel, pasted
@@ -68,8 +69,12 @@ def chebyshev(
     d: Array,
     status: Any,
     smoothing: Smoothing | None = None,
+    given: tuple[Halo, Array] | None = None,
 ) -> Correction:
-    """Set up the sweeps as a solver, or else as a smoother. Collective."""
+    """Set up the sweeps as a solver, or else as a smoother. Collective.
+
+    `given` are a halo of `margin_for`, and the field of r, whose ghosts the caller then fills.
+    """
     grid = model.grid
     kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
     is_mild = _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 and not is_stiff(model, matrix)
@@ -80,14 +85,11 @@ def chebyshev(
         band, usual = min(kappa, smoothing.band), smoothing.reduction
     rho = (band - 1) / (band + 1)
     damping = (1 + 1 / kappa) / (1 + 1 / band)
-    decay = math.acosh(1 / max(rho, 1e-30))
-
-    # Each sweep spoils `reach` layers of the halo, and as many are left for the ghosts of d.
-    deepest = min(DEEPEST_HALO[grid.dimensions], *(max(4, p.sizes[-1] // 2) for p in grid.parts))
-    degree = _degree.py_func(usual, decay)
-    layers = max(2, min(degree, deepest // grid.reach))
-    halo = Halo(grid, layers * grid.reach)
-    r, this_pass = halo.layout.field(), np.zeros(1, PASS)
+    decay = _decay(band)
+    degree = degree_for.py_func(usual, decay)
+    halo = given[0] if given else Halo(grid, _margin(grid, degree))
+    r, this_pass = given[1] if given else halo.layout.field(), np.zeros(1, PASS)
+    layers = halo.layout.margin // grid.reach
     # (eₖ₋₁, eₖ) between passes, twice: a pass reads its neighbours' old values as it writes.
     # These pages are not touched, and take no memory, while one pass is enough.
     states = np.zeros((2, 2, *r.shape), dtype)
@@ -106,12 +108,12 @@ def chebyshev(
         stencil=stencil,
         centre=middle / unit - stencil.diagonal if isinstance(stencil, Stencil) else 0.0,
         kept=1 - damping,
-        omega=_weights(rho, _degree.py_func(best, decay)).astype(dtype),
+        omega=_weights(rho, degree_for.py_func(best, decay)).astype(dtype),
         states=states,
         rings=workspace(halo.layout, dtype, isinstance(stencil, Edges)),
         this_pass=this_pass,
     )
-    exchange_residual = halo.exchange("change", r)
+    exchange_residual = Task.of_all([]) if given else halo.exchange("change", r)
     between_passes = [exchange_residual] * 2  # A smoother of one pass has no use for these.
     if not smoothing or degree > layers:
         between_passes = [halo.exchange("change", *state) for state in states]
@@ -135,10 +137,27 @@ def chebyshev(
     return Correction(task, r, halo.layout, best, renewal)
 
 
+def margin_for(model: Model, matrix: StepMatrix) -> int:
+    """Return the depth of halo that suits the usual solve with this matrix."""
+    usual = max(matrix.contraction / 4, float(np.finfo(np.float32).eps))
+    return _margin(model.grid, degree_for.py_func(usual, _decay(matrix.condition)))
+
+
+def _margin(grid: Grid, degree: int) -> int:
+    """Each sweep spoils `reach` layers of the halo, and as many are left for the ghosts of d."""
+    deepest = min(DEEPEST_HALO[grid.dimensions], *(max(4, p.sizes[-1] // 2) for p in grid.parts))
+    return grid.reach * max(2, min(degree, deepest // grid.reach))
+
+
+def _decay(band: float) -> float:
+    """Return the rate at which sweeps reduce the error, in a spectrum of this condition number."""
+    return math.acosh(1 / max((band - 1) / (band + 1), 1e-30))
+
+
 @kernel
 def _solve(a: _Solve) -> None:
     status, this = a.status[0], a.this_pass[0]
-    this.total = min(_degree(status.reduction, a.decay) - 1, a.most_sweeps)
+    this.total = min(degree_for(status.reduction, a.decay) - 1, a.most_sweeps)
     this.scale = math.ldexp(1.0, -math.frexp(status.norm * a.root_mass)[1])
     this.unscale = 1 / (this.scale * a.unit)
     this.done = this.old = 0
@@ -154,7 +173,7 @@ def _solve(a: _Solve) -> None:
 
 
 @pasted
-def _degree(reduction: float, decay: float) -> int:
+def degree_for(reduction: float, decay: float) -> int:
     return max(1, math.ceil(math.acosh(max(1.0, 1 / reduction)) / decay))
 
 
@@ -166,7 +185,7 @@ def _condition(model: Model, matrix: StepMatrix) -> float:
     """
     medium = model.medium
     along_x, along_y = edges = model.operator.conductances(*matrix.coupling, max(medium.depth))
-    diagonal = edges.diagonal() + matrix.least_eigenvalue * medium.mass
+    diagonal = edges.diagonal() + matrix.least_eigenvalue * medium.least_mass
     per_diagonal = ratio_or_zero(1, diagonal)
     x = np.ones(np.add(diagonal.shape, 2))
     for _ in range(_POWER_ITERATIONS):

@@ -25,7 +25,7 @@ from sgmpi.schemes.implicit.matrix import AGGREGATE, StepMatrix
 _SMOOTHING = Smoothing(band=20, reduction=0.03)
 """The sweeps damp all waves of under 10 cells, in 4 to 10 sweeps. Others were no faster."""
 
-_WALLS: tuple[Any, ...] = (np.s_[:, 0], np.s_[:, -1], np.s_[0], np.s_[-1])
+_WALLS: tuple[Any, ...] = (np.s_[..., 0], np.s_[..., -1], np.s_[..., 0, :], np.s_[..., -1, :])
 
 
 def scale_walls(grid: Grid, values: Array, factor: float) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sgmpi.case import Case, uses
+from sgmpi.case.stack import speeds_squared
 from sgmpi.model.medium import Bounds
 from sgmpi.model.terms import step_diagonal
 
@@ -42,7 +43,11 @@ class StepMatrix:
     dt: float
     bounds: Bounds
     is_line: bool
-    """Whether it is tridiagonal, and on one rank."""
+    """Whether it is tridiagonal, and on one rank. In a stack, that holds for each mode."""
+    speeds_squared: tuple[float, float] = (1.0, 1.0)
+    """The factors by which a stack's slowest and fastest mode multiply the stencil."""
+    factor: float = 1.0
+    """That factor, if this is the matrix of a single mode."""
 
     @classmethod
     def of(cls, case: Case, ranks: int, bounds: Bounds, substep: float | None = None) -> StepMatrix:
@@ -50,7 +55,14 @@ class StepMatrix:
         dt = case.dt * (substep or max(SUBSTEPS[case.scheme.time_order], key=abs))
         if dt < 0 and "t" in uses(case.equation.beta):
             bounds = bounds._replace(beta=1 / case.dt)  # As much as it may ever be.
-        return cls(dt, bounds, case.dimensions == ranks == case.scheme.reach == 1)
+        is_line = case.dimensions == ranks == case.scheme.reach == 1
+        return cls(dt, bounds, is_line, speeds_squared(case.stack))
+
+    def of_mode(self, factor: float) -> StepMatrix:
+        """Return the matrix of that mode of a stack which multiplies the stencil by this factor."""
+        bounds, share = self.bounds, factor / self.speeds_squared[1]
+        bounds = bounds._replace(alpha=share * bounds.alpha, sigma=share * bounds.sigma)
+        return StepMatrix(self.dt, bounds, self.is_line, (factor, factor), factor)
 
     def shift(self, beta: Any, mass: Any = 1.0) -> Any:
         """Return the diagonal of A, without the parts of the stencil and the loads."""
@@ -64,7 +76,7 @@ class StepMatrix:
     @property
     def coupling(self) -> tuple[float, float]:
         """The factors of α and σ in A's stencil."""
-        return 0.5, 1 / self.dt
+        return 0.5 * self.factor, self.factor / self.dt
 
     @property
     def greatest_coupling(self) -> float:
@@ -107,15 +119,21 @@ class StepMatrix:
 
     def suits_cycle(self, case: Case) -> bool:
         """Return whether `cg-amg` is faster with no matrix on its finest level."""
-        return case.nodes >= _FEWEST_FOR_CYCLE and self.condition < _STIFFEST_FOR_CYCLE
+        is_large = case.nodes >= _FEWEST_FOR_CYCLE
+        return is_large and self.condition < _STIFFEST_FOR_CYCLE and not case.stack
 
     def resolve(self, method: str) -> str:
         """The solver that `method` stands for: `auto` is the cheaper one."""
         if method != "auto":
             return method
-        return "matrix-free" if self.is_line or self.condition < _CROSSOVER else "cg-amg"
+        return "matrix-free" if self.is_line or self._usual_condition < _CROSSOVER else "cg-amg"
 
     @property
     def favours_matrix_free(self) -> bool:
         """Whether that solver is several times faster."""
-        return self.is_line or self.condition < _CROSSOVER / 100
+        return self.is_line or self._usual_condition < _CROSSOVER / 100
+
+    @property
+    def _usual_condition(self) -> float:
+        """That of a stack's middle mode, which has the speed of a single junction."""
+        return self.of_mode(1.0).condition

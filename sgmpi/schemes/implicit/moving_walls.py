@@ -17,6 +17,7 @@ from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, lane
+from sgmpi.model.coupling import Factors, mix_in_place
 from sgmpi.model.dirichlet import Links, Walls
 from sgmpi.model.equation import Model
 from sgmpi.model.potential import Term, mean_restoring_force
@@ -41,6 +42,9 @@ class _Walls(NamedTuple):
     offsets: Indices
     values: Array
     rates: Array
+    factors: Factors | None
+    moves: Array
+    """G⁺ - G, in a stack times M⁻¹."""
     columns: Links
     column_weights: Array
     tensions: tuple[Links, Links]
@@ -75,6 +79,8 @@ def wall_tasks(
         offsets=walls.offsets,
         values=values,
         rates=rates,
+        factors=model.operator.factors,
+        moves=np.zeros(walls.offsets.size),
         columns=columns,
         column_weights=model.operator.weights_at(columns.other),
         tensions=(walls.rows(1.0), walls.rows(*coupling)),
@@ -94,9 +100,11 @@ def wall_tasks(
 @kernel
 def _lift(a: _Walls) -> None:
     values, links = a.values[now(a.values, a.clock)], a.columns
+    for k in range(a.offsets.size):
+        a.moves[k] = values[k] - a.u[a.offsets[k]]
+    mix_in_place(a.factors, a.moves)
     for k in range(links.wall.size):
-        move = values[links.wall[k]] - a.u[a.offsets[links.wall[k]]]
-        a.source[links.other[k]] += links.value[k] * move
+        a.source[links.other[k]] += links.value[k] * a.moves[links.wall[k]]
 
 
 @kernel
@@ -123,9 +131,9 @@ def _work(a: _Walls) -> None:
         for k in range(rows.wall.size):
             at = a.offsets[rows.wall[k]]
             force = rows.value[k] * factor * (field[rows.other[k]] - field[at])
-            work -= a.weights[rows.wall[k]] * scale * d[at] * force
+            work -= a.weights[rows.wall[k]] * a.moves[rows.wall[k]] * force
     for k in range(a.columns.wall.size):
-        lift = a.columns.value[k] * scale * d[a.offsets[a.columns.wall[k]]]
+        lift = a.columns.value[k] * a.moves[a.columns.wall[k]]
         work -= a.column_weights[k] * scale * d[a.columns.other[k]] * lift
     a.budget[WORK] += work
 

@@ -13,6 +13,7 @@ Each keeps the energy, and so the whole does.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
@@ -46,6 +47,7 @@ from sgmpi.schemes.implicit.iteration import (
 )
 from sgmpi.schemes.implicit.loads import add_to_diagonal, load_tasks
 from sgmpi.schemes.implicit.matrix import HISTORY, SUBSTEPS, StepMatrix
+from sgmpi.schemes.implicit.modes import in_modes
 from sgmpi.schemes.implicit.moving_walls import WallTasks, wall_tasks
 from sgmpi.schemes.implicit.stiffness import (
     is_stiff,
@@ -124,9 +126,11 @@ class Implicit:
         # In a block of one row, the values cannot show that later ones will differ from row to row.
         shift = layout.coefficient(values, whole=bool(model.loads) or len(model.beta) > 1)
         add_to_diagonal(model, shift, matrix.dt)
+        make: Callable[..., Correction]
         make = conjugate_gradients if self.solver == "cg-amg" else chebyshev
         make = tridiagonal if self.solver == "matrix-free" and matrix.is_line else make
-        correction = make(model, matrix, shift, self.state.fields["d"], self._status)
+        problem = model, matrix, shift, self.state.fields["d"], self._status
+        correction = in_modes(*problem, self.solver) if model.case.stack else make(*problem)
         if not model.halo.rounds_alike:
             fetch = model.halo.exchange("change", self.state.fields["d"])
             correction = correction._replace(task=Task.of_all([correction.task, fetch]))
@@ -179,7 +183,7 @@ class Implicit:
 
     def _iteration(self, system: _System, step: loops.Step) -> Task:
         model, matrix, correction = self._model, system.matrix, system.correction
-        rows = loops.Rows(model.operator.stencil(*matrix.coupling), system.shift)
+        rows = loops.Rows(model.operator.coupled(*matrix.coupling, slab=1), system.shift)
         if model.mass is not None and not (model.loads or model.medium.beta.at):
             # This spares the residual one whole array, and memory is what bounds it.
             rows = loops.Rows(rows.coupling, model.beta / matrix.dt, matrix.shift(0.0))
@@ -197,7 +201,7 @@ class Implicit:
         model, operator = self._model, self._model.operator
         if model.case.equation.sigma == 0:
             return []
-        sigma = operator.stencil(0.0, 1.0)
+        sigma = operator.coupled(0.0, 1.0)
         loss = Task(loops.surface_loss, (step, model.layout, operator.weights, sigma))
         fill = partial(model.halo.completion, field=step.d)
         return [fill("move"), loss, fill("change")] if model.moving_walls else [loss]

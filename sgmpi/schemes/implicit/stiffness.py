@@ -75,6 +75,7 @@ def stiffness_of(matrix: StepMatrix) -> str:
     causes = {
         "alpha*(dt/h)^2/inertia": bounds.alpha / 2 / least,
         "sigma*dt/(h^2*inertia)": bounds.sigma / matrix.dt / least,
+        "stack.coupling": matrix.speeds_squared[1],
         "the contrast in beta": matrix.shift(bounds.beta) / least,
         "a load on a side": bounds.load / least,
         "the contrast in the inertia": bounds.mass * bounds.per_mass,
@@ -93,7 +94,7 @@ def _tension(model: Model, matrix: StepMatrix) -> float:
         2 / part.axis.h * math.sin(math.pi / 4 * sum(part.fixed_ends) / part.axis.cells)
         for part in model.grid.parts
     )
-    return (alpha / 2 + sigma / matrix.dt) * sum(k * k for k in waves)
+    return matrix.speeds_squared[0] * (alpha / 2 + sigma / matrix.dt) * sum(k * k for k in waves)
 
 
 def _softest(model: Model, matrix: StepMatrix) -> float:

@@ -56,8 +56,9 @@ class _Rows(NamedTuple):
 
 
 def tridiagonal(
-    model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any
+    model: Model, matrix: StepMatrix, shift: Array, d: Array, status: Any, r: Array | None = None
 ) -> Correction:
+    """Factor A. `r` is the field from which to take the residual, by default a new one."""
     layout, part, meter = model.layout, model.grid.x, model.grid.meter
     n, middle = part.size, part.size // 2
     lower, upper, is_free, *factors = np.zeros((6, n | 1))
@@ -70,7 +71,8 @@ def tridiagonal(
     lower[0] = upper[n - 1] = 0.0
     lower[middle + 1 :], upper[middle + 1 :] = upper[middle + 1 :], lower[middle + 1 :].copy()
 
-    r, response, ghosts = layout.field(), layout.field()[0], model.halo.rules("change", 1)[0]
+    r = layout.field() if r is None else r
+    response, ghosts = layout.field()[0], model.halo.rules("change", 1)[0]
     per_seam = np.zeros(n * part.axis.periodic)
     inverse, outer, inner = factors
     line = _Line(
