@@ -191,6 +191,40 @@ def random_device(seed, kind="implicit", noise=True):
     return case | {"scheme": {"kind": kind}}
 
 
+def as_random_stack(case, seed):
+    """Turn a random case into a stack, in which some of the values differ from layer to layer."""
+    random = np.random.default_rng([seed, 2])
+
+    def vary(table, key):
+        if not isinstance(table.get(key, {}), dict) and table[key] and random.random() < 0.6:
+            table[key] = f"({table[key]})*(1 + 0.5*sin({random.uniform(1, 3)}*layer + layers))"
+
+    equation = case["equation"]
+    for key in ("inertia", "beta", "phi", "forcing", "temperature"):
+        vary(equation, key)
+    if "uniform" in str(equation["phi"]):
+        equation["phi"] = "cos(x + 2*layer)"
+    if "^2" in equation.get("potential", ""):  # Under a negative φ, such a u would run away.
+        equation["phi"] = f"abs({equation['phi']})"
+    if "x" in equation.get("potential", ""):
+        equation["potential"] = equation["potential"].replace("(1 + 0.6", "(layer/4 + 0.6")
+    if equation["sigma"]:
+        equation["temperature"] = 0
+    case["initial"]["u"] += " + sin(x + 2*layer)"
+    for name, side in case["boundary"].items():
+        case["boundary"][name] = side = {"resistance": 1} if side == "absorbing" else side
+        for key in side if isinstance(side, dict) and "gradient" not in side else ():
+            vary(side, key)
+    limit = 0.45 if case["scheme"]["kind"] == "implicit" else 0.3
+    layers, periodic = int(random.integers(1, 6)), bool(random.random() < 0.4)
+    stack = {"layers": layers, "coupling": random.uniform(-limit, limit), "periodic": periodic}
+    return case | {"stack": stack}
+
+
+def random_stack(seed, kind="implicit", noise=True):
+    return as_random_stack(random_device(seed, kind, noise), seed)
+
+
 def changing_materials(scheme):
     """Return a case, without its [time], whose materials change and that order 4 takes."""
     kind, space, time = scheme.split("-")

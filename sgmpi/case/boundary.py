@@ -145,7 +145,7 @@ def _loads(
         return None, ()
     # Without a capacitor, a resistance of 0 would be a short circuit, which is {u = …}.
     needed = "capacitance" if "capacitance" in found else "resistance"
-    if len(found.get(needed, ())) > 1:
+    if needed in found and "layer" in values.expression(f"{key}.{needed}", given[needed]).uses:
         values.by_layer(f"{key}.{needed}", given[needed], SMALLEST, LARGEST)
     elif needed in found:
         values.positive(f"{key}.{needed}", given[needed])

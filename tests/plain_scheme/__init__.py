@@ -4,6 +4,7 @@ It takes a loaded case and evaluates its expressions, and shares no other code w
 covers every term, but reads no arrays and no `initial.from`. All fields are indexed [y, x].
 
     state.py        the PlainScheme: u, v and their energy
+    stack.py        the same for a stack
     implicit.py     the paper's step
     explicit.py     kicks and drifts
     local_terms.py  the terms that depend on a node's own u; a new one takes one line there
@@ -13,6 +14,7 @@ covers every term, but reads no arrays and no `initial.from`. All fields are ind
     noise.py        the random numbers
 """
 
+from plain_scheme.stack import PlainStack
 from plain_scheme.state import PlainScheme
 
-__all__ = ["PlainScheme"]
+__all__ = ["PlainScheme", "PlainStack"]

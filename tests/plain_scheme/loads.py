@@ -9,7 +9,7 @@ from plain_scheme.shape import ACROSS, ratio
 class Load:
     def __init__(self, shape, name, free):
         given, equation = shape.case.sides[name].load, shape.case.equation
-        self.shape, self.direction = shape, ACROSS[name]
+        self.case, self.direction = shape.case, ACROSS[name]
         self.length = shape.lengths[name] * free
         self.per_area = ratio(self.length, shape.w)
         self.stiffness = given.stiffness
@@ -29,7 +29,7 @@ class Load:
 
     def thermal_voltage(self, step, temperature, dt):
         variance = ratio(2 * self.resistance * temperature, self.length * dt)
-        return np.sqrt(variance) * Draw(self.shape.case, step, 1 + self.direction).first()
+        return np.sqrt(variance) * Draw(self.case, step, 1 + self.direction).first()
 
     def energy(self, u):
         return (self.length * (self.elastance * self.charge**2 + self.stiffness * u**2)).sum() / 2

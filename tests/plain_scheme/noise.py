@@ -20,13 +20,13 @@ def philox(counter, key):
 
 
 class Draw:
-    """The numbers of all nodes in one step. Steps count from 0, and nodes along x first.
+    """The numbers of all nodes in one step. Steps count from 0, and nodes along x, y and layers.
 
     Stream 0 serves the field, 1 the resistors on the left and right, and 2 the other resistors.
     """
 
     def __init__(self, case, step, stream=0):
-        nodes = np.arange(case.x.nodes * case.y.nodes).reshape(case.y.nodes, case.x.nodes)
+        nodes = np.arange(case.layers * case.y.nodes * case.x.nodes).reshape(-1, case.x.nodes)
         high, low = divmod(step + (stream << 60), 2**32)
         words = philox((nodes, 0, low, high), divmod(case.equation.seed, 2**32)[::-1])
         self.words = [word.astype(float) for word in words]

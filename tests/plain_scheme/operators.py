@@ -27,7 +27,12 @@ def stencil_weights(p):
     return np.linalg.solve([k ** (2 * m) for m in range(1, p + 1)], np.eye(p)[0])
 
 
-class EdgeOperator:
+class Operator:
+    def energy(self, u):
+        return sum((weight * slope**2).sum() for weight, slope in self.energy_terms(u))
+
+
+class EdgeOperator(Operator):
     """Space order 2, on any shape and for any coefficient."""
 
     def __init__(self, shape, coefficient):
@@ -49,8 +54,8 @@ class EdgeOperator:
         outflow = sum(edges.net_outflow(c * edges.slope(u)) for edges, c in self._pairs())
         return ratio(outflow, self.shape.w)
 
-    def energy(self, u):
-        return sum((e.weight * c * e.slope(u) ** 2).sum() for e, c in self._pairs()) / 2
+    def energy_terms(self, u):
+        return [(edges.weight * c / 2, edges.slope(u)) for edges, c in self._pairs()]
 
     def inflow(self, t):
         shape, case, total = self.shape, self.shape.case, 0 * self.shape.w
@@ -65,7 +70,7 @@ class EdgeOperator:
         return ratio(self.at_nodes * total, shape.w)
 
 
-class WideOperator:
+class WideOperator(Operator):
     """Higher orders, which take only a plain box and a constant coefficient."""
 
     def __init__(self, shape, coefficient):
@@ -75,9 +80,9 @@ class WideOperator:
     def divergence(self, u, t=None):
         return sum(c * difference for c, difference in self._differences(u, t))
 
-    def energy(self, u):
+    def energy_terms(self, u):
         """An edge gives half of its energy to either end."""
-        return sum((self.shape.w * c * d**2).sum() for c, d in self._differences(u, None)) / 4
+        return [(self.shape.w * c / 4, d) for c, d in self._differences(u, None)]
 
     def inflow(self, t):
         return self.divergence(0 * self.shape.w, t) - self.divergence(0 * self.shape.w)
