@@ -35,6 +35,7 @@ from benchmarks.launch import (
     table,
 )
 from benchmarks.release import release
+from benchmarks.stacks import stacks
 from benchmarks.studies import studies
 
 SOLVERS = ("cg-amg", "matrix-free")
@@ -161,7 +162,7 @@ def accuracy(args: argparse.Namespace) -> None:
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
     sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
-    sections += (conditions,)
+    sections += (conditions, stacks)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
