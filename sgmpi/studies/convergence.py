@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from sgmpi.case import Array, Case
-from sgmpi.case.formulas.program import is_random
+from sgmpi.case.formulas.program import is_rough
 from sgmpi.case.messages import listing, located
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.inputs.block import input_paths
@@ -50,7 +50,7 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
     if refine != "time" and levels > 1 and (keys := _random_keys(case)):
         raise CaseError(
             f"a random field has other values on each grid, so a case with one in {listing(keys)} "
-            "has no order in h to measure. Add --refine time, or give a smooth formula there"
+            "has no order in h to measure. Add --refine time, or use smooth(n, length) there"
         )
     if case.exact is None and levels < 2:
         raise CaseError(
@@ -65,9 +65,9 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
 
 
 def _random_keys(case: Case) -> list[str]:
-    """Return the keys whose formulas use a random field. Measures play no part in the errors."""
+    """Return the keys whose formulas use `normal` or `uniform`. Measures change no error."""
     values = (*(value for _, _, value in case.settings()), *case.boundary_data)
-    return list(dict.fromkeys(getattr(value, "key", "") for value in values if is_random(value)))
+    return list(dict.fromkeys(getattr(value, "key", "") for value in values if is_rough(value)))
 
 
 def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:

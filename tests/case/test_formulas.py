@@ -108,7 +108,7 @@ def test_a_value_that_stops_being_finite_names_the_time(formula, text):
         at(2.0)
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("name", sorted(OPERATIONS.keys() - {"smooth"}))
 def test_scalar_and_array_operations_agree(name):
     operation = OPERATIONS[name]
     points = [-math.inf, -1e3, -1.5, -1.0, 0.0, 0.5, 1.0, 2.0, 1e3, math.inf, math.nan]

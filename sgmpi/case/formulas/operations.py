@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.case.formulas import random_fields
+from sgmpi.case.formulas import random_fields, smooth_fields
 
 
 class Operation(NamedTuple):
@@ -39,8 +39,8 @@ def _special(name: str) -> Operation:
     return Operation(1, lambda a: float(function(a)), function)
 
 
-def _random(draw: Callable[..., Any]) -> Operation:
-    return Operation(3, lambda *arguments: float(draw(*arguments)), draw)
+def _random(arity: int, draw: Callable[..., Any]) -> Operation:
+    return Operation(arity, lambda *arguments: float(draw(*arguments)), draw)
 
 
 def _sinc(a: Any) -> Any:
@@ -63,8 +63,9 @@ OPERATORS = {
     "and": _truth(lambda a, b: a != 0 and b != 0, np.logical_and),
     "or": _truth(lambda a, b: a != 0 or b != 0, np.logical_or),
     "not": Operation(1, lambda a: float(a == 0), lambda a: np.logical_not(a) * 1.0),
-    "normal": _random(random_fields.normal),
-    "uniform": _random(random_fields.uniform),
+    "normal": _random(3, random_fields.normal),
+    "uniform": _random(3, random_fields.uniform),
+    "smooth": _random(6, smooth_fields.smooth),
 }
 
 FUNCTIONS = {
@@ -109,7 +110,7 @@ FUNCTIONS |= {
         1, lambda a: float(np.heaviside(a, 0.5)), lambda a: np.heaviside(a, 0.5)
     ),
 }
-COMPOSED = {"delta": 2, "normal": 1, "uniform": 1}
+COMPOSED = {"delta": 2, "normal": 1, "uniform": 1, "smooth": 2}
 """Functions that become several operations, with their numbers of arguments."""
 
 OPERATIONS = OPERATORS | FUNCTIONS

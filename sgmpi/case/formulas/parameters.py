@@ -24,6 +24,8 @@ from sgmpi.errors import CaseError
 _CONSTANTS = {"e": math.e, "pi": math.pi, "π": math.pi, "Pi": math.pi, "PI": math.pi}
 _RESERVED = {*VARIABLES, "pi", "π", "and", "or", "not", *RESERVED, *SPELLINGS} - {"power"}
 _SPACINGS = ("hx", "hy")
+_FINEST = 1e-12
+"""A smooth field's least length, as a share of the coordinates, whose rounding must not show."""
 
 
 class _NeedsGridError(CaseError):
@@ -162,8 +164,12 @@ class Parameters:
             return apply(op, arguments)
         which = graph.steps[arguments[0]]
         if which.uses or not which.number.is_integer():
-            raise CaseError(f"{op}(n) is the n-th random field. Give n as a whole number.")
+            call = f"{op}(n{', length' * (op == 'smooth')})"
+            raise CaseError(f"{call} is the n-th random field. Give n as a whole number.")
         axes, seed = self._placed()
+        key = number(float(key_of(op, seed, int(which.number))))
+        if op == "smooth":
+            return self._smooth(key, arguments[1], axes)
         indices = [number(0.0)] * 2
         for k, axis in enumerate(axes):  # Of the nearest node.
             cells = apply("/", (apply("-", (self._point[k], number(axis.start))), number(axis.h)))
@@ -172,7 +178,22 @@ class Parameters:
         if self.layers:  # The rows of each layer follow those of the layer before.
             rows = number(float(axes[1].nodes if len(axes) > 1 else 1))
             indices[1] = apply("+", (indices[1], apply("*", (self._layer, rows))))
-        return apply(op, (number(float(key_of(op, seed, int(which.number)))), *indices))
+        return apply(op, (key, *indices))
+
+    def _smooth(self, key: int, length: int, axes: Sequence[Axis]) -> int:
+        graph, given = self._graph, self._graph.steps[length]
+        least = _FINEST * max(max(abs(axis.start), abs(axis.stop)) for axis in axes)
+        if given.uses or not least <= given.number < math.inf:
+            raise CaseError(
+                "smooth(n, length) needs one length for the whole field. "
+                f"Give a positive constant, of at least {least:.3g}."
+            )
+        periods = [axis.stop - axis.start if axis.periodic else math.inf for axis in axes]
+        place = (self._point[0], self._positions["y"])
+        own_key = graph.apply("+", (key, self._layer))
+        return graph.apply(
+            "smooth", (own_key, *place, length, *map(graph.number, [*periods, 0.0][:2]))
+        )
 
     def _placed(self) -> tuple[Sequence[Axis], int]:
         if self._grid is None:

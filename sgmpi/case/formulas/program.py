@@ -157,5 +157,13 @@ def constant_slope(program: Program, name: str) -> float | None:
 
 def is_random(value: object) -> bool:
     """Whether it is a formula that uses a random field, or the average of one."""
-    program = getattr(getattr(value, "formula", value), "program", ())
-    return any(step.op in ("normal", "uniform") for step in program)
+    return is_rough(value) or "smooth" in _operations(value)
+
+
+def is_rough(value: object) -> bool:
+    """Whether it uses a random field whose values belong to the nodes, and change with the grid."""
+    return not _operations(value).isdisjoint(("normal", "uniform"))
+
+
+def _operations(value: object) -> set[str]:
+    return {step.op for step in getattr(getattr(value, "formula", value), "program", ())}

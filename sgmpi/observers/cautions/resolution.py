@@ -11,7 +11,7 @@ from mpi4py import MPI
 from sgmpi.backends.cpu.coefficients import row_start
 from sgmpi.case import Array, uses
 from sgmpi.case.formulas.potential import is_sine
-from sgmpi.case.formulas.program import is_random
+from sgmpi.case.formulas.program import is_rough
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
@@ -113,7 +113,7 @@ class Resolution:
         self._wavenumber = model.bounds.wavenumber * has_force
         self._speeds = _speeds(model)
         initial = (model.case.initial.u, model.case.initial.v)
-        self._is_rough = model.case.is_noisy or any(map(is_random, initial))
+        self._is_rough = model.case.is_noisy or any(map(is_rough, initial))
         self.forget()
 
     def forget(self) -> None:
