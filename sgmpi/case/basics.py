@@ -58,7 +58,7 @@ class Expression(Protocol):
 
 @dataclass(frozen=True)
 class ArrayFile:
-    """Node values in [y, x] order: in a file, or `held` in memory."""
+    """Node values in [y, x] or [layer, y, x] order: in a file, or `held` in memory."""
 
     key: str
     path: Path
@@ -72,6 +72,10 @@ class ArrayFile:
     labels. None leaves each to the reader."""
     is_as_released: bool = False
     """Whether the file is read by the conventions of release 1.1."""
+    layers: int = 0
+    """Those of the case's stack, and 0 if it has none."""
+    is_shared: bool = False
+    """Whether a stack's layers share this key's value, so that the array must have no layers."""
 
     @property
     def is_table(self) -> bool:
@@ -85,7 +89,9 @@ Material = Field | float
 
 def uses(value: Material | None) -> frozenset[str]:
     """Return the names among "x", "y", "t" and "layer" on which the value may depend."""
-    return frozenset("xy") if isinstance(value, ArrayFile) else getattr(value, "uses", frozenset())
+    if isinstance(value, ArrayFile):
+        return frozenset(("x", "y", "layer") if value.layers and not value.is_shared else "xy")
+    return getattr(value, "uses", frozenset())
 
 
 def constant(value: Material) -> float | None:

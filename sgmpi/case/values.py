@@ -162,7 +162,7 @@ class Values:
             is_fixed = "t" in formula.uses and (timeless or not reads_time(program))
             return self._at_start(formula) if is_fixed else formula
 
-        return self._field(key, given, read)
+        return self._field(key, given, read, is_shared)
 
     def material(
         self,
@@ -208,11 +208,18 @@ class Values:
             return None
         return Potential.of(self._at_start(self._formula(key, given, program)))
 
-    def _field(self, key: str, given: Any, read: Callable[[str, Any], Formula]) -> Field:
+    def _field(
+        self, key: str, given: Any, read: Callable[[str, Any], Formula], is_shared: bool = False
+    ) -> Field:
         if not _is_array(key, given):
             return read(key, given)
         if "average" not in given:
-            return replace(_array_file(key, given), is_as_released=self.conventions == RELEASED)
+            return replace(
+                _array_file(key, given),
+                is_as_released=self.conventions == RELEASED,
+                layers=self._parameters.layers,
+                is_shared=is_shared,
+            )
         if len(given) > 1:
             raise CaseError(f"{key}: average goes with a formula, not with a file. Give it alone.")
         formula = read(f"{key}.average", given["average"])

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, ArrayFile, Case, Material, read_block, resample_block
+from sgmpi.case import Array, ArrayFile, Case, Material, read_block
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Block, Indices
 from sgmpi.inputs.doubts import Doubts
-from sgmpi.inputs.earlier import FRAME, LastFrame, open_last_state
+from sgmpi.inputs.earlier import FRAME, open_last_state, read_last_state, require_same_layers
 from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.model.medium import cut
 from sgmpi.model.state import Snapshot
@@ -84,13 +84,10 @@ class Inputs:
         return values
 
     def _earlier(self, state: Checkpoint | StoredRun, path: Path, name: str, key: str) -> Any:
+        require_same_layers(state.case, self.case, path)
         if name not in ("u", "v", *state.case.charges):
             return 0.0
-        source = state.fields[name] if isinstance(state, Checkpoint) else LastFrame(state, name)
-        x, y = (state.case.x, state.case.y)
-        if name != "u":
-            x, y = x.without_jump(), y.without_jump()
-        read = partial(resample_block, source, x, y, self.case.x, self.case.y, gaps=True)
+        read = partial(read_last_state, state, name, self.case)
         with failing_as(CaseError, path, "read"):
             return cut(self._read(f"{key} ({name})", read), self.depth)
 
@@ -136,7 +133,11 @@ class Inputs:
         rows, columns = self._positions(more)
         values = _gathered(read, case.y.node_at(rows), case.x.node_at(columns))
         own = cut(values, (self.depth[0] + more, self.depth[1] + more))
-        self.digests[key] = partial_digest(own, self.block[0].start, self.block[1].start)
+        row, column = self.block[0].start, self.block[1].start
+        self.digests[key] = sum(
+            partial_digest(layer, row + k * case.y.nodes, column)
+            for k, layer in enumerate(own.reshape(-1, *own.shape[-2:]))
+        )
         rule = "Give a number at every node inside the domain"
         if self.share is None or key == "domain.region":
             if case.domain.region is None:
@@ -153,21 +154,21 @@ def _gathered(read: Callable[[slice, slice], Array], rows: Indices, columns: Ind
     runs = [np.split(n, np.flatnonzero(np.diff(n) > 1) + 1) for n in nodes]
     along_y, along_x = ([slice(int(r[0]), int(r[-1]) + 1) for r in run] for run in runs)
     values = np.block([[read(j, i) for i in along_x] for j in along_y])
-    return values[np.ix_(nodes[0].searchsorted(rows), nodes[1].searchsorted(columns))]
+    return values[..., nodes[0].searchsorted(rows)[:, None], nodes[1].searchsorted(columns)]
 
 
 def _filled(values: Array) -> Array:
-    """NaN next to numbers becomes their mean, layer by layer. Each costs a layer at the rim."""
+    """NaN next to numbers becomes their mean, ring by ring. Each ring costs one at the rim."""
     for _ in range(_FILL_DEPTH):
-        before, values = values, values[1:-1, 1:-1].copy()
-        j, i = np.nonzero(np.isnan(values))
+        before, values = values, values[..., 1:-1, 1:-1].copy()
+        *layer, j, i = np.nonzero(np.isnan(values))
         total, count = np.zeros((2, j.size))
         # Opposite neighbours first, so that a mirrored ghost gets exactly its owner's value.
         for dj, di in ((0, 1), (1, 0)):
-            pair = np.array([before[j + 1 + s * dj, i + 1 + s * di] for s in (-1, 1)])
+            pair = np.array([before[*layer, j + 1 + s * dj, i + 1 + s * di] for s in (-1, 1)])
             total += np.nansum(pair, axis=0)
             count += (~np.isnan(pair)).sum(axis=0)
-        values[j, i] = total / np.where(count > 0, count, np.nan)
+        values[*layer, j, i] = total / np.where(count > 0, count, np.nan)
     return values
 
 

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-from sgmpi.case import Array, Case
+import numpy as np
+
+from sgmpi.case import Array, Case, resample_block
+from sgmpi.case.arrays.layers import OneLayer
 from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
@@ -77,12 +81,37 @@ def checkpoint_of(results: StoredRun, path: Path) -> Checkpoint:
     return found
 
 
-class LastFrame:
+def require_same_layers(earlier: Case, case: Case, path: Path) -> None:
+    """Refuse a start from another number of layers. A case without [stack] has one."""
+    if (count := earlier.layers) != case.layers:
+        raise CaseError(
+            f"initial.from: {path} has {count} layer{'s' * (count > 1)}, but this case has "
+            f"{case.layers}. Set stack.layers = {count}; or save u and v with sgmpi export --field"
+            f"{' --layer' * (count > 1)}, and give those arrays as initial.u and initial.v"
+        )
+
+
+def read_last_state(
+    state: Checkpoint | StoredRun, name: str, case: Case, rows: slice, columns: slice
+) -> Array:
+    """Return a field at these nodes of the new case, with NaN outside the earlier region."""
+    earlier = state.case
+    stored = state.fields[name] if isinstance(state, Checkpoint) else _LastFrame(state, name)
+    layers = []
+    for k in range(earlier.layers):
+        x, y = (a.in_layer(k) if name == "u" else a.without_jump() for a in (earlier.x, earlier.y))
+        source = OneLayer(stored, k) if earlier.stack else stored
+        target = case.x.in_layer(k), case.y.in_layer(k)
+        layers.append(resample_block(source, x, y, *target, rows, columns, gaps=True))
+    return np.stack(layers) if case.stack else layers[0]
+
+
+class _LastFrame:
     """The last frame of a field, read only where it is sliced."""
 
     def __init__(self, results: StoredRun, name: str) -> None:
         self._frames = getattr(results, name)
         self.shape, self.dtype = self._frames.shape[1:], self._frames.dtype
 
-    def __getitem__(self, index: tuple[slice, slice]) -> Array:
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
         return self._frames[(-1, *index)]

@@ -66,6 +66,10 @@ class Points(NamedTuple):
     values: Array
 
 
+Reading = Lattice | Points | list[Lattice | Points]
+"""What a reader gives back. A list has one entry for each layer of a stack."""
+
+
 @dataclass(frozen=True)
 class View:
     """Two dimensions of a stored array as rows and columns, read as they are sliced."""
@@ -108,6 +112,8 @@ def as_rows(stored: Any, request: Request) -> View:
         if request.flat
         else "Give a 2D array in [y, x] order, or three columns: x, y and the values"
     )
+    if request.array.layers and not request.array.is_shared:
+        cure += f". For layers that differ, give [layer, {'x' if request.flat else 'y, x'}]"
     raise CaseError(f"{shapes(shape, request)} {cure}.")
 
 

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sgmpi.case.arrays import archives, hdf5
-from sgmpi.case.arrays.data import Lattice, Points, Request, require_real
+from sgmpi.case.arrays.data import Lattice, Points, Reading, Request, require_real
 from sgmpi.case.arrays.images import read_image
 from sgmpi.case.arrays.layouts import read_table
 from sgmpi.case.arrays.masks import mask_of
@@ -31,13 +34,27 @@ def read_block(
 ) -> Array:
     """The values at the nodes `[rows, cols]`, in a new C-ordered array. With `gaps`, NaN may stay.
 
-    Only that part is checked, so a bad value may be found on some ranks only.
+    Only that part is checked, so a bad value may be found on some ranks only. In a stack the
+    result is [layer, y, x] if the array has layers, or is resampled across jumps that differ.
     """
     if array.key != "initial.u":
         x, y = x.without_jump(), y.without_jump()
     request = Request(array, x, y, gaps, warns=not (rows.start or cols.start))
-    with _opened(request) as data:
-        return resample_block(*placed(data, request), x, y, rows, cols, gaps)
+
+    def on_grid(data: Lattice | Points, layer: int) -> Array:
+        own = replace(request, x=x.in_layer(layer), y=y.in_layer(layer))
+        return resample_block(*placed(data, own), own.x, own.y, rows, cols, gaps)
+
+    with _opened(request) as found:
+        if not isinstance(found, list):
+            if not (array.resample and (x.layer_jumps or y.layer_jumps)):
+                return on_grid(found, 0)
+            found = [found] * array.layers
+        layers = []
+        for layer, data in enumerate(found):
+            with located(f"layer {layer}"):
+                layers.append(on_grid(data, layer))
+        return np.stack(layers)
 
 
 class Pixels(NamedTuple):
@@ -54,6 +71,7 @@ def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[Pixels]:
     """Open the array of a region. Its pixels are inside where they are neither 0 nor NaN."""
     request = Request(array, x.without_jump(), y.without_jump(), gaps=True)
     with _opened(request) as data:
+        assert not isinstance(data, list)  # The layers share their region.
         warning = None
         if isinstance(data, Lattice) and data.is_brightness:
             mask, warning = mask_of(data.values)
@@ -63,7 +81,7 @@ def opened_on(array: ArrayFile, x: Axis, y: Axis) -> Iterator[Pixels]:
 
 
 @contextmanager
-def _opened(request: Request) -> Iterator[Lattice | Points]:
+def _opened(request: Request) -> Iterator[Reading]:
     array = request.array
     path, suffix = array.path, array.path.suffix.lower()
     with located(f"{array.key}: {path}"):

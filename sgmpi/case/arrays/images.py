@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case.arrays.data import MAX_VALUES, Lattice, Request, as_rows, limit_size, read_as
+from sgmpi.case.arrays.data import (
+    MAX_VALUES,
+    Lattice,
+    Reading,
+    Request,
+    as_rows,
+    limit_size,
+    read_as,
+)
+from sgmpi.case.arrays.layers import as_values, each_layer
 from sgmpi.case.basics import Array
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
@@ -23,8 +32,9 @@ _NUMBER_KINDS = {1: "u", 2: "i", 3: "f"}
 """NumPy's letter for each sample format."""
 
 
-def read_image(request: Request) -> Lattice:
-    from PIL import Image, ImageOps
+def read_image(request: Request) -> Reading:
+    """Return an image's values. A stack's layers are its pages, or in 1D its rows."""
+    from PIL import Image
 
     kind, cure = "PNG or TIFF image", "Save it as one, with at most 32 bits a pixel."
     with read_as(kind, cure), request.array.path.open("rb") as file:
@@ -37,22 +47,37 @@ def read_image(request: Request) -> Lattice:
         except Image.UnidentifiedImageError:
             raise ValueError("its format, or its type of pixel, is not known") from None
         limit_size(image.width * image.height)
-        if getattr(image, "is_animated", False):
+        if not getattr(image, "is_animated", False):
+            picture = _page(image, request)
+            found = as_values(picture.values, request)
+            return picture._replace(values=found.values) if isinstance(found, Lattice) else found
+        if not request.array.layers:
             raise CaseError("it holds several images. Save the one that you mean by itself.")
-        tags = dict(getattr(image, "tag_v2", {}))
-        # Pillow turns a TIFF upright as it loads it, but not a PNG.
-        image.load()
-        upright = ImageOps.exif_transpose(image) if image.format == "PNG" else image
-        measured = _measured_type(tags)
-        if request.array.is_as_released:
-            is_raw = measured is not None and image.mode != "L"
-            values = np.asarray(image)[::-1] if is_raw else _brightness(upright, tags)
-            return Lattice(as_rows(values, request))
-        values = _brightness(upright, tags) if measured is None else _values(image, tags, measured)
-        if _NO_DATA in tags:
-            stored = np.asarray(image)[::-1] if measured is None else values
-            values = np.where(_is_no_data(stored, tags[_NO_DATA]), np.nan, values[:, :])
-    return Lattice(as_rows(values, request), is_brightness=measured is None)
+
+        def read(k: int) -> Lattice:
+            image.seek(k)
+            limit_size(image.width * image.height * request.array.layers)
+            return Lattice(as_rows(_page(image, request).values, request))
+
+        return each_layer(read, image.n_frames, request)
+
+
+def _page(image: Any, request: Request) -> Lattice:
+    from PIL import ImageOps
+
+    tags = dict(getattr(image, "tag_v2", {}))
+    # Pillow turns a TIFF upright as it loads it, but not a PNG.
+    image.load()
+    upright = ImageOps.exif_transpose(image) if image.format == "PNG" else image
+    measured = _measured_type(tags)
+    if request.array.is_as_released:
+        is_raw = measured is not None and image.mode != "L"
+        return Lattice(np.asarray(image)[::-1] if is_raw else _brightness(upright, tags))
+    values = _brightness(upright, tags) if measured is None else _values(image, tags, measured)
+    if _NO_DATA in tags:
+        stored = np.asarray(image)[::-1] if measured is None else values
+        values = np.where(_is_no_data(stored, tags[_NO_DATA]), np.nan, values[:, :])
+    return Lattice(values, is_brightness=measured is None)
 
 
 def _measured_type(tags: dict[int, Any]) -> Any:

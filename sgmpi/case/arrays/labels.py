@@ -19,10 +19,12 @@ from sgmpi.case.arrays.coordinates import (
     meant,
     spans,
 )
-from sgmpi.case.arrays.data import Lattice, Points, Request, as_rows
+from sgmpi.case.arrays.data import Lattice, Reading, Request, as_rows
 from sgmpi.case.arrays.headings import corner_axes, is_corner
+from sgmpi.case.arrays.layers import as_values, has_layers
 from sgmpi.case.arrays.points import as_points
 from sgmpi.case.arrays.tables import Table
+from sgmpi.case.arrays.variables import axis_named
 from sgmpi.case.basics import Array, Axis
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
@@ -32,7 +34,7 @@ _STANDS_OUT = 3
 """Labels differ from the next row by so many times more than any row of values from the next."""
 
 
-def with_marked_labels(table: Table, request: Request) -> Lattice | None:
+def with_marked_labels(table: Table, request: Request) -> Reading | None:
     """For a header whose first cell shows that an index column stands below it."""
     if request.array.index is False:
         return None
@@ -71,7 +73,7 @@ def _are_orderly(labels: Any, request: Request) -> bool:
     return is_monotonic(labels) or spans(labels, request.x) or spans(labels, request.y)
 
 
-def without_marks(table: Table, request: Request) -> Lattice | Points:
+def without_marks(table: Table, request: Request) -> Reading:
     """For a table whose first row and first column are numbers like all the others."""
     array, numbers = request.array, table.numbers()
     row, column = int(bool(array.header)), int(bool(array.index))
@@ -191,7 +193,7 @@ def _refuse_empty_rows(table: Table) -> None:
 
 def _labelled(
     table: Table, header: Sequence[str] | None, row: int, column: int, request: Request
-) -> Lattice:
+) -> Reading:
     """The values from `row` and `column` on, placed by the labels that are coordinates."""
     values = table.numbers(row, column)
     if not request.gaps:
@@ -205,6 +207,8 @@ def _labelled(
     index = [table.cells(line)[0] for line in table.lines[row:]] if column else []
     down = _whole_labels(index, "first column")
     named = corner_axes(header[0]) if header and column else []
+    if has_layers(values.shape, request) and not any(map(axis_named, index)) and named[:1] != ["x"]:
+        return as_values(values, request, meant(across, request.x, request, bool(named)), down)
     if not named and request.array.coordinates is None:
         _refuse_counts_with_points(across, down, request)
     if request.flat:

@@ -6,9 +6,10 @@ import numpy as np
 
 from sgmpi.case.arrays.cells import NUMBER
 from sgmpi.case.arrays.coordinates import counts
-from sgmpi.case.arrays.data import Lattice, Points, Request
+from sgmpi.case.arrays.data import Lattice, Points, Reading, Request
 from sgmpi.case.arrays.headings import column_names, is_index
 from sgmpi.case.arrays.labels import with_marked_labels, without_marks
+from sgmpi.case.arrays.layers import each_layer, is_layer
 from sgmpi.case.arrays.points import from_points
 from sgmpi.case.arrays.tables import Table, bad_cell, split_table
 from sgmpi.case.arrays.variables import UNIT, axis_named
@@ -17,7 +18,7 @@ from sgmpi.case.messages import listing, shorten, show
 from sgmpi.errors import CaseError
 
 
-def read_table(request: Request) -> Lattice | Points:
+def read_table(request: Request) -> Reading:
     table, array = split_table(request), request.array
     width = table.width
     names = column_names(table.headings, table.separator, table.margin + width, request.flat)
@@ -62,7 +63,7 @@ def _refuse_lost_column(table: Table, width: int, request: Request) -> None:
         raise CaseError("it has columns x and y, but none of values. Add that one.")
 
 
-def _named_columns(table: Table, names: list[str], request: Request) -> Lattice | Points:
+def _named_columns(table: Table, names: list[str], request: Request) -> Reading:
     above = table.cells(table.above) if table.above else []
     words = [k for k, cell in enumerate(above) if not NUMBER.fullmatch(cell)]
     is_row = 0 < len(words) < len(above) == len(names) and "x" not in map(axis_named, above)
@@ -80,14 +81,23 @@ def _named_columns(table: Table, names: list[str], request: Request) -> Lattice 
     x = numbers[:, axes.index("x")]
     y = np.zeros(x.size) if request.flat else numbers[:, axes.index("y")]
     others = [k for k, axis in enumerate(axes) if axis not in used and k not in notes]
-    k = _value_column(numbers, names, others, request)
+    layer = [k for k in others if is_layer(names[k])][: bool(request.array.layers)]
+    k = _value_column(numbers, names, [k for k in others if k not in layer], request)
     is_inside = (request.x.start <= x) & (x <= request.x.stop)
     is_inside &= request.flat | ((request.y.start <= y) & (y <= request.y.stop))
     is_needed = np.zeros(numbers.shape, bool)
-    is_needed[:, [axes.index(axis) for axis in used]] = True
+    is_needed[:, [axes.index(axis) for axis in used] + layer] = True
     is_needed[:, k] = is_inside & (not request.gaps)
     table.refuse_nan(np.isnan(numbers) & is_needed)
-    return from_points(x, y, numbers[:, k], request)
+    if not layer:
+        return from_points(x, y, numbers[:, k], request)
+    labels, sizes = np.unique(numbers[:, layer[0]], return_counts=True)
+    rows = np.split(np.argsort(numbers[:, layer[0]]), sizes.cumsum())
+
+    def read(n: int) -> Lattice | Points:
+        return from_points(x[rows[n]], y[rows[n]], numbers[rows[n], k], request)
+
+    return each_layer(read, labels.size, request, labels)
 
 
 def _columns_with_gaps(table: Table, names: list[str], asked: str, notes: list[int]) -> list[int]:

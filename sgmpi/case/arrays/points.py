@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case.arrays.coordinates import covers, is_comparable, is_monotonic, meant, spans
-from sgmpi.case.arrays.data import MAX_VALUES, Lattice, Points, Request, View, as_rows
+from sgmpi.case.arrays.data import MAX_VALUES, Lattice, Points, Reading, Request, View
+from sgmpi.case.arrays.layers import as_values, has_layers
 from sgmpi.case.basics import Array
 from sgmpi.errors import CaseError
 
@@ -19,9 +20,9 @@ _ALIKE = 0.9
 """Neighbouring columns of a smooth field correlate more than this; x and y of points do not."""
 
 
-def from_bare_array(stored: Any, request: Request) -> Lattice | Points:
+def from_bare_array(stored: Any, request: Request) -> Reading:
     """An array with no names: a list of points if it looks like one, and otherwise values."""
-    return as_points(stored, request) or Lattice(as_rows(stored, request))
+    return as_points(stored, request) or as_values(stored, request)
 
 
 def as_points(stored: Any, request: Request) -> Lattice | Points | None:
@@ -32,7 +33,9 @@ def as_points(stored: Any, request: Request) -> Lattice | Points | None:
             f"coordinates = true, but an array of shape {shape} has none. "
             f"Give {width} columns, {'x' if request.flat else 'x, y'} and the values."
         )
-    if not is_list or said is False or (not said and shape == request.shape):
+    if not is_list or said is False:
+        return None
+    if not said and (shape == request.shape or has_layers(shape, request)):
         return None
     if max(shape) > MAX_VALUES // width:
         return None

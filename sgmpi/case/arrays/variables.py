@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.case.arrays.coordinates import meant
-from sgmpi.case.arrays.data import Lattice, Points, Request, View, as_rows, limit_size, require_real
+from sgmpi.case.arrays.data import (
+    Lattice,
+    Points,
+    Reading,
+    Request,
+    View,
+    as_rows,
+    limit_size,
+    require_real,
+)
+from sgmpi.case.arrays.layers import OneLayer, each_layer, has_layers, is_layer
 from sgmpi.case.arrays.points import from_bare_array, from_points
 from sgmpi.case.messages import listing, shorten
 from sgmpi.errors import CaseError
@@ -47,16 +57,59 @@ def axis_named(name: str) -> str | None:
     return _GEOGRAPHIC.get(spelling)
 
 
-def from_variables(variables: Variables, request: Request) -> Lattice | Points:
+def from_variables(variables: Variables, request: Request) -> Reading:
     name = _chosen(variables, request)
     require_real(stored := variables.arrays[name])
     dimensions = variables.dimensions_of(name) if variables.dimensions_of else ()
     beside = {axis: _beside(variables, name, axis) for axis in "xy"}
+    along = _layer_dimension(stored, dimensions, beside, request)
+    if along is None:
+        return _by_names(stored, dimensions, beside, request) or from_bare_array(stored, request)
+    count, others = stored.shape[along], [d for k, d in enumerate(dimensions) if k != along]
+
+    def read(k: int) -> Lattice | Points:
+        if len(stored.shape) == 1:
+            return Lattice(np.reshape(stored[(slice(k, k + 1),)], (1, 1)))
+        layer = OneLayer(stored, k, along)
+        own = {
+            axis: [OneLayer(a, k, along) if a.shape == stored.shape else a for a in arrays]
+            for axis, arrays in beside.items()
+        }
+        return _by_names(layer, others, own, request) or Lattice(as_rows(layer, request))
+
+    scales = [d.coordinates for d in dimensions if is_layer(d.name) and d.coordinates is not None]
+    scales += [array for other, array in variables.arrays.items() if is_layer(other)]
+    return each_layer(read, count, request, _vector(scales, count))
+
+
+def _layer_dimension(
+    stored: Any, dimensions: Sequence[Dimension], beside: Mapping[str, list[Any]], request: Request
+) -> int | None:
+    """Return the dimension that counts a stack's layers: the one of that name, or the first."""
+    names, shape = [dimension.name for dimension in dimensions], tuple(stored.shape)
+    if not (request.array.layers and shape):
+        return None
+    if named := [k for k, name in enumerate(names) if is_layer(name)]:
+        return named[0]
+    first = names[0] if names else ""
+    if first and (axis_named(first) or _NOT_VALUES.fullmatch(first) or shape[0] == 1):
+        return None
+    has_x = bool(beside["x"]) or "x" in map(axis_named, names)
+    if request.flat and len(shape) == 2 and has_x:  # So no row or column holds coordinates.
+        is_column = shape[1] == 1 and _vector(beside["x"], shape[0]) is not None
+        return None if shape[0] == 1 or is_column else 0
+    is_list = len(shape) == 2 and request.array.coordinates
+    return 0 if not is_list and has_layers(shape, request) else None
+
+
+def _by_names(
+    stored: Any, dimensions: Sequence[Dimension], beside: Mapping[str, list[Any]], request: Request
+) -> Lattice | Points | None:
+    """Place an array by its dimensions, or by its neighbours. None means that it is bare."""
     if not any(axis_named(dimension.name) for dimension in dimensions):
-        if found := _by_neighbours(stored, beside, request):
+        found = _by_neighbours(stored, beside, request)
+        if found or not any(dimension.name for dimension in dimensions):
             return found
-        if not any(dimension.name for dimension in dimensions):
-            return from_bare_array(stored, request)
     return _by_dimensions(stored, dimensions, beside, request)
 
 
@@ -77,6 +130,7 @@ def _chosen(variables: Variables, request: Request) -> str:
             return path.strip("/")
     numbers = [n for n in arrays if arrays[n].dtype.kind in "biufc" and n not in variables.scales]
     others = [n for n in numbers if not _NOT_VALUES.fullmatch(n)]
+    others = [n for n in others if not (request.array.layers and is_layer(n))]
     fields = [n for n in others if not axis_named(n)]
     large = [n for n in fields if math.prod(arrays[n].shape) > 1]
     curves = [n for n in others if request.flat and not large and axis_named(n) == "y"]
