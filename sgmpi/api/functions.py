@@ -13,7 +13,7 @@ from sgmpi.api.watching import ObserverError, check_observer
 from sgmpi.case import Case
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, together
-from sgmpi.machine.stopping import CHECKPOINT_EVERY, Stop, parse_duration
+from sgmpi.machine.stopping import CHECKPOINT_EVERY, Stop, parse_checkpoint_interval, parse_duration
 
 if TYPE_CHECKING:
     from sgmpi.output.claim import Target
@@ -51,7 +51,9 @@ def run(
     watch = None if observer is None else lambda run: watcher_for(run, observer, every)
     try:
         with saving_on_signals(stop):
-            return run_case(checked, comm, target, stop, parse_duration(checkpoint_every), watch)
+            return run_case(
+                checked, comm, target, stop, parse_checkpoint_interval(checkpoint_every), watch
+            )
     except ObserverError as error:
         outward = error.outward
     raise outward

@@ -51,6 +51,8 @@ def known_keys(parent: Keys) -> Keys:
         return (*CONDITIONS, *LOADS)
     if len(parent) == 2 and parent[0] == "measure":
         return (*REDUCTIONS, "at", "value", "over")
+    if parent == ("output", "window"):
+        return tuple(AXIS_SIDES)
     return ARRAY_OPTIONS if ".".join(parent) in ARRAY_KEYS else ()
 
 

@@ -121,6 +121,8 @@ class Output:
     series_every: float = key(may_change=True)
     probes: tuple[tuple[float, float], ...] = key(default=())
     fields: tuple[str, ...] = key(default=("u", "v"))
+    window: dict[str, tuple[float, float]] | None = key(default=None)
+    """The ends of the part that frames hold, by the name of the axis."""
     stride: int = key(Values.integer, 1, least=1, most=2**31 - 1)
     dtype: str = key(Values.word, "float64", choices=("float64", "float32"))
 

@@ -9,6 +9,7 @@ from typing import Any
 from sgmpi.case.basics import Axis
 from sgmpi.case.keys import read_section
 from sgmpi.case.messages import show
+from sgmpi.case.output_window import read_window
 from sgmpi.case.sections import DEFAULT_ROWS, Output, Scheme, Time
 from sgmpi.case.values import Values, items, required, word
 from sgmpi.errors import CaseError
@@ -85,6 +86,7 @@ def read_output(
         series_every=interval("series_every", row_steps * dt),
         probes=_probes(table.get("probes", []), axes, values),
         fields=_fields(table.get("fields", ["u", "v"])),
+        window=read_window(table.get("window", {}), axes, values),
     )
 
 
@@ -99,10 +101,8 @@ def _times(given: Any, dt: float, values: Values) -> tuple[float, ...]:
 
 def _fields(given: Any) -> tuple[str, ...]:
     if isinstance(given, str):
-        given = given.strip("[]").split(",")
+        given = given.strip("[]").split(",") if given.strip("[ ]") else []
     listed = items("output.fields", given, '["u", "v"]')
-    if not listed:
-        raise CaseError('output.fields: the list is empty. Give ["u"], ["v"] or ["u", "v"].')
     return tuple(sorted({word("output.fields", name, ("u", "v")) for name in listed}))
 
 

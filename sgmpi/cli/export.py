@@ -23,6 +23,9 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--field", choices=("u", "v"), help="a frame of it, instead of the series")
     parser.add_argument("--time", metavar="T", help="take the nearest frame (default: the last)")
     parser.add_argument(
+        "--layer", type=int, metavar="K", help="take one layer of a stack, from 0 (default: all)"
+    )
+    parser.add_argument(
         "-o",
         "--output",
         type=Path,
@@ -40,13 +43,19 @@ def execute(args: Args) -> Outcome:
 
     if args.time is not None and not args.field:
         raise CaseError("--time chooses a frame, so it needs --field u or --field v")
+    if args.layer is not None and not args.field:
+        raise CaseError(
+            "--layer chooses a part of a frame, so it needs --field u or --field v. "
+            "The series has a column for each layer"
+        )
     with StoredRun(args.file) as run:
         check_output(args.output, args.file, args.overwrite)
         if args.field:
             time = options.time_option("--time", args.time, run.case)
-            data = export_frame(run, args.field, time, args.output)
+            data = export_frame(run, args.field, time, args.layer, args.output)
             _warn_if_short(run.case, args.output)
-            line = ("frame", f"{args.field} at t = {data['time']:.10g}")
+            part = f" of layer {args.layer}" * (args.layer is not None)
+            line = ("frame", f"{args.field}{part} at t = {data['time']:.10g}")
         else:
             data = export_series(run, args.output)
             line = ("series", f"{data['rows']} rows of {len(data['columns'])} columns")
@@ -56,8 +65,8 @@ def execute(args: Args) -> Outcome:
 
 def _warn_if_short(case: Case, output: Path) -> None:
     """A .npy file has no coordinates, so its reader cannot tell that a frame ends early."""
-    stride = case.output.stride
-    if output.suffix.lower() == ".npy" and any(axis.cells % stride for axis in case.axes):
+    stride, is_bare = case.output.stride, output.suffix.lower() == ".npy"
+    if is_bare and not case.output.window and any(axis.cells % stride for axis in case.axes):
         logging.getLogger("sgmpi").warning(
             f"output.stride = {stride} does not divide the cells, so this frame does not span the "
             "domain evenly, and resample = true would distort it. Export a format with coordinates"

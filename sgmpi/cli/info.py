@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sgmpi.cli.options import Args, add_command
 from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.errors import CaseError
+
+if TYPE_CHECKING:
+    from sgmpi.case import Case
 
 _LIBRARIES = ("sgmpi", "petsc", "mpi", "hdf5")
 
@@ -37,6 +40,7 @@ def execute(args: Args) -> Outcome:
             "name": case.name,
             "title": case.title,
             "nodes": [case.x.nodes, case.y.nodes],
+            **({"layers": case.layers} if case.stack else {}),
             "scheme": vars(case.scheme),
             "dt": case.dt,
             "end": case.end,
@@ -45,6 +49,7 @@ def execute(args: Args) -> Outcome:
             "frames": len(run.time),
             "frames_planned": len(run.planned.frames),
             "frame_nodes": [run.x.size, run.y.size],
+            "window": _window(run),
             "fields": list(case.output.fields),
             "dtype": case.output.dtype,
             "rows": rows,
@@ -61,7 +66,13 @@ def execute(args: Args) -> Outcome:
             "command": attributes.get("command"),
             "versions": {name: attributes.get(f"{name}_version") for name in _LIBRARIES},
         }
-    return Outcome(data, _describe(data))
+    return Outcome(data, _describe(data, case))
+
+
+def _window(run: Any) -> dict[str, list[float]] | None:
+    """Return the first and the last saved node along each axis that `output.window` limits."""
+    names = run.case.output.window or ()
+    return {name: getattr(run, name)[[0, -1]].tolist() for name in names} or None
 
 
 def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
@@ -78,17 +89,35 @@ def _checkpoint(run: Any, path: Path) -> dict[str, Any] | None:
     return {"time": run.case.time_at(checkpoint.header.step), "problem": None}
 
 
-def _describe(data: dict[str, Any]) -> str:
+def _describe_grid(case: Case) -> str:
+    nodes = "a point junction" if case.is_point else f"{case.x.nodes} x {case.y.nodes} nodes"
+    if stack := case.stack:
+        nodes += (
+            f" in {stack.layers} layer{'s' * (stack.layers > 1)} with S = {stack.coupling:.10g}"
+        )
+    return f"{nodes}, dt = {case.dt:.6g}"
+
+
+def _describe_frames(data: dict[str, Any]) -> str:
+    if not data["fields"]:
+        return "none, since output.fields is empty"
+    text = "{frames} of {frames_planned}: {0}, {1} x {2} nodes, {dtype}"
+    parts = [text.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)]
+    for name, (low, high) in (data["window"] or {}).items():
+        parts.append(f"{name} = {low:.10g}" + f" to {high:.10g}" * (high > low))
+    return ", ".join(parts)
+
+
+def _describe(data: dict[str, Any], case: Case) -> str:
     reached = "no frame yet" if data["time"] is None else f"t = {data['time']:.10g}"
-    frames = "{frames} of {frames_planned}: {0}, {1} x {2} nodes, {dtype}"
     status = data["status"] + " (time.stop_when held)" * (data["stop_time"] is not None)
     status += " (a job is writing it)" * data["running"]
     lines = [
         ("case", "{name}: {title}".format(**data) if data["title"] else data["name"]),
         ("status", f"{status}, {reached} of {data['end']:.10g}"),
-        ("grid", "{} x {} nodes, dt = {:.6g}".format(*data["nodes"], data["dt"])),
+        ("grid", _describe_grid(case)),
         ("scheme", "{kind}-{space_order}-{time_order}".format(**data["scheme"])),
-        ("frames", frames.format(" and ".join(data["fields"]), *data["frame_nodes"], **data)),
+        ("frames", _describe_frames(data)),
         ("series", f"{data['rows']} rows: {', '.join(data['series'])}"),
     ]
     lines += [("array", f"{key}: {source}") for key, source in data["arrays"].items()]

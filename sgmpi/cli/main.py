@@ -19,7 +19,6 @@ from sgmpi.cli.parser import parse
 from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.machine.memory import PETSC_OUT_OF_MEMORY
 from sgmpi.machine.parallel import (
-    StuckError,
     abort,
     ask_for_thread_level,
     is_mpi_up,
@@ -93,7 +92,7 @@ def _fail(error: BaseException, show: Callable[[Outcome, bool], bool]) -> int:
             traceback.print_exception(error)
         show(Outcome({"status": "failed", "message": message}, ""), True)
 
-    if isinstance(error, StuckError) or (not is_agreed and _job_size() > 1):
+    if not is_agreed and _job_size() > 1:
         abort(error, report)
     if _rank() == 0:
         report()

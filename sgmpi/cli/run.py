@@ -8,7 +8,7 @@ from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import STOPPED, Outcome, labelled
 from sgmpi.errors import CaseError
-from sgmpi.machine.stopping import CHECKPOINT_EVERY, parse_duration
+from sgmpi.machine.stopping import CHECKPOINT_EVERY, parse_checkpoint_interval
 
 
 def add_parser(commands: Any) -> None:
@@ -18,10 +18,10 @@ def add_parser(commands: Any) -> None:
     options.add_output(parser, ".h5", resumable=True)
     parser.add_argument(
         "--checkpoint-every",
-        type=options.checked(parse_duration),
+        type=options.checked(parse_checkpoint_interval),
         default=CHECKPOINT_EVERY,
         metavar="TIME",
-        help="in wall time (default: %(default)s)",
+        help="in wall time (default: %(default)s); never: only if the run is stopped early",
     )
     parser.add_argument(
         "--dry-run", action="store_true", help="check the case, and print what it would need"

@@ -26,7 +26,8 @@ FRAME = "initial.from, last frame"
 
 def has_whole_frames(case: Case) -> bool:
     output = case.output
-    return output.stride == 1 and output.dtype == "float64" and len(output.fields) == 2
+    has_all_nodes = layout.frame_shape(case) == case.shape
+    return has_all_nodes and output.dtype == "float64" and len(output.fields) == 2
 
 
 def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
@@ -46,7 +47,7 @@ def open_last_state(path: Path, field: str = "u") -> Checkpoint | StoredRun:
         with results:
             return checkpoint_of(results, path)
     if not has_whole_frames(results.case):
-        problem = "its frames were reduced (output.fields, stride or dtype)"
+        problem = "its frames were reduced (output.fields, window, stride or dtype)"
     elif field in results.case.charges:
         problem = "its frames do not hold the charges of its capacitors"
     elif len(results.time) == 0:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
-from sgmpi.errors import CaseError, OutputError, SgmpiError
+from sgmpi.errors import CaseError, SgmpiError
 from sgmpi.machine import petsc_log
 
 if TYPE_CHECKING:
@@ -36,10 +36,6 @@ _RANK_VARIABLES = (
 )
 _POLLS_IF_CROWDED, _POLLS_BEFORE_A_NAP = 8, 128
 """A nap takes about 60 µs, and the second count of polls about as long."""
-
-
-class StuckError(OutputError):
-    """A shared file cannot be closed. MPI would try again as it ends, so the job must abort."""
 
 
 def launcher_rank() -> int:

@@ -72,6 +72,16 @@ class Stop:
         self.signal = signal.Signals(number)
 
 
+def parse_checkpoint_interval(value: str | float) -> float:
+    """Return the seconds between checkpoints, which are infinite for `never`."""
+    if str(value).strip().lower() == "never":
+        return math.inf
+    try:
+        return parse_duration(value)
+    except CaseError as error:
+        raise CaseError(f"{error}; or write never") from None
+
+
 def parse_duration(value: str | float) -> float:
     """Seconds, from a number of them, `90s`, `15min`, `4h`, `3:50:00` or `1-12:00:00`."""
     text = str(value).strip().lower()

@@ -1,4 +1,4 @@
-"""The checkpoint, format version 1: all that the next step depends on, with checksums."""
+"""The checkpoint: all that the next step depends on, with checksums."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from sgmpi.model.state import Snapshot
 from sgmpi.output.digest import combine, partial_digest
 from sgmpi.output.files import aside, discard, failing_as, publish, reserve
 from sgmpi.output.hdf5 import allocate, create_file, open_to_read, read_string, write_string
-from sgmpi.output.layout import Identity
+from sgmpi.output.layout import Identity, layer_scale, version_of
 from sgmpi.output.shared import SharedFile
 
-FORMAT, VERSION = "sgmpi-checkpoint", 1
+FORMAT, VERSION = "sgmpi-checkpoint", 2
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,14 @@ def write_checkpoint(
         text = json.dumps(asdict(header))
         with create_file(aside(path)) as file:
             # Strings of fixed length: HDF5 keeps the others in a heap that has no checksum.
-            file.attrs.update(format=np.bytes_(FORMAT), format_version=VERSION)
+            file.attrs.update(format=np.bytes_(FORMAT), format_version=version_of(case))
             file.attrs["header_sha256"] = np.bytes_(_sha256(text))
             write_string(file, "header", text)
-            for name in fields:
-                allocate(file, name, case.shape, "float64")
+            datasets = [allocate(file, name, case.shape, "float64") for name in fields]
+            if case.stack:
+                layer = layer_scale(file, case)
+                for dataset in datasets:
+                    dataset.dims[0].attach_scale(layer)
         reserve(aside(path))
         return aside(path)
 
@@ -94,7 +97,7 @@ class Checkpoint:
     def state(self, block: tuple[slice, slice], comm: Comm) -> Snapshot:
         """This rank's part, once the blocks of all have matched the checksums. Collective."""
         with together(comm), self._damage_reported():
-            fields = {name: dataset[block] for name, dataset in self.fields.items()}
+            fields = {name: dataset[(..., *block)] for name, dataset in self.fields.items()}
         digests = _digests(fields, (block[0].start, block[1].start), comm)
         with self._damage_reported():
             for name, digest in digests.items():
@@ -108,7 +111,7 @@ class Checkpoint:
 
     def verify(self, comm: Comm) -> None:
         """Check the fields against their checksums. Collective."""
-        self.state(band(self.case.shape, comm), comm)
+        self.state(band(self.case.shape[-2:], comm), comm)
 
     def close(self) -> None:
         self._file.close()

@@ -84,7 +84,7 @@ def _pieces(
         (_copy_frames, len(saved.frames), layout.frame_bytes(case), file.comm.size),
     )
     for first, (copy, count, size, ranks) in zip(done, kinds, strict=True):
-        step = max(1, _BYTES_AT_ONCE * ranks // size)
+        step = max(1, _BYTES_AT_ONCE * ranks // max(1, size))
         for start in range(first, count, step):
             entries = slice(start, min(start + step, count))
             yield (entries.stop - start) * size, partial(copy, source, file, entries)
@@ -98,9 +98,9 @@ def _copy_rows(source: StoredRun, file: SharedFile, rows: slice) -> None:
 
 
 def _copy_frames(source: StoredRun, file: SharedFile, frames: slice) -> None:
-    rows, columns = band(layout.frame_shape(source.case), file.comm)
+    rows, columns = band(layout.frame_shape(source.case)[-2:], file.comm)
     for name in source.case.output.fields:
-        blocks = _read(source, file, name, (frames, rows, columns))
+        blocks = _read(source, file, name, (frames, ..., rows, columns))
         file.write_frames(name, (frames.start, rows.start, columns.start), blocks)
     file.sync()
     _copy_on_root(source, file, "time", frames)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,7 +19,7 @@ from sgmpi.output.files import write_text, writing
 from sgmpi.output.results import StoredRun
 
 _PIECE = 1 << 20
-"""So many values are in memory at a time, unless one row has more."""
+"""So many values are in memory at a time, at most."""
 _TEXT_PIECE = 1 << 16
 _MAT_LIMIT = 2**31 - 256
 """Bytes in one variable of a MAT-file of level 5."""
@@ -29,55 +31,62 @@ def export_series(run: StoredRun, path: Path) -> dict[str, Any]:
     datasets = {name: run.dataset(f"series/{name}") for name in run.series}
     count = len(run.saved.rows)
     columns = [
-        f"{name}:{probe}" if dataset.ndim > 1 else name
+        ":".join([name, *map(str, index)])
         for name, dataset in datasets.items()
-        for probe in range(dataset.shape[1] if dataset.ndim > 1 else 1)
+        for index in np.ndindex(dataset.shape[1:])
     ]
 
     def lines() -> Iterator[str]:
         yield ",".join(columns) + "\n"
         for rows in _pieces(count, _TEXT_PIECE // len(columns)):
-            yield _text(np.column_stack([dataset[rows] for dataset in datasets.values()]))
+            parts = (dataset[rows] for dataset in datasets.values())
+            yield _text(np.hstack([part.reshape(len(part), -1) for part in parts]))
 
     write_text(path, lines())
     return {"rows": count, "columns": columns}
 
 
-def export_frame(run: StoredRun, field: str, time: float | None, path: Path) -> dict[str, Any]:
-    """The frame nearest to `time`, or the last."""
+def export_frame(
+    run: StoredRun, field: str, time: float | None, layer: int | None, path: Path
+) -> dict[str, Any]:
+    """Write the frame nearest to `time`, or the last. Of a stack, write one layer or all."""
     if (write := _WRITERS.get(path.suffix.lower())) is None:
         raise CaseError(f"the format of {path} is not known. Use {listing(list(_WRITERS))}")
-    if getattr(run, field) is None:
-        raise CaseError(f"the run saved no frames of {field}: output.fields left it out")
-    if not len(run.time):
-        raise CaseError("the run has saved no frame yet")
-    if time is not None and not run.time[0] - run.case.dt <= time <= run.time[-1] + run.case.dt:
-        raise CaseError(
-            f"--time {time:.10g} is outside the frames, which go from t = {run.time[0]:.10g} "
-            f"to {run.time[-1]:.10g}"
-        )
-    number = len(run.time) - 1 if time is None else int(np.abs(run.time - time).argmin())
-    frame = _Frame(run, field, number)
+    run.frames_of(field)
+    if layer is not None:
+        run.check_layer(layer)
+    frame = _Frame(run, field, run.nearest_frame(time), layer)
     with writing(path) as draft, draft.open("w+b") as file:
         write(frame, file)
-    return {"field": field, "time": frame.time, "shape": list(frame.shape)}
+    picked = {} if layer is None else {"layer": layer}
+    return {"field": field, "time": frame.time, **picked, "shape": list(frame.shape)}
 
 
 class _Frame:
-    def __init__(self, run: StoredRun, name: str, number: int) -> None:
+    """One frame, without the y of a 1D run, and without the index of a layer that was picked."""
+
+    def __init__(self, run: StoredRun, name: str, number: int, layer: int | None) -> None:
         self.name, self.time = name, float(run.time[number])
-        self._dataset, self._number = run.dataset(name), number
-        self.dtype, (self.height, self.width) = self._dataset.dtype, self._dataset.shape[1:]
-        self.axes = {"y": run.y, "x": run.x} if run.case.dimensions == 2 else {"x": run.x}
+        self._dataset, self.dtype = run.dataset(name), run.dataset(name).dtype
+        self._fixed = {"time": number, "layer": layer, "y": 0}
+        self._names = ("time", *["layer"] * bool(run.case.stack), "y", "x")
+        axes = {
+            "layer": run.layer if layer is None else None,
+            "y": run.y if run.case.dimensions == 2 else None,
+            "x": run.x,
+        }
+        self.axes: dict[str, Any] = {key: at for key, at in axes.items() if at is not None}
         self.shape = tuple(axis.size for axis in self.axes.values())
 
-    def read(self, rows: slice, columns: slice) -> Array:
-        return self._dataset[self._number, rows, columns]
+    def read(self, piece: tuple[slice, ...]) -> Array:
+        index = self._fixed | dict(zip(self.axes, piece, strict=True))
+        return self._dataset[tuple(index[name] for name in self._names)]
 
-    def pieces(self, size: int) -> Iterator[tuple[slice, slice]]:
-        """In the order of memory."""
-        for rows in _pieces(self.height, size // self.width):
-            yield from ((rows, columns) for columns in _pieces(self.width, size))
+    def pieces(self, size: int) -> Iterator[tuple[slice, ...]]:
+        """Yield parts of up to `size` values, in the order of memory."""
+        shape = self.shape
+        steps = (size // math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+        return itertools.product(*map(_pieces, shape, steps))
 
 
 def _pieces(count: int, size: int) -> Iterator[slice]:
@@ -90,11 +99,10 @@ def _text(table: Array) -> str:
 
 
 def _csv(frame: _Frame, file: IO[bytes]) -> None:
-    file.write(f"{','.join([*sorted(frame.axes), frame.name])}\n".encode())
-    for rows, columns in frame.pieces(_TEXT_PIECE):
-        places = [frame.axes["x"][columns]]
-        places += [frame.axes["y"][rows, None]] if "y" in frame.axes else []
-        parts = np.broadcast_arrays(*places, frame.read(rows, columns))
+    file.write(f"{','.join([*reversed(frame.axes), frame.name])}\n".encode())
+    for piece in frame.pieces(_TEXT_PIECE):
+        places = (axis[part] for axis, part in zip(frame.axes.values(), piece, strict=True))
+        parts = [*np.meshgrid(*places, indexing="ij")[::-1], frame.read(piece)]
         file.write(_text(np.column_stack([part.ravel() for part in parts])).encode())
 
 
@@ -102,7 +110,7 @@ def _npy(frame: _Frame, file: IO[bytes]) -> None:
     header = {"descr": frame.dtype.str, "fortran_order": False, "shape": frame.shape}
     np.lib.format.write_array_header_1_0(file, header)
     for piece in frame.pieces(_PIECE):
-        file.write(frame.read(*piece).tobytes())
+        file.write(frame.read(piece).tobytes())
 
 
 def _npz(frame: _Frame, file: IO[bytes]) -> None:
@@ -122,18 +130,17 @@ def _nc(frame: _Frame, file: IO[bytes]) -> None:
         for dimension, (name, values) in zip(field.dims, frame.axes.items(), strict=True):
             root.create_dataset(name, data=values).make_scale(name)
             dimension.attach_scale(root[name])
-        for rows, columns in frame.pieces(_PIECE):
-            values = frame.read(rows, columns)
-            field[(rows, columns)[-len(frame.shape) :]] = values if field.ndim > 1 else values[0]
+        for piece in frame.pieces(_PIECE):
+            field[piece] = frame.read(piece)
 
 
 def _mat(frame: _Frame, file: IO[bytes]) -> None:
     """Write a MAT-file, for which SciPy needs the whole frame in memory."""
     import scipy.io
 
-    if 8 * frame.height * frame.width > _MAT_LIMIT:
+    if 8 * math.prod(frame.shape) > _MAT_LIMIT:
         raise CaseError("a .mat file holds at most 2 GB in a variable. MATLAB also reads .nc")
-    values = np.asarray(frame.read(slice(None), slice(None)), np.float64)
+    values = np.asarray(frame.read((slice(None),) * len(frame.shape)), np.float64)
     scipy.io.savemat(file, {**frame.axes, "t": frame.time, frame.name: values})
 
 

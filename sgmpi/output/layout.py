@@ -1,4 +1,4 @@
-"""The results file, format version 1. docs/results.md describes it for readers."""
+"""The results file, and which nodes its frames hold. docs/results.md describes it for readers."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgmpi.case import Array, Case, case_to_toml
+from sgmpi.case.output_window import nodes_within
 from sgmpi.case.series import series_shapes
 from sgmpi.output.files import encodable, reserve
 from sgmpi.output.hdf5 import allocate, create_file, write_string
 from sgmpi.output.schedule import Schedule
 
-FORMAT, VERSION = "sgmpi", 1
+FORMAT, VERSION = "sgmpi", 2
+"""The newest version, which only a stack needs."""
+AT_PROBES = ("probe_u", "probe_v")
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,29 @@ class Identity:
     input_digests: Mapping[str, str]
 
 
-def frame_shape(case: Case) -> tuple[int, int]:
-    return -(-case.y.nodes // case.output.stride), -(-case.x.nodes // case.output.stride)
+def version_of(case: Case) -> int:
+    """Return the format version of the case's results and checkpoint. 2 has the index `layer`."""
+    return 2 if case.stack else 1
+
+
+def saved_nodes(case: Case) -> tuple[range, range]:
+    """Return the rows and the columns of the grid that a frame holds."""
+    window, stride = case.output.window or {}, case.output.stride
+    rows, columns = nodes_within(case.y, window.get("y")), nodes_within(case.x, window.get("x"))
+    return rows[::stride], columns[::stride]
+
+
+def saved_places(case: Case) -> tuple[Array, Array]:
+    """Return the y of those rows, and the x of those columns."""
+    y, x = (
+        axis.coordinates(np.arange(nodes.start, nodes.stop, nodes.step))
+        for axis, nodes in zip((case.y, case.x), saved_nodes(case), strict=True)
+    )
+    return y, x
+
+
+def frame_shape(case: Case) -> tuple[int, ...]:
+    return (*case.shape[:-2], *map(len, saved_nodes(case)))
 
 
 def frame_bytes(case: Case) -> int:
@@ -54,9 +78,8 @@ def create(
     path: Path, case: Case, schedule: Schedule, identity: Identity, about: Mapping[str, object]
 ) -> None:
     """A whole file in which no frame and no row counts yet. `about` becomes attributes."""
-    stride = case.output.stride
     with create_file(path) as file:
-        file.attrs.update(format=FORMAT, format_version=VERSION, **about)
+        file.attrs.update(format=FORMAT, format_version=version_of(case), **about)
         file.attrs.update(name=encodable(case.name), run_id=identity.run_id)
         file.attrs["input_digests"] = json.dumps(identity.input_digests)
         write_string(file, "case", case_to_toml(case))
@@ -65,18 +88,19 @@ def create(
         _scale(steps, "rows", schedule.rows)
 
         time = _scale(file, "time", np.full(len(schedule.frames), np.nan))
-        y = _scale(file, "y", case.y.coordinates()[::stride])
-        x = _scale(file, "x", case.x.coordinates()[::stride])
+        layer = [layer_scale(file, case)] if case.stack else []
+        y, x = (_scale(file, *named) for named in zip("yx", saved_places(case), strict=True))
 
         series = file.create_group("series")
-        scales = [_scale(series, "time", np.full(len(schedule.rows), np.nan))]
-        if case.output.probes:
-            scales.append(_scale(series, "probe", np.arange(len(case.output.probes))))
+        rows = _scale(series, "time", np.full(len(schedule.rows), np.nan))
+        count = len(case.output.probes)
+        probe = [_scale(series, "probe", np.arange(count))] if count else []
         for name, shape in series_shapes(case).items():
             if name != "time":
-                _labelled(series, name, scales[: 1 + len(shape)], "float64")
+                inner = [*probe, *layer] if name in AT_PROBES else layer[: len(shape)]
+                _labelled(series, name, [rows, *inner], "float64")
         for name in case.output.fields:
-            _labelled(file, name, [time, y, x], case.output.dtype)
+            _labelled(file, name, [time, *layer, y, x], case.output.dtype)
         for key, array in case.held_arrays.items():
             group, values = file.create_group(f"arrays/{key}"), array.require()
             counts = [_scale(group, f"axis_{k}", np.arange(n)) for k, n in enumerate(values.shape)]
@@ -90,6 +114,10 @@ def committed(times: h5py.Dataset) -> Array:
     values = times[...]
     pending = np.isnan(values)
     return values[: pending.argmax()] if pending.any() else values
+
+
+def layer_scale(file: h5py.File, case: Case) -> h5py.Dataset:
+    return _scale(file, "layer", np.arange(case.layers))
 
 
 def _scale(group: h5py.Group, name: str, values: ArrayLike) -> h5py.Dataset:

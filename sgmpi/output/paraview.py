@@ -38,6 +38,11 @@ def write_index(results_path: Path, path: Path | None = None) -> Path:
     path = path or index_path(results_path)
     source = _source(results_path, path)
     with StoredRun(results_path) as run:
+        if not run.case.output.fields:
+            raise CaseError(
+                f"{results_path} holds only series, since output.fields is empty. "
+                "There is nothing for ParaView"
+            )
         if len(run.time) == 0:
             raise CaseError(f"{results_path} has no frame yet, so there is nothing for ParaView")
         # All frames differ only in their time and their number.
@@ -69,11 +74,11 @@ def _source(results_path: Path, path: Path) -> str:
 
 
 def _grid(run: StoredRun) -> Element:
-    """A 3D grid one node deep, in z, y, x order. Readers put a 2D one in the y-z plane."""
+    """Return a 3D grid whose z is the layer. Readers would put a 2D one in the y-z plane."""
     case, stride = run.case, run.case.output.stride
     grid = Element("Grid", Name="frame", GridType="Uniform")
     SubElement(grid, "Time", Value=_TIME)
-    shape = f"1 {run.y.size} {run.x.size}"
+    shape = f"{case.layers} {run.y.size} {run.x.size}"
     SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=shape)
     geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
     for vector in ((0, run.y[0], run.x[0]), (1, stride * case.y.h, stride * case.x.h)):
@@ -91,12 +96,21 @@ def _frame(source: str, dataset: h5py.Dataset) -> Element:
     XDMF 3 readers, which know only the spelling ItemType, take the text and ignore the children.
     Byte offsets would suit both, but XDMF 3 aborts on those above 4 GiB.
     """
-    frames, ny, nx = dataset.shape
+    rank, shape = dataset.ndim, dataset.shape
     kind = {"NumberType": "Float", "Precision": str(dataset.dtype.itemsize), "Format": "HDF"}
-    start, step, count, whole = f"{_FRAME} 0 0", "1 1 1", f"1 {ny} {nx}", f"{frames} {ny} {nx}"
-    item = Element("DataItem", kind, Type="HyperSlab", Dimensions=count)
+    start, step, count, whole, nodes = (
+        " ".join(map(str, numbers))
+        for numbers in (
+            [_FRAME, *[0] * (rank - 1)],
+            [1] * rank,
+            [1, *shape[1:]],
+            shape,
+            [1, *shape[1:]][-3:],
+        )
+    )
+    item = Element("DataItem", kind, Type="HyperSlab", Dimensions=nodes)
     item.text = f"{source}:{dataset.name}|{start}:{step}:{count}:{whole}"
-    selection = SubElement(item, "DataItem", Format="XML", Dimensions="3 3", NumberType="Int")
+    selection = SubElement(item, "DataItem", Format="XML", Dimensions=f"3 {rank}", NumberType="Int")
     selection.text = f"{start} {step} {count}"
     SubElement(item, "DataItem", kind, Dimensions=whole).text = f"{source}:{dataset.name}"
     return item

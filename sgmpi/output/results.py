@@ -25,14 +25,15 @@ _CURE = "Restore a copy, or run the case again"
 
 
 class Frames:
-    """The saved frames of one field, indexed [time, y, x]. Only what is indexed is read."""
+    """The saved frames of one field, indexed [time, y, x], or in a stack [time, layer, y, x].
 
-    ndim = 3
+    Only what is indexed is read.
+    """
 
     def __init__(self, dataset: h5py.Dataset, count: int) -> None:
         self._dataset = dataset
-        self.shape: tuple[int, int, int] = (count, *dataset.shape[1:])
-        self.dtype = dataset.dtype
+        self.shape: tuple[int, ...] = (count, *dataset.shape[1:])
+        self.ndim, self.dtype = len(self.shape), dataset.dtype
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -40,7 +41,8 @@ class Frames:
     def __getitem__(self, index: Any) -> Any:
         first, *rest = index if isinstance(index, tuple) and index else (index,)
         if first is Ellipsis:
-            first, rest = (rest[0], rest[1:]) if len(rest) == 3 else (slice(None), [..., *rest])
+            is_full = len(rest) == self.ndim
+            first, rest = (rest[0], rest[1:]) if is_full else (slice(None), [..., *rest])
         if type(first) is int and -len(self) <= first < len(self):
             return self._frame(first % len(self), rest)  # At a cost that does not grow with them.
         chosen = np.arange(len(self))[first]
@@ -59,9 +61,16 @@ class Frames:
         return f"<frames of shape {self.shape}, {self.dtype}>"
 
     def _frame(self, number: int, rest: list[Any]) -> Any:
-        if all(isinstance(i, int) or (isinstance(i, slice) and (i.step or 1) > 0) for i in rest):
+        if all(map(_is_plain, rest)):
             return self._dataset[(number, *rest)]
         return self._dataset[number][tuple(rest)]  # Indexing that only NumPy can do.
+
+
+def _is_plain(index: Any) -> bool:
+    """Return whether h5py takes this index as NumPy does."""
+    if isinstance(index, slice):
+        return (index.step or 1) > 0
+    return index is Ellipsis or isinstance(index, int)
 
 
 class _Series(Mapping[str, Array]):
@@ -82,7 +91,8 @@ class _Series(Mapping[str, Array]):
 class Results:
     """The frames and rows that were saved when the file was opened.
 
-    `u` or `v` is None if `output.fields` left it out.
+    `u` or `v` is None if `output.fields` left it out. `layer` numbers the layers of a stack, and is
+    None without one.
     """
 
     def __init__(self, path: Path) -> None:
@@ -90,8 +100,11 @@ class Results:
         with self._damage_reported(path):
             arrays = {key: file[f"arrays/{key}/values"] for key in file.get("arrays", ())}
             self.case = case_from_toml(read_string(file, "case"), str(file.attrs["name"]), arrays)
+            if file.attrs["format_version"] != layout.version_of(self.case):
+                raise CaseError("its format version does not fit its case")
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
+            self.layer = np.arange(self.case.layers) if self.case.stack else None
             self._check_coordinates()
             self.time = layout.committed(file["time"])
             self.complete = len(self.time) == len(file["time"])
@@ -101,8 +114,8 @@ class Results:
             self.series: Mapping[str, Array] = _Series(file["series"], names)
 
     def _check_coordinates(self) -> None:
-        for name, stored, axis in (("x", self.x, self.case.x), ("y", self.y, self.case.y)):
-            exact = axis.coordinates()[:: self.case.output.stride]
+        for name, exact in zip("yx", layout.saved_places(self.case), strict=True):
+            stored, axis = getattr(self, name), getattr(self.case, name)
             if stored.shape != exact.shape or not np.allclose(stored, exact, 1e-12, axis.h / 1e3):
                 raise CaseError(f"its {name} does not fit its case")
 
@@ -147,10 +160,41 @@ class StoredRun(Results):
             ):
                 raise CaseError("its times do not fit its case")
 
-    def column(self, name: str, probe: int | None = None) -> Array:
-        """The saved rows of a series, or of one of its probes alone."""
-        rows = slice(len(self.saved.rows))
-        return self.dataset(f"series/{name}")[rows if probe is None else (rows, probe)]
+    def column(self, name: str, *index: int | None) -> Array:
+        """Return the saved rows of a series, or of the one probe or layer that `index` picks."""
+        picked = (number for number in index if number is not None)
+        return self.dataset(f"series/{name}")[(slice(len(self.saved.rows)), *picked)]
+
+    def check_layer(self, layer: int) -> None:
+        """Refuse a value of --layer that the run does not have."""
+        last = self.case.layers - 1
+        if not 0 <= layer <= last:
+            cure = f"Its layers are 0 to {last}" if last else "It has only layer 0"
+            raise CaseError(f"--layer: {self.path} has no layer {layer}. {cure}")
+
+    def nearest_frame(self, time: float | None) -> int:
+        """Return the number of the frame that --time means, which by default is the last."""
+        if not len(self.time):
+            raise CaseError("the run has saved no frame yet")
+        if time is None:
+            return len(self.time) - 1
+        if not self.time[0] - self.case.dt <= time <= self.time[-1] + self.case.dt:
+            raise CaseError(
+                f"--time {time:.10g} is outside the frames, which go from "
+                f"t = {self.time[0]:.10g} to {self.time[-1]:.10g}"
+            )
+        return int(np.abs(self.time - time).argmin())
+
+    def frames_of(self, name: str) -> Frames:
+        """Return the frames of u or v, or refuse if the run saved none."""
+        if (frames := getattr(self, name)) is None:
+            raise CaseError(f"{self.path} has no frames of {name}: output.fields left it out")
+        return frames
+
+    def is_repacked(self) -> bool:
+        """Return whether another program has stored the data in chunks, as compression does."""
+        names = ("time", *self.case.output.fields, *(f"series/{name}" for name in self.series))
+        return any(self.dataset(name).chunks for name in names)
 
     def last_row(self) -> dict[str, Any]:
         last = len(self.saved.rows) - 1

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import fcntl
+import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgmpi.errors import OutputError
-from sgmpi.machine.parallel import ClosedTogether, Comm, StuckError, together
+from sgmpi.machine.parallel import ClosedTogether, Comm, together
 from sgmpi.output.bands import as_band
 from sgmpi.output.files import failing_as
-
-_SUPERBLOCK = 48
-"""Bytes."""
-# Collecting one of these would start the close that cannot finish.
-_STUCK: list[h5py.File] = []
 
 
 class SharedFile(ClosedTogether):
@@ -34,36 +32,41 @@ class SharedFile(ClosedTogether):
         self.datasets = self._agreed(lambda: _all_datasets(self._file))
         self.descriptor: int = self._agreed(lambda: -1 if comm.rank else os.open(path, os.O_RDWR))
         """Rank 0's own way into the file, whatever becomes of its name."""
+        try:
+            self.sync()  # At its first flush HDF5 checks the file's length, which `close` hides.
+        except OutputError:
+            self.close()
+            raise
 
     def write_block(self, name: str, corner: tuple[int, int], block: NDArray[Any]) -> None:
-        """Each rank gives its block of a 2D dataset, which may be empty, and its first index."""
-        dataset = self.datasets[name]
-        band, corner = as_band(np.ascontiguousarray(block, dataset.dtype), corner, self.comm)
-        self._agreed(lambda: _write(dataset, corner, band))
+        """Write a field. Each rank gives its block, if only an empty one, and the block's corner.
+
+        A stack's block has all layers.
+        """
+        self._write_planes(name, (0, *corner), block)
 
     def write_frames(self, name: str, start: tuple[int, ...], blocks: NDArray[Any]) -> None:
-        """The same for a stack of frames, of which all ranks give equally many."""
-        dataset, (frame, top, left), (count, height, width) = (
-            self.datasets[name],
-            start,
-            blocks.shape,
-        )
+        """Write equally many frames from each rank. `start` is the first frame, row and column."""
+        frame, top, left = start
+        self._write_planes(name, (frame * math.prod(blocks.shape[1:-2]), top, left), blocks)
+
+    def _write_planes(self, name: str, start: tuple[int, ...], blocks: NDArray[Any]) -> None:
+        """A plane is indexed [y, x]. Planes are counted through all frames and layers."""
+        dataset, (plane, top, left) = self.datasets[name], start
+        count, (height, width) = math.prod(blocks.shape[:-2]), blocks.shape[-2:]
         stacked = np.ascontiguousarray(blocks, dataset.dtype).reshape(count * height, width)
         band, (first, left) = as_band(stacked, (top * count, left), self.comm)
-        first -= top * count
+        first += plane * height - top * count
 
         def write() -> None:
-            row, stop = first, first + len(band) * bool(width)
-            while row < stop:
-                # Whole frames follow each other in the file. Parts of them do not.
-                whole = (
-                    (stop - row) // height if (height, band.shape[1]) == dataset.shape[1:] else 0
-                )
-                rows = min(stop - row, height - row % height)
-                shape = (whole, height) if whole and rows == height else (1, rows)
-                piece = band[row - first :][: shape[0] * shape[1]].reshape(*shape, -1)
-                _write(dataset, (frame + row // height, top + row % height, left), piece)
-                row += shape[0] * shape[1]
+            # Whole planes follow each other in the file. Parts of them do not.
+            is_whole = (height, band.shape[1]) == dataset.shape[-2:]
+            done, outer = 0, (*dataset.shape[:-2], height)
+            while done < len(band) and band.size:
+                place, shape = _next_box(outer, first + done, len(band) - done, is_whole)
+                piece = band[done : done + math.prod(shape)].reshape(*shape, -1)
+                _write(dataset, (*place[:-1], top + place[-1], left), piece)
+                done += math.prod(shape)
 
         self._agreed(write)
 
@@ -81,18 +84,16 @@ class SharedFile(ClosedTogether):
         """When this returns, what every rank has written is on the disk."""
         self._agreed(self._file.flush)
 
-    def close(self, is_foreign: bool = False) -> None:
-        """`is_foreign`: another file has been copied over this one, and must stay as it is."""
-        try:
-            start = self._agreed(self._rewrite_start)
-        except OutputError as error:
-            _STUCK.append(self._file)
-            raise StuckError(str(error)) from None
-        self._agreed(self._file.close)
-        if is_foreign:
-            self._agreed(lambda: self._rewrite_start(start))
+    def close(self) -> None:
+        """Close the file without writing to it. Only what was synced is sure to be on the disk.
+
+        As HDF5 closes a file, rank 0 writes its first bytes again, unchanged. If that failed, all
+        ranks would hang. It would also harm a file that has been copied over this one.
+        """
         if self.comm.rank == 0:
+            _divert_writes(self.descriptor)
             os.close(self.descriptor)
+        self._agreed(self._file.close)
 
     def _open(self) -> h5py.File:
         # ROMIO takes what precedes a colon for the type of file system, as in nfs:a.h5.
@@ -105,17 +106,38 @@ class SharedFile(ClosedTogether):
             file = h5py.File(f"ufs:{path}", "r+", driver="mpio", comm=self.comm)
         return file
 
-    def _rewrite_start(self, start: bytes = b"") -> bytes:
-        """HDF5 does so on rank 0 as it closes a file, and hangs if that fails. So try it first."""
-        if self.comm.rank == 0:
-            start = start or os.pread(self.descriptor, _SUPERBLOCK, 0)
-            os.pwrite(self.descriptor, start, 0)
-        return start
-
     def _agreed(self, action: Callable[[], Any]) -> Any:
         with together(self.comm), failing_as(OutputError, self.name):
             result = action()
         return result
+
+
+def _divert_writes(descriptor: int) -> None:
+    """Point every descriptor with which this process can write that one's file at /dev/null."""
+    status = os.fstat(descriptor)
+    with open(os.devnull, "r+b") as nowhere:
+        for other in map(int, os.listdir("/dev/fd")):
+            with suppress(OSError):  # The listing's own descriptor is closed by now.
+                may_write = fcntl.fcntl(other, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY
+                if may_write and os.path.samestat(os.fstat(other), status):
+                    os.dup2(nowhere.fileno(), other, inheritable=False)
+
+
+def _next_box(
+    lengths: tuple[int, ...], first: int, most: int, may_span: bool
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the corner and the shape of the largest box of up to `most` rows from the `first`.
+
+    Rows are counted through an array of these `lengths`. Unless it `may_span` planes, the box stays
+    within the last axis.
+    """
+    place = tuple(int(k) for k in np.unravel_index(first, lengths))
+    axis = len(lengths) - 1
+    while may_span and axis and not place[axis] and math.prod(lengths[axis:]) <= most:
+        axis -= 1
+    inner = lengths[axis + 1 :]
+    count = min(most // math.prod(inner), lengths[axis] - place[axis])
+    return place, (*[1] * axis, count, *inner)
 
 
 def _write(dataset: h5py.Dataset, start: tuple[int, ...], values: NDArray[Any]) -> None:

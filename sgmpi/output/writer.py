@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.case import Array, Case
 from sgmpi.errors import OutputError, SgmpiError
 from sgmpi.machine.throttle import Throttle
-from sgmpi.output.layout import frame_shape, row_bytes
+from sgmpi.output.layout import frame_shape, row_bytes, saved_nodes
 from sgmpi.output.schedule import Schedule
 from sgmpi.output.shared import SharedFile
 from sgmpi.output.watch import OVERWRITTEN, LostError, Watch
@@ -45,13 +45,11 @@ class ResultsWriter:
         self._held_rows: list[Mapping[str, Any]] = []
         self._held_steps: list[int] = []
         self._held: dict[str, list[Array]] = {name: [] for name in case.output.fields}
-        frame_bytes = 8 * len(self._held) * math.prod(frame_shape(case))
+        frame_bytes = 8 * max(1, len(self._held)) * math.prod(frame_shape(case))
         self._room = min(_ROWS_HELD, _BYTES_HELD * file.comm.size // frame_bytes)
         self._row_room = min(_ROWS_HELD, _ROW_BYTES_HELD // row_bytes(case))
         self._throttle = Throttle(_AT_ONCE)
-        stride = case.output.stride
-        self._start = tuple(-(-first // stride) for first in corner)
-        self._kept = tuple(slice(-first % stride, None, stride) for first in corner)
+        self._start, self._kept = zip(*map(_saved_part, saved_nodes(case), corner), strict=True)
 
     @property
     def is_lost(self) -> bool:
@@ -70,7 +68,7 @@ class ResultsWriter:
         self._held_steps.append(step)
         is_held = not self._throttle.free and len(self._held_steps) < self._room
         for name, frames in self._held.items():
-            block = fields[name][self._kept]
+            block = fields[name][(..., *self._kept)]
             frames.append(block.copy() if is_held else block)
         if not is_held:
             self.commit()
@@ -119,6 +117,13 @@ class ResultsWriter:
             if flush:
                 self.flush()
         except SgmpiError:  # Any other may be this rank's alone, and closing would then hang.
-            self._file.close(self._fate == OVERWRITTEN)
+            self._file.close()
             raise
-        self._file.close(self._fate == OVERWRITTEN)
+        self._file.close()
+
+
+def _saved_part(nodes: range, first: int) -> tuple[int, slice]:
+    """Return where in a frame the block from node `first` starts, and its nodes that go in."""
+    before = len(range(nodes.start, min(first, nodes.stop), nodes.step))
+    rest = nodes[before:]
+    return before, slice(rest.start - first, rest[-1] + 1 - first, rest.step) if rest else slice(0)

@@ -20,9 +20,9 @@ class Checkpointing:
         self, save: Callable[[State], None], every: float, stop: Stop, guess: float
     ) -> None:
         self._save, self._every = save, every
-        self.seconds = 0.0
-        """What the last one took."""
-        # A guess is no ground to stop on. It only says by when to time a real checkpoint.
+        self.seconds = 0.0 if math.isfinite(every) else guess
+        """What the last one took. If there is none before a stop, the guess must serve."""
+        # Otherwise a guess is no ground to stop on. It only says by when to time a real one.
         trial = stop.deadline - 3 * guess if math.isfinite(every) else math.inf
         self._next = min(time.monotonic() + every, trial)
         self._saved_step = -1

@@ -15,7 +15,7 @@ from sgmpi.case.messages import show
 from sgmpi.errors import OutputError, SgmpiError
 from sgmpi.grid.costs import Costs
 from sgmpi.machine.memory import peak_memory
-from sgmpi.machine.parallel import Comm, StuckError
+from sgmpi.machine.parallel import Comm
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.observer import Observer
 from sgmpi.observers.progress import Progress
@@ -49,7 +49,8 @@ def run_case(
     with ExitStack() as stack:
         storage = None
         if target:
-            storage = Storage(case, stack.enter_context(claim(target, comm)), target, comm)
+            path = stack.enter_context(claim(target, comm))
+            storage = Storage(case, path, target, comm, math.isfinite(checkpoint_every))
             stack.callback(storage.release)
             case = storage.case
         job = _Job(case, comm, storage, stop)
@@ -160,8 +161,8 @@ class _Job:
     ) -> bool:
         """Returns whether a signal or the walltime ended them."""
         case, stop, is_root = self._case, self._stop, self._comm.rank == 0
-        every = every if self._storage else math.inf
-        checkpointing = Checkpointing(recorder.checkpoint, every, stop, checkpoint_seconds(case))
+        every, guess = (every, checkpoint_seconds(case)) if self._storage else (math.inf, 0.0)
+        checkpointing = Checkpointing(recorder.checkpoint, every, stop, guess)
         advice = _ADVICE * integrator.scheme.is_slow
         with closing(Progress(integrator.step, case.steps, "step", is_root, advice)) as progress:
             stopping = Stopping(stop, checkpointing)
@@ -197,7 +198,7 @@ class _Job:
         try:
             yield
         except SgmpiError as error:
-            if self._storage and not isinstance(error, StuckError):
+            if self._storage:
                 with suppress(LostError):  # A step that failed leaves no state to rescue.
                     self._storage.close(flush=not isinstance(error, OutputError))
             raise
@@ -220,6 +221,8 @@ class _Job:
         self._warn([*integrator.warnings, *integrator.cautions(has_rows=bool(self._storage))])
         if integrator.step:
             self.say(f"resuming at t = {integrator.time:.10g}")
+        elif self._storage and self._storage.last_saved_row:
+            self.say("there is no checkpoint, so the run steps again from its start")
 
     def _note_condition(self) -> None:
         if (condition := self._case.time.stop_when) is None:

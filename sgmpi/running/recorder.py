@@ -84,8 +84,10 @@ class Recorder:
             storage.writer.add_row(step, row)
         # The last checkpoint goes before the last frame, so that a complete run always has it.
         if self.is_ended:
-            storage.checkpoint(state.snapshot())
-            if step < self._last and not storage.shorten(step):
+            snapshot = state.snapshot()
+            if storage.has_checkpoints:
+                storage.checkpoint(snapshot)
+            if step < self._last and not storage.shorten(snapshot):
                 self.is_ended, self.stop_time, self.is_cut_short = False, None, True
                 return
         if not has_place:  # The run has ended between two rows, and the shorter file has one here.
@@ -93,8 +95,10 @@ class Recorder:
         if self.is_ended or self._schedule.has_frame(step):
             storage.writer.add_frame(step, state.snapshot().fields)
         if self._is_used_up(step):
-            storage.checkpoint(state.snapshot())
-            self.is_cut_short = not storage.lengthen()
+            snapshot = state.snapshot()
+            if storage.has_checkpoints:
+                storage.checkpoint(snapshot)
+            self.is_cut_short = not storage.lengthen(snapshot)
             self._schedule = storage.schedule
 
     def is_due(self, state: State, seconds: float) -> bool:

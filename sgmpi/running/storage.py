@@ -55,8 +55,11 @@ class Storage:
 
     writer: ResultsWriter
 
-    def __init__(self, case: Case, path: Path, target: Target, comm: Comm) -> None:
-        self.path, self._comm = path, comm
+    def __init__(
+        self, case: Case, path: Path, target: Target, comm: Comm, has_checkpoints: bool = True
+    ) -> None:
+        """Unless it `has_checkpoints`, the run saves one only if it is stopped early."""
+        self.path, self._comm, self.has_checkpoints = path, comm, has_checkpoints
         self._checkpoint = checkpoint_path(path)
         self._stored: StoredRun | None = None
         self._is_writing = False
@@ -88,6 +91,7 @@ class Storage:
             is_longer = self.case.steps > self._stored.case.steps == self._stored.planned.last
             self._needs_file = is_longer and self._stored.stop_time() is None
             self.schedule = self._further() if self._needs_file else self._stored.planned
+            self._needs_file |= not self._stored.complete and self._stored.is_repacked()
             if len(self._saved.rows):
                 self.budget.add(self._stored.series)
         self.is_complete = bool(self._stored and self._stored.complete and not self._needs_file)
@@ -131,28 +135,30 @@ class Storage:
         self._corner, self._stop = integrator.grid.corner, stop
         return self._start_writing()
 
-    def shorten(self, step: int) -> bool:
-        """Replace the file by one that ends at this step, which has a checkpoint. False if stopped.
+    def shorten(self, state: Snapshot) -> bool:
+        """Replace the file by one that ends at this state's step. False if stopped.
 
         So a complete run has no entry that does not count.
         """
-        return self._replace(lambda: self.schedule.until(step))
+        return self._replace(lambda: self.schedule.until(state.step), state)
 
-    def lengthen(self) -> bool:
+    def lengthen(self, state: Snapshot) -> bool:
         """Replace the file, whose schedule is used up, by a longer one. False if stopped."""
-        return self._replace(self._further)
+        return self._replace(self._further, state)
 
     def _further(self) -> Schedule:
         return Schedule.ahead(self.case, int(self._saved.rows.max(initial=0))).after(self._saved)
 
-    def _replace(self, schedule: Callable[[], Schedule]) -> bool:
+    def _replace(self, schedule: Callable[[], Schedule], state: Snapshot) -> bool:
         writer, self._is_writing = self.writer, False
         writer.close()
         with together(self._comm):
             self._stored = StoredRun(self.path)
         self._saved = self._stored.saved
         self.schedule, self._needs_file = schedule(), True
-        return self._start_writing()
+        if not (self._start_writing() or self.has_checkpoints):
+            self.checkpoint(state)
+        return self._is_writing
 
     def _start_writing(self) -> bool:
         if self._needs_file:
@@ -214,7 +220,8 @@ class Storage:
             except SgmpiError as error:
                 _log.warning(f"no index for ParaView: {error}")
 
-        on_root(self._comm, write)
+        if self.case.output.fields:
+            on_root(self._comm, write)
 
     def release(self) -> None:
         """Close the stored run's file. Not collective."""
@@ -245,7 +252,9 @@ class Storage:
             return
         with failing_as(CaseError, self.path):
             # A new checkpoint stands beside the old one until it is whole.
-            needed = checkpoint_size(self.case) * (2 - self._checkpoint.exists())
+            needed = (
+                checkpoint_size(self.case) * (2 - self._checkpoint.exists()) * self.has_checkpoints
+            )
             if self._needs_file:
                 begun = unfinished_path(self.path)
                 needed += layout.results_size(self.case, self.schedule)

@@ -155,7 +155,6 @@ def test_numpy_values_and_tuples(tables):
         ({"output.probes": [[0]]}, "output.probes: .*not a point"),
         ({"output.times": [-1]}, "output.times: .*at least 0"),
         ({"output.every": 1e300}, "output.every: .*steps"),
-        ({"output.fields": []}, "output.fields: .*empty"),
         ({"output.fields": ["w"]}, "output.fields: .*u, v"),
         ({"output.stride": 0}, "output.stride: "),
         ({"output.dtype": "float16"}, "output.dtype: "),

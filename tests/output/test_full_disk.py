@@ -1,10 +1,10 @@
-"""A disk that fills while a run is copied into a shorter or a longer file."""
+"""A disk that fills while a run is copied into another file, or writes its last checkpoint."""
 
 import errno
 import itertools
 import os
 import resource
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import h5py
 import pytest
@@ -13,6 +13,7 @@ from output.runs import assert_same, contents, small
 import sgmpi
 from sgmpi.errors import OutputError
 from sgmpi.output import files
+from sgmpi.output.shared import SharedFile
 from sgmpi.running.storage import Storage
 
 pytestmark = pytest.mark.mpi
@@ -83,3 +84,36 @@ def test_the_run_fails_with_its_file_whole_and_resumes(shared_path, comm, fillin
         sgmpi.run(case, path, resume=True)
         assert_same(path, shared_path / "unbroken.h5")
     assert room > 0
+
+
+@pytest.mark.parametrize("calls_left", [0, 1])
+def test_no_write_is_left_for_the_closing_of_a_checkpoint(shared_path, monkeypatch, calls_left):
+    """HDF5 cannot recover if one fails. The disk dies before or after the last sync."""
+    limits, close, sync = (
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+        h5py.File.close,
+        SharedFile.sync,
+    )
+    syncs = itertools.count()
+
+    def closing_on_a_dead_disk(self):
+        if self.driver == "mpio":
+            resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        try:
+            close(self)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    def failing_sync(self):
+        sync(self)
+        if "checkpoint" in self.name.name and next(syncs) > calls_left:
+            raise OutputError(f"cannot write {self.name}")
+
+    monkeypatch.setattr(h5py.File, "close", closing_on_a_dead_disk)
+    monkeypatch.setattr(SharedFile, "sync", failing_sync)
+    case, path = small({"time.end": 0.25}), shared_path / "a.h5"
+    with nullcontext() if calls_left else pytest.raises(OutputError, match="--resume continues"):
+        sgmpi.run(case, path)
+    monkeypatch.undo()
+    assert sgmpi.run(case, path, resume=True)["status"] == "complete"
+    assert contents(path)["time"].tolist() == [0, 0.25]

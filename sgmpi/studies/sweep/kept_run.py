@@ -10,7 +10,7 @@ from typing import Any
 from sgmpi.case import Case, load_case
 from sgmpi.case.formulas.program import is_random
 from sgmpi.errors import CaseError, OutputError, SgmpiError
-from sgmpi.machine.parallel import Comm, StuckError
+from sgmpi.machine.parallel import Comm
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.conditions.watch import Conditions
 from sgmpi.output.claim import Target, claim
@@ -74,7 +74,7 @@ class KeptRun(ExitStack):
 
     def _close(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """Closing is collective, so it follows only the errors that all ranks have met."""
-        if error is None or (isinstance(error, SgmpiError) and not isinstance(error, StuckError)):
+        if error is None or isinstance(error, SgmpiError):
             self._storage.close(flush=not isinstance(error, OutputError))
 
 
