@@ -19,3 +19,7 @@ class SolverError(SgmpiError, RuntimeError):
 
 class OutputError(SgmpiError, OSError):
     """A write failed. What was saved before it stays readable."""
+
+
+class DeviceError(SgmpiError, RuntimeError):
+    """A GPU failed during a run. What was saved before it stays readable."""
