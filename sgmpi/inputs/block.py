@@ -133,11 +133,7 @@ class Inputs:
         rows, columns = self._positions(more)
         values = _gathered(read, case.y.node_at(rows), case.x.node_at(columns))
         own = cut(values, (self.depth[0] + more, self.depth[1] + more))
-        row, column = self.block[0].start, self.block[1].start
-        self.digests[key] = sum(
-            partial_digest(layer, row + k * case.y.nodes, column)
-            for k, layer in enumerate(own.reshape(-1, *own.shape[-2:]))
-        )
+        self.digests[key] = partial_digest(own, self.block[0].start, self.block[1].start)
         rule = "Give a number at every node inside the domain"
         if self.share is None or key == "domain.region":
             if case.domain.region is None:
