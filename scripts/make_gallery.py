@@ -152,6 +152,24 @@ SECTIONS = {
             pixels=520,
         ),
         Entry(
+            "fractional-vortex",
+            "A phase jump κ = 4.5 pins κ/2π of a flux quantum, with the energy "
+            "`8 (1 - cos(κ/4))` = 4.55.",
+            "--kind u --times 0,3,60",
+            pixels=520,
+        ),
+        Entry(
+            "annulus",
+            "A trapped fluxon circles a 2D ring. Power balance gives its speed, 0.618.",
+            "--kind gradient --times 0,10,20,30",
+        ),
+        Entry(
+            "bunched-fluxons",
+            "Fluxons in two layers lock, and outrun a lone junction's waves at the speed 1.12.",
+            "--of speed",
+            pixels=520,
+        ),
+        Entry(
             "thermal-noise",
             "Noise warms a field at rest. Its kinetic energy averages θ/2 a node, 5.12 in all.",
             pixels=1100,
@@ -214,6 +232,12 @@ SECTIONS = {
             "Domains form and coarsen.",
             "--kind u --times -5,11.25,30.75,60",
             pixels=900,
+        ),
+        Entry(
+            "coarsening",
+            "Domains grow from a smooth random start. Their walls' length falls about as 1/√t.",
+            "--of wall_length --log xy --xlim 4,200",
+            pixels=520,
         ),
     ],
 }

@@ -6,6 +6,7 @@ from math import pi, sqrt
 import numpy as np
 import pytest
 from scipy import constants as si
+from solving import solve
 from support import ROOT
 
 import sgmpi
@@ -112,3 +113,44 @@ def test_the_field_of_a_current_feeds_that_current(tmp_path, alpha):
     }
     series = run(tmp_path, tables, R=0.05, I_mA=0, B_mT=0, T=0)
     assert series["current"][-1] == pytest.approx(0.3, rel=1e-6)
+
+
+def magnetic_thicknesses(layers, barrier, electrode, london):
+    """Return each junction's ħ/2e du/dx for a unit field in each barrier, and on both outsides.
+
+    It is the barrier's flux, plus λ² dB/dz on the two faces. London's equation λ² B'' = B is
+    solved by finite differences here, and not by the page's hyperbolic functions.
+    """
+    n = 400
+    h = electrode / n
+    matrix = (2 + (h / london) ** 2) * np.eye(n - 1) - np.eye(n - 1, k=1) - np.eye(n - 1, k=-1)
+    field = np.r_[1, np.linalg.solve(matrix, np.eye(n - 1)[0]), 0]
+    near, far = london**2 * np.gradient(field, h, edge_order=2)[[0, -1]]
+    own, beside = (
+        np.eye(layers, layers + 2, 1),
+        np.eye(layers, layers + 2) + np.eye(layers, layers + 2, 2),
+    )
+    return (barrier - 2 * near) * own + far * beside
+
+
+@pytest.mark.parametrize("layers", [1, 4])
+def test_a_stack_screens_a_field_as_londons_and_amperes_laws_say(layers):
+    barrier, electrode, london, applied = 2e-9, 90e-9, 90e-9, 2e-5
+    d = barrier + 2 * london / np.tanh(electrode / london)
+    coupling = -london / np.sinh(electrode / london) / d
+    assert f"S = {coupling:.3f}" in (ROOT / "docs/units.md").read_text("utf-8")
+    depth = sqrt(FLUX_QUANTUM / (2 * pi * si.mu_0 * d * JC))
+    slope = (1 + 2 * coupling) * applied / (si.mu_0 * JC * depth)
+    case = {
+        "stack": {"layers": layers, "coupling": coupling},
+        "domain": {"x": [0, 24], "h": 0.1},
+        "equation": {"beta": 2},
+        "boundary": {"left": {"du_dx": slope}, "right": {"du_dx": 0}},
+        "time": {"dt": 0.25, "end": 40},
+    }
+    u = solve(case, "auto", times=[40]).u[:, 0]
+    currents = JC * depth * 0.1 * (np.sin(u[:, 1:]) + np.sin(u[:, :-1])).sum(axis=1) / 2
+    # Deep inside the phases are flat, and only the field that leaks in from both outsides is left.
+    thickness = magnetic_thicknesses(layers, barrier, electrode, london)
+    deep = np.linalg.solve(thickness[:, 1:-1], -applied * thickness[:, [0, -1]].sum(axis=1))
+    assert si.mu_0 * currents == pytest.approx(deep - applied, rel=1e-4)
