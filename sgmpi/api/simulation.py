@@ -17,7 +17,7 @@ from sgmpi.case import Array
 from sgmpi.case.formulas.callables import read_only
 from sgmpi.case.measures import Reader
 from sgmpi.case.schema import plain
-from sgmpi.case.series import derived_value, find_series
+from sgmpi.case.series import derived_value, find_series, single_series, value_in
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm
 
@@ -31,7 +31,10 @@ _MEASURES_KEPT = 16
 
 @dataclass(frozen=True)
 class Local:
-    """One rank's part of the grid. The arrays are read-only, and broadcast to its [y, x]."""
+    """One rank's part of the grid. The arrays are read-only, and broadcast to its [y, x].
+
+    In a stack they broadcast to [layer, y, x], and the part has all layers.
+    """
 
     x: Array
     y: Array
@@ -39,8 +42,9 @@ class Local:
     """Σ weights·f, summed over the ranks, is the integral of f."""
     u: Array
     v: Array
-    slices: tuple[slice, slice]
+    slices: tuple[slice, ...]
     """Where the part lies in a whole field."""
+    layer: Array
 
 
 class Simulation:
@@ -123,9 +127,7 @@ class Simulation:
         self._enter("measure")
         run = self._run
         if isinstance(what, str):
-            name, probe = find_series(what, run.case)
-            value = run.row()[name]
-            return value if probe is None else float(value[probe])
+            return _series_value(what, run)
         table = plain(what, Path(), ("measure", "given"))
         reader = Reader(run.case)
         measure = reader.measure("measure", table)
@@ -140,7 +142,7 @@ class Simulation:
         return run.series.measure(self._measures[measure])[0]
 
     def gather(self, name: str) -> Array | None:
-        """A copy of "u" or "v", indexed [y, x], on rank 0; None on the other ranks."""
+        """A copy of "u" or "v", indexed [y, x] or [layer, y, x], on rank 0; None on the others."""
         self._enter("gather")
         if name not in ("u", "v"):
             raise CaseError(f"there is no field {name!r}: choose 'u' or 'v'")
@@ -150,11 +152,14 @@ class Simulation:
         """This rank's part. Its u and v may change with the next step: copy what you keep."""
         self._check_open()
         grid, model, state = self._run.grid, self._run.model, self._run.state
-        weights = np.outer(grid.y.weights, grid.x.weights)
+        weights, axes = np.outer(grid.y.weights, grid.x.weights), len(grid.shape)
         if model.share is not None:
-            weights *= model.layout.nodes_of(model.share)
-        x, y, weights, u, v = map(read_only, (*grid.points, weights, *map(state.shown, "uv")))
-        return Local(x, y, weights, u, v, grid.block)
+            weights = weights * model.layout.nodes_of(model.share)
+        x, y = (read_only(np.array(points, ndmin=axes)) for points in grid.points)
+        layer = np.arange(float(model.case.layers)).reshape(-1, *[1] * (axes - 1))
+        u, v = (read_only(state.shown(name)) for name in "uv")
+        slices = (slice(0, model.case.layers), *grid.block)[-axes:]
+        return Local(x, y, np.broadcast_to(weights, grid.shape), u, v, slices, read_only(layer))
 
     def set(self, u: Any = None, v: Any = None) -> None:
         """Replace u, v or both: by a formula, a function f(x, y, t), or a whole array.
@@ -213,6 +218,17 @@ class Simulation:
     def _check_open(self) -> None:
         if not self._is_open:
             raise ValueError("the simulation is closed")
+
+
+def _series_value(what: str, run: Integrator) -> Any:
+    """Return a number, or an array over the probes or layers that `what` leaves open."""
+    is_probe = what.lstrip().startswith("probe_")
+    if run.case.stack and what.count(":") > is_probe:
+        what = single_series(what, run.case)
+        return value_in(run.row(), what)
+    name, number = find_series(what, run.case)
+    value = run.row()[name] if number is None else run.row()[name][number]
+    return value if np.ndim(value) else float(value)
 
 
 class _Borrowed(Simulation):

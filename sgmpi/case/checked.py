@@ -46,6 +46,8 @@ class Measure:
     point: tuple[float, float] | None = None
     over: str = "mean"
     """What a sweep's column takes from its window."""
+    layer: int | None = None
+    """The one layer of a stack that it covers. Its formula then has that number for `layer`."""
 
     @property
     def is_derived(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -80,7 +81,8 @@ def _settings(case: Case) -> Iterator[tuple[str, _Setting]]:
     yield setting("boundary.edge", case.edge, "boundary.edge.gradient", "boundary.edge.du_dn")
     yield setting("measure", _Word(listing(sorted(case.measures)) if case.measures else "none"))
     for name, measure in case.measures.items():
-        yield setting(f"measure.{name}", measure, measure.formula.key, f"measure.{name}.at")
+        places = f"measure.{name}.at", f"measure.{name}.layer"
+        yield setting(f"measure.{name}", measure, measure.formula.key, *places)
 
 
 def _edited_parameters(stored: Case, new: Case) -> set[str]:
@@ -101,7 +103,7 @@ def _same(old: Any, new: Any, negated: bool = False) -> bool:
     if isinstance(old, Edge) and isinstance(new, Edge):
         return old.is_gradient == new.is_gradient and all(map(_same, old.values, new.values))
     if isinstance(old, Measure) and isinstance(new, Measure):
-        is_alike = (old.kind, old.point, old.over) == (new.kind, new.point, new.over)
+        is_alike = replace(old, formula=new.formula) == new
         return is_alike and _same(old.formula, new.formula)
     if isinstance(old, Average) and isinstance(new, Average):
         return _same(old.formula, new.formula)
@@ -133,7 +135,8 @@ def _describe(value: Any) -> str:
     if isinstance(value, Measure):
         kind = f"at = {show(list(value.point))}, value" if value.point else value.kind
         over = f', over = "{value.over}"' * (value.over != "mean")
-        return f"{{{kind} = {_describe(value.formula)}{over}}}"
+        layer = f", layer = {value.layer}" * (value.layer is not None)
+        return f"{{{kind} = {_describe(value.formula)}{over}{layer}}}"
     if isinstance(value, Average):
         return f"{{average = {_describe(value.formula)}}}"
     if isinstance(value, Formula):

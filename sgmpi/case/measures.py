@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import graphlib
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -12,7 +13,7 @@ from sgmpi.case.checked import Case, Measure
 from sgmpi.case.formulas.clock import tolerant_of_round_off
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.parameters import Parameters, check_name, terms_of
-from sgmpi.case.formulas.program import Graph
+from sgmpi.case.formulas.program import Graph, with_value
 from sgmpi.case.messages import listing, located, shorten, show
 from sgmpi.case.schema import REDUCTIONS
 from sgmpi.case.series import ALL_SERIES, series_shapes
@@ -29,6 +30,7 @@ _COLUMNS = (
     *("point", "repeat", "direction", "status", "message", "noise_seed"),
     *("load_power", "stop_time", "holds_at", "switches_at", "runs"),
 )
+_OF_LAYERS = ("layer_mean_u", "layer_mean_v")
 _FORMS = (
     '{integral = "u_x"}, {mean = ...}, {max = ...}, {min = ...}, {at = [0], value = "v"}, '
     'or {value = "2*mean_v"} for a formula of series and other measures'
@@ -45,7 +47,7 @@ class Reader:
 
     def measure(self, key: str, table: Any) -> Measure:
         """Read one measure. A derived one still names the others, until it is `spelled_out`."""
-        keys = sorted(table.keys() - {"over"}) if isinstance(table, Mapping) else []
+        keys = sorted(table.keys() - {"over", "layer"}) if isinstance(table, Mapping) else []
         if keys not in (["value"], ["at", "value"], *([kind] for kind in REDUCTIONS)):
             raise CaseError(f"{key}: {show(table)} is not one measure. Give {_FORMS}.")
         if (over := table.get("over", "mean")) not in OVER:
@@ -53,13 +55,32 @@ class Reader:
                 f"{key}.over: {show(over)} is unknown. The choices are {listing(OVER)}."
             )
         if keys == ["value"]:
+            if "layer" in table:
+                raise CaseError(
+                    f"{key}.layer: a formula of series and measures has no layer. Give the layer "
+                    'to a measure of the field, as in {mean = "v", layer = 0}, and use its name.'
+                )
             return Measure("value", self._of_row(f"{key}.value", table["value"]), over=over)
         formula = self.formula(f"{key}.{keys[-1]}", table[keys[-1]], FIELDS)
+        if (layer := self._layer(key, table)) is not None:
+            formula = replace(formula, program=with_value(formula.program, "layer", float(layer)))
         if keys[0] != "at":
-            return Measure(keys[0], formula, over=over)
+            return Measure(keys[0], formula, over=over, layer=layer)
         axes = dict(zip("xy", self._case.axes, strict=False))
         at = table["at"] if isinstance(table["at"], list) or "y" in axes else [table["at"]]
-        return Measure("at", formula, read_point(f"{key}.at", at, axes, self._values), over)
+        return Measure("at", formula, read_point(f"{key}.at", at, axes, self._values), over, layer)
+
+    def _layer(self, key: str, table: Mapping[str, Any]) -> int | None:
+        """Return the one layer of a stack that a measure covers, or None for the whole field."""
+        last, layer = self._case.layers - 1, 0 if "at" in table else None
+        if "layer" in table:
+            layer = self._values.integer(f"{key}.layer", table["layer"], 0, last)
+        elif "at" in table and last:
+            raise CaseError(
+                f"{key}: a stack has a value at this place in each layer. "
+                f"Choose one, from layer = 0 to layer = {last}."
+            )
+        return layer if self._case.stack else None
 
     def condition(self, key: str, given: Any) -> Formula:
         """Of t and a row of the series, but of no derived measure. It holds where it is not 0."""
@@ -109,14 +130,16 @@ class Reader:
         with located(key):
             named = {term.name for term in terms_of(given)} - declared
         local = named & {*FIELDS, "x", "y", "probe_u", "probe_v"}
-        if found := sorted(name for name in local if shapes.get(name) not in ((), (1,))):
+        local |= named & {"layer", *_OF_LAYERS} if self._case.stack else set()
+        if found := sorted(name for name in local if math.prod(shapes.get(name, (0,))) != 1):
+            example = 'peak = {max = "abs(v)"' + ", layer = 0" * bool(self._case.stack) + "}"
             place = " Or give this measure a place, with `at`." * key.endswith(".value")
             raise CaseError(
                 f"{key}: {listing(found)} is not one number for the whole field. Name one "
-                'under [measure], such as peak = {max = "abs(v)"}, and use that name here.' + place
+                f"under [measure], such as {example}, and use that name here.{place}"
             )
         formula = self.formula(key, given, shapes)
-        if formula.calls_python or formula.uses & {"x", "y"}:
+        if formula.calls_python or formula.uses & {"x", "y", "layer"} - shapes.keys():
             raise CaseError(f"{key}: {show(given)} depends on the place, through a parameter.")
         return formula
 
@@ -124,10 +147,11 @@ class Reader:
 def with_measures(case: Case, parameters: Parameters) -> Case:
     """The case with the [measure] and the `time.stop_when` of its source."""
     reader, measures = Reader(case, parameters), {}
+    of_stack = ("layer", "layers", *_OF_LAYERS) if case.stack else ()
     for name, table in case.source.get("measure", {}).items():
         key = f"measure.{shorten(name)}"
         with located(key):
-            if name in (*ALL_SERIES, *_COLUMNS) or re.fullmatch("probe(_[uv])?", name):
+            if name in (*ALL_SERIES, *_COLUMNS, *of_stack) or re.fullmatch("probe(_[uv])?", name):
                 raise CaseError("the series or a study's table has this name. Choose another.")
             check_name(name)
         measures[name] = reader.measure(key, table)

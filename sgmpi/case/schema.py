@@ -50,7 +50,7 @@ def known_keys(parent: Keys) -> Keys:
     if len(parent) == 2 and parent[0] == "boundary":
         return (*CONDITIONS, *LOADS)
     if len(parent) == 2 and parent[0] == "measure":
-        return (*REDUCTIONS, "at", "value", "over")
+        return (*REDUCTIONS, "at", "value", "over", "layer")
     if parent == ("output", "window"):
         return tuple(AXIS_SIDES)
     return ARRAY_OPTIONS if ".".join(parent) in ARRAY_KEYS else ()

@@ -47,6 +47,12 @@ def read_stack(table: Mapping[str, Any], values: Values) -> Stack:
     return stack
 
 
+def times_m(stack: Stack, values: Array) -> Array:
+    """Return M times values whose first index is the layer."""
+    padded = np.pad(values, [(1, 1), (0, 0)], "wrap" if stack.periodic else "constant")
+    return values + stack.coupling * (padded[:-2] + padded[2:])
+
+
 def eigenvalues(stack: Stack) -> Array:
     """Return those of M. The waves of each mode are faster by one over its root."""
     return 1 + 2 * stack.coupling * _cosines(stack)

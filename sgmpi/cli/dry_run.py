@@ -19,9 +19,11 @@ def execute(args: Args) -> Outcome:
     for warning in plan["warnings"]:
         logging.getLogger("sgmpi").warning(warning)
     results, checkpoint = (format_bytes(plan[f"{n}_mb"] * 1e6) for n in ("results", "checkpoint"))
+    grid = "{} x {} nodes, h = {:.6g} x {:.6g}".format(*plan["nodes"], *plan["h"])
+    grid = "a point junction" if case.is_point else grid
     lines = [
         ("case", f"{case.name}: {case.title}" if case.title else case.name),
-        ("grid", "{} x {} nodes, h = {:.6g} x {:.6g}".format(*plan["nodes"], *plan["h"])),
+        ("grid", grid + f", in {case.layers} layer{'s' * (case.layers > 1)}" * bool(case.stack)),
         (
             "partition",
             "{} x {} ranks, up to {} x {} nodes each".format(*plan["partition"], *plan["block"]),

@@ -33,9 +33,10 @@ def set_fields(run: Integrator, given: Mapping[str, Any]) -> None:
                     Reader(run.case).formula(f"set({name})", value, FIELDS).program
                 )
             if (is_bad := is_free & ~np.isfinite(values)).any():
-                *_, j, i = np.argwhere(is_bad)[0]
-                x, y = grid.x.coordinates[i], grid.y.coordinates[j]
-                raise CaseError(f"set({name}): the value at x = {x:.6g}, y = {y:.6g} is not finite")
+                *layer, j, i = np.argwhere(np.broadcast_to(is_bad, grid.shape))[0]
+                place = f"x = {grid.x.coordinates[i]:.6g}, y = {grid.y.coordinates[j]:.6g}"
+                place += f", layer = {layer[0]}" if layer else ""
+                raise CaseError(f"set({name}): the value at {place} is not finite")
             changed[name] = np.where(is_free, values, changed[name])
     run.scheme.start(replace(before, fields=changed, history={}))
     try:

@@ -47,6 +47,9 @@ def plan_levels(case: Case, levels: int, refine: str = "both") -> list[Case]:
             "a case with noise has no order to measure, since each level would draw other noise. "
             "Add --set equation.temperature=0"
         )
+    if case.is_point and refine == "space":
+        raise CaseError("--refine space: a point junction has no grid to refine. Leave it out")
+    refine = "time" if case.is_point else refine
     if refine != "time" and levels > 1 and (keys := _random_keys(case)):
         raise CaseError(
             f"a random field has other values on each grid, so a case with one in {listing(keys)} "
@@ -126,14 +129,16 @@ class _Level:
             raise type(error)(f"{where}: {error}") from None
 
     def field(self, name: str) -> Array:
-        return np.empty((0, 0)) if self.block is NO_BLOCK else self._integrator.state.shown(name)
+        if self.block is NO_BLOCK:
+            return np.empty((*self.case.shape[:-2], 0, 0))
+        return self._integrator.state.shown(name)
 
 
 def _caveats(coarsest: Case, finest: Case) -> Iterator[str]:
     same_h, same_dt = coarsest.x == finest.x, coarsest.dt == finest.dt
     if coarsest.exact is None:
         yield "there is no [exact], so each error is the difference from the level before"
-    elif same_h != same_dt:
+    elif same_h != same_dt and not coarsest.is_point:
         yield f"each error includes that of the fixed {'h' if same_h else 'dt'}: orders level off"
     yield from stale_parameters(coarsest, finest)
     if not same_h and input_paths(coarsest):

@@ -15,7 +15,7 @@ NO_BLOCK: Block = (slice(0, 0), slice(0, 0))
 class Injection:
     """Coarse node [j, i] is fine node [stride j, stride i]. Making and calling are collective.
 
-    `fine` and `coarse` are this rank's blocks, or NO_BLOCK.
+    `fine` and `coarse` are this rank's blocks, or NO_BLOCK. A stack's layers go along together.
     """
 
     def __init__(self, comm: Comm, fine: Block, coarse: Block, stride: int) -> None:
@@ -31,13 +31,16 @@ class Injection:
 
     def __call__(self, values: Array) -> Array:
         """From this rank's fine block to its coarse one."""
-        outgoing = [(rank, np.ascontiguousarray(values[part])) for rank, part in self._sends]
+        layers = values.shape[:-2]
+        outgoing = [
+            (rank, np.ascontiguousarray(values[(..., *part)])) for rank, part in self._sends
+        ]
         requests = [self._comm.Isend(data, rank) for rank, data in outgoing]
-        result = np.empty(self._shape)
+        result = np.empty(layers + self._shape)
         for rank, part in self._receives:
-            data = np.empty(_shape(part))
+            data = np.empty(layers + _shape(part))
             self._comm.Recv(data, rank)
-            result[part] = data
+            result[(..., *part)] = data
         MPI.Request.Waitall(requests)
         return result
 

@@ -22,7 +22,8 @@ def refined(case: Case, space: float, time: float) -> Case:
             f"{fixed[0]} is an array for one grid, and this study refines the grid. "
             f"Interpolate it with --set {fixed[0]}.resample=true, or give a formula"
         )
-    return load_case(case, {"domain.cells": cells, "time.dt": case.dt / time, "time.end": case.end})
+    grid = {} if case.is_point else {"domain.cells": cells}
+    return load_case(case, grid | {"time.dt": case.dt / time, "time.end": case.end})
 
 
 def stale_parameters(case: Case, finer: Case) -> Iterator[str]:

@@ -41,6 +41,11 @@ def plan_counts(
     case: Case, mode: str, ranks: Sequence[int] | None, available: int
 ) -> dict[int, Case]:
     """The case for each rank count, ascending. By default: powers of two, and the whole job."""
+    if case.is_point:
+        raise CaseError(
+            "a point junction has one node, so there is no grid to share among ranks. Give the "
+            "case a [domain]; for many runs of a point, sweep and threshold use all ranks"
+        )
     counts = sorted(set(ranks or [*(2**k for k in range(available.bit_length())), available]))
     if counts[-1] > available:
         raise CaseError(
@@ -80,7 +85,8 @@ def scale(plan: dict[int, Case], mode: str, steps: int, repeats: int, comm: Comm
             if comm.rank == 0:
                 _log.info(f"ranks: {count}, {row['seconds_per_step']:.3g} s a step")
     compared = (rows[count] | against(rows[min(plan)], rows[count]) for count in plan)
-    return [{name: row[name] for name in COLUMNS} for row in compared]
+    layers = {"layers": case.layers} if case.stack else {}
+    return [{name: row[name] for name in COLUMNS} | layers for row in compared]
 
 
 def against(first: Row, row: Row) -> Row:

@@ -19,20 +19,22 @@ class Integral(NamedTuple):
     weights: Weights
     share: Array | None
     result: Array
+    """One number for the whole field, or one for each layer of a stack."""
 
 
 @kernel
 def integral(a: Integral) -> None:
-    """Put this rank's share of Σ w f into result[0], with the very bits that energy.py gives."""
-    layout, result = a.layout, 0.0
+    """Put this rank's share of Σ w f into the result, with the very bits that energy.py gives."""
+    layout = a.layout
+    for layer in range(a.result.size):
+        a.result[layer] = 0.0
     for j in range(layout.top, layout.top + layout.rows):
         row = filled(0.0)
         for i in range(layout.left, layout.left + layout.columns, LANES):
             at = j * layout.pitch + i
             prefetch(a.field, at + layout.pitch)
             row += (load(a.weights.x, i) * value_at(a.share, j, i)) * load(a.field, at)
-        result += a.weights.y[j] * total(row)
-    a.result[0] = result
+        a.result[j % layout.layers if a.result.size > 1 else 0] += a.weights.y[j] * total(row)
 
 
 class Pick(NamedTuple):

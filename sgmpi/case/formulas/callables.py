@@ -57,16 +57,26 @@ class UserFunction:
         names = [n for o in operands for n in (o if isinstance(o, tuple) else (o,))]
         return any(name in names for name in (code.co_varnames[2], "locals", "vars", "eval"))
 
-    def __call__(self, x: Array, y: Array, t: float) -> Array | float:
+    @property
+    def takes_layer(self) -> bool:
+        """Whether it is f(x, y, t, layer). An argument with a default is the user's own affair."""
+        try:
+            layer = inspect.signature(self.function).parameters.get("layer")
+        except (TypeError, ValueError):  # Some functions that are written in C have no signature.
+            return False
+        return layer is not None and layer.default is layer.empty
+
+    def __call__(self, x: Array, y: Array, t: float, layer: Any = None) -> Array | float:
         if isinstance(self.function, LostFunction):
             raise CaseError(f"{self.place}: {self.function.error()}")
         x, y = np.asarray(x), np.asarray(y)
-        shape = np.broadcast_shapes(x.shape, y.shape)
+        shape = np.broadcast_shapes(x.shape, y.shape, np.shape(layer))
+        more = {} if layer is None else {"layer": np.array(layer, int)}
         if 0 in shape:
             # A rank with no node on a side must not fail in, say, x.max().
             return np.zeros(shape)
         try:
-            result = self.function(read_only(x), read_only(y), t)
+            result = self.function(read_only(x), read_only(y), t, **more)
             values = unmasked(result)
         except Exception as error:
             raise CaseError(
@@ -76,6 +86,8 @@ class UserFunction:
         if values.dtype.kind not in "biuf":
             kind = f"{values.dtype} values" if values.ndim else type(result).__name__
             raise CaseError(f"{self.place}: the function returned {kind}. Return real numbers.")
+        if np.ndim(layer) and values.ndim in (0, len(shape) - 1):  # It serves all layers.
+            values = values + 0 * layer
         if not _fits(values.shape, shape):
             raise CaseError(
                 f"{self.place}: the function returned shape {values.shape} for points of shape "

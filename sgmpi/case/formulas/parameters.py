@@ -101,6 +101,8 @@ class Parameters:
             if name not in names:
                 names.add(name)
                 pending.extend(_names(self.terms.get(name, ())))
+        if any(step.function and step.function.takes_layer for step in program):
+            names.add("layer")
         return program, frozenset(names)
 
     def program(self, name: str) -> Program:
@@ -125,7 +127,8 @@ class Parameters:
     ) -> int:
         graph = self._graph
         if callable(given):
-            return graph.call(UserFunction(f"{self._origin}: {key}", given), self._point)
+            function = UserFunction(f"{self._origin}: {key}", given)
+            return graph.call(function, self._point + [self._layer] * function.takes_layer)
         positions: list[int] = []
         for term in terms:
             if term.op == "number":

@@ -9,6 +9,7 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.case.formulas.program import Graph, Program
+from sgmpi.case.series import value_in
 from sgmpi.errors import SolverError
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.tasks import Task
@@ -32,7 +33,7 @@ class Taken(NamedTuple):
 class Samples:
     """Takes the series or measures with these names, alike on every rank. All is collective.
 
-    A name may also be that of one probe, as in `probe_v:1`.
+    A name may have indices, as `single_series` gives them.
     """
 
     def __init__(self, names: Sequence[str], series: Series) -> None:
@@ -79,6 +80,6 @@ class Samples:
                 found[:] = series.measure(measures)
             else:
                 row = series.row()
-                found[:] = [row[name] for name in names]
+                found[:] = [value_in(row, name) for name in names]
 
         return [Task.python(fill)], (found, found, found)

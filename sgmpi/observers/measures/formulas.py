@@ -20,7 +20,7 @@ from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
 from sgmpi.observers.measures import reckoning as codes
-from sgmpi.observers.measures.reckoning import INSTRUCTION, SPACING, Reckoning, reckon
+from sgmpi.observers.measures.reckoning import EVERY_LAYER, INSTRUCTION, SPACING, Reckoning, reckon
 from sgmpi.observers.measures.slopes import Slope
 
 _FETCHES = dict(
@@ -60,20 +60,24 @@ class Fields:
         """With NumPy, in the least shape that broadcasts."""
         x, y = self.model.grid.points
         known = {"x": x, "y": y, "t": self.model.case.time_at(self.state.step)}
+        known["layer"] = np.arange(float(self.model.case.layers))[:, None, None]
         return on_arrays(program, known | {n: self._field(n) for n in program[-1].uses - {*known}})
 
     def _field(self, name: str) -> Array:
         if name in self.state.nodes:
             return self.state.nodes[name]
         if name not in self._stored:
-            memory, rows = self.model.layout.field(), (0, self.model.layout.height, 0.0)
+            memory, rows = (
+                self.model.layout.field(),
+                (0, self.model.layout.height, EVERY_LAYER, 0.0),
+            )
             steps = [(_FETCHES[name], 0, 0, 0, 0, *rows), (codes.STORE, 0, 0, 0, 0, *rows)]
             self._stored[name] = self.task(steps, memory, np.zeros(0), np.zeros(0)), memory
         if name in ("u_x", "u_y"):
             self.slopes[name == "u_y"].renew()
         fill, memory = self._stored[name]
         fill()
-        return memory[self.model.layout.owned]
+        return self.model.layout.nodes_of(memory)
 
 
 class Assembler:
@@ -91,10 +95,20 @@ class Assembler:
         self._size = 0
 
     def add(
-        self, code: int, to: int, *operands: int, number: float = 0.0, row: int | None = None
+        self,
+        code: int,
+        to: int,
+        *operands: int,
+        number: float = 0.0,
+        j: int | None = None,
+        layer: int | None = None,
     ) -> None:
-        rows = (0, self._layout.height) if row is None else (row, row + 1)
-        self._instructions.append((code, to, *(*operands, 0, 0, 0)[:3], *rows, number))
+        """`j` confines the instruction to the owned nodes at one y, and `layer` to one layer."""
+        layout = self._layout
+        first = 0 if j is None else layout.top + j * layout.layers
+        stop = layout.height if j is None else first + layout.layers
+        where = first, stop, EVERY_LAYER if layer is None else layer
+        self._instructions.append((code, to, *(*operands, 0, 0, 0)[:3], *where, number))
 
     def _register(self, result: int) -> int:
         """One that holds the values of this step. Register 0 is never given out."""
@@ -107,7 +121,7 @@ class Assembler:
                 self._assign(position, op, [self._registers[i] for i in arguments])
         return self._registers[result]
 
-    def sum(self, formula: Formula, to: int, factor: float) -> None:
+    def sum(self, formula: Formula, to: int, factor: float, layer: int | None) -> None:
         """Add its integral, times a factor, to a result."""
         position = self._graph.include(formula.program)
         while (step := self._rewritten(position))[0] == "*":
@@ -115,17 +129,17 @@ class Assembler:
             if not self._graph.steps[b].is_number:
                 break
             position, factor = a, factor * self._graph.steps[b].number
-        self.add(codes.SUM, to, self._register(position), number=factor)
+        self.add(codes.SUM, to, self._register(position), number=factor, layer=layer)
 
-    def peak(self, formula: Formula, to: int, sign: float) -> None:
+    def peak(self, formula: Formula, to: int, sign: float, layer: int | None) -> None:
         """Keep its greatest value, times a sign, in a result."""
-        self.add(codes.PEAK, to, self._register(self._graph.include(formula.program)), number=sign)
+        register = self._register(self._graph.include(formula.program))
+        self.add(codes.PEAK, to, register, number=sign, layer=layer)
 
-    def pick(self, name: str, j: int, i: int, weight: float, to: int) -> None:
+    def pick(self, name: str, j: int, i: int, weight: float, to: int, layer: int | None) -> None:
         """Add a field's value at one owned node, times a weight, to a result."""
-        row = j + self._layout.top
-        self.add(_FETCHES[name], 0, row=row)
-        self.add(codes.PICK, to, 0, i + self._layout.left, number=weight, row=row)
+        self.add(_FETCHES[name], 0, j=j, layer=layer)
+        self.add(codes.PICK, to, 0, i + self._layout.left, number=weight, j=j, layer=layer)
 
     def finish(self, sums: Array, peaks: Array) -> None:
         """Evaluates what never changes, which may raise on some ranks alone."""
@@ -139,14 +153,16 @@ class Assembler:
         ]
         self._changing = []
         for program, start, shape in self._given:
-            values = memory[0, start : start + math.prod(shape)].reshape(shape)
+            values: Array = memory[0, start : start + math.prod(shape)].reshape(shape)
             values = values[
                 tuple(
                     own if n > 1 else slice(None)
                     for own, n in zip(layout.owned, shape, strict=True)
                 )
             ]
-            if program[-1].uses - {"x", "y"}:
+            if layout.is_stack and shape[0] > 1:
+                values = values.reshape(-1, layout.layers, values.shape[1]).swapaxes(0, 1)
+            if program[-1].uses - {"x", "y", "layer"}:
                 self._changing.append((program, values))
             else:
                 values[...] = self._fields.evaluate(program)
@@ -188,7 +204,7 @@ class Assembler:
         else:
             uses = self._graph.steps[position].uses
             rows = layout.height if uses - {"x", "t"} else 1
-            columns = layout.shape[1] if uses - {"y", "t"} else 1
+            columns = layout.shape[1] if uses - {"y", "t", "layer"} else 1
             code = codes.ROW if columns > 1 else codes.NUMBER
             self.add(code, to, self._size, columns * (rows > 1))
             self._given.append((self._graph.program(position), self._size, (rows, columns)))

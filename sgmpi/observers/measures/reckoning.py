@@ -13,6 +13,7 @@ import numpy as np
 
 from sgmpi.backends.cpu.coefficients import over, value_at
 from sgmpi.backends.cpu.energy import Field, energies_at
+from sgmpi.backends.cpu.layers import couple_stretching
 from sgmpi.case import Array
 from sgmpi.jit import LANES
 from sgmpi.jit.compiling import inline, kernel
@@ -45,10 +46,14 @@ SPACING = STRETCH + 3 * LANES
 ) = range(18)  # fmt: skip
 
 INSTRUCTION = np.dtype(
-    [(name, np.int64) for name in ("code", "to", "a", "b", "c", "first", "stop")]
+    [(name, np.int64) for name in ("code", "to", "a", "b", "c", "first", "stop", "layer")]
     + [("number", np.float64)]
 )
-"""It applies to the rows from `first` to `stop`. A register is given by its offset."""
+"""It applies to the rows from `first` to `stop` that lie in this `layer`, or in EVERY_LAYER.
+
+A register is given by its offset.
+"""
+EVERY_LAYER = -1
 
 
 class Reckoning(NamedTuple):
@@ -68,10 +73,15 @@ def reckon(a: Reckoning) -> None:
     for k in range(a.sums.size):
         a.sums[k], a.peaks[k] = 0.0, -math.inf
     for j in range(layout.top, layout.top + layout.rows):
+        layer = j % layout.layers if layout.is_stack else 0
+        for step in a.instructions:
+            if step.code == DENSITY and step.first <= j < step.stop:
+                couple_stretching(a.field.coefficients.alpha, a.field.u, layout, j)
+                break
         for i in range(layout.left, layout.left + layout.columns, STRETCH):
             count = min(STRETCH, layout.left + layout.columns - i)
             for step in a.instructions:
-                if not step.first <= j < step.stop:
+                if not step.first <= j < step.stop or EVERY_LAYER != step.layer != layer:
                     continue
                 if step.code < ADD:
                     _fetch(a, step, j, i, count)

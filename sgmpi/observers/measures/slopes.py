@@ -9,11 +9,13 @@ import numpy as np
 
 from sgmpi.case import Array, Expression, Side, SideName, constant
 from sgmpi.case.schema import AXIS_SIDES
+from sgmpi.case.stack import times_m
 from sgmpi.errors import CaseError
 from sgmpi.grid.layout import Indices
 from sgmpi.jit.compiling import inline
 from sgmpi.jit.vectors import filled, load
 from sgmpi.model.equation import Model
+from sgmpi.model.loads import LoadedSide, loads_by_layer
 from sgmpi.model.medium import PLACES
 from sgmpi.model.state import State
 from sgmpi.model.stencil import edge_weights
@@ -42,7 +44,7 @@ class Slope:
 
     The halo's ghosts have the periodic jumps, and are mirrors elsewhere. `rim` makes up for that:
     it adds the derivative that a side prescribes, and makes the difference one-sided where nothing
-    is prescribed.
+    is prescribed. Offsets into it are indexed [layer, node].
     """
 
     def __init__(self, model: Model, state: State, axis: int) -> None:
@@ -60,7 +62,8 @@ class Slope:
             if self._is_prescribed(side):
                 self._add_data(name, side)
                 self._add_load(name)
-        self._offsets = np.concatenate([np.zeros(0, np.int64), *(o for o, _ in self._changing)])
+        changing = (offsets.ravel() for offsets, _ in self._changing)
+        self._offsets = np.concatenate([np.zeros(0, np.int64), *changing])
         self._steady = self._rim[self._offsets]
         self.is_steady = not self._changing
         has_rim = bool(self._changing or any(side.value.constant != 0 for side in sides.values()))
@@ -76,8 +79,13 @@ class Slope:
         """Whether the derivative there follows from the side's data and the present state."""
         if side.load is None:
             return side.kind == "neumann"
-        has_current = side.load.resistance or not side.load.capacitance
-        return bool(has_current) and self._model.case.equation.sigma == 0
+        loads = side.layer_loads or [side.load]
+        has_current = all(load.resistance or not load.capacitance for load in loads)
+        return has_current and self._model.case.equation.sigma == 0
+
+    def _at(self, j: Indices, i: Indices) -> Indices:
+        layout = self._model.layout
+        return layout.in_layers(layout.offsets(j, i)).reshape(layout.layers, j.size)
 
     def _add_one_sided(self, sides: dict[SideName, Side]) -> None:
         model, axis = self._model, self._axis
@@ -86,7 +94,7 @@ class Slope:
         # Ghosts beyond a Dirichlet wall are odd already if the stencil is wide.
         if model.grid.reach > 1 or not (ends or model.outside is not None):
             return
-        rows, columns = model.grid.shape
+        rows, columns = model.grid.shape[-2:]
         is_closed = np.zeros((rows + axis, columns + 1 - axis), bool)
         if model.outside is not None and constant(model.case.equation.alpha) != 0:
             is_closed |= model.operator.conductances(1.0, 0.0, 0)[axis] == 0
@@ -95,7 +103,7 @@ class Slope:
         back, on = (faces[:-1], faces[1:]) if axis else (faces[:-1].T, faces[1:].T)
         j, i = np.nonzero((back | on) & (True if model.outside is None else ~model.outside))
         back, on = back[j, i], on[j, i]
-        at, u, stride = model.layout.offsets(j, i), self._state.u.ravel(), self.difference.stride
+        at, u, stride = self._at(j, i), self._state.u.ravel(), self.difference.stride
         # Each difference counts half in the centred one, and wholly if it is the only one.
         of_back = (1.0 * (on & ~back) - back) / (2 * self._part.axis.h)
         of_on = (1.0 * (back & ~on) - on) / (2 * self._part.axis.h)
@@ -106,12 +114,12 @@ class Slope:
             position = (j if axis else i) + self._part.start
             is_inner = self._part.axis.periodic | (position % self._part.axis.cells > 0)
             tips = back & on & is_inner
-            self._add(model.case.edge.values[axis], j[tips], i[tips], at[tips], np.ones(1))
+            self._add(model.case.edge.values[axis], j[tips], i[tips], np.ones(1))
 
     def _add_data(self, name: SideName, side: Side) -> None:
         """The true ghosts are u[-k] = u[k] + 2 k h g, for the outward derivative g."""
         model, part, end = self._model, self._part, PLACES[name][1]
-        weights, along = self.difference.weights, np.arange(model.grid.shape[self._axis])
+        weights, along = self.difference.weights, np.arange(model.grid.shape[self._axis - 2])
         for depth in range(weights.size) if side.value.constant != 0 else ():
             place = (part.axis.cells - depth if end else depth) - part.start
             if 0 <= place < part.size:
@@ -121,16 +129,16 @@ class Slope:
                     j, i = j[~model.outside[j, i]], i[~model.outside[j, i]]
                 wall = part.axis.ends[end]
                 factor *= side.sign * (2 * end - 1)
-                self._add(side.value, j, i, model.layout.offsets(j, i), factor, wall)
+                self._add(side.value, j, i, factor, wall)
 
     def _add(
-        self, value: Expression, j: Indices, i: Indices, at: Indices, factor: Any, wall: Any = None
+        self, value: Expression, j: Indices, i: Indices, factor: Any, wall: Any = None
     ) -> None:
         """`factor` times the value at these nodes, or at the wall beside them."""
         grid, case, state = self._model.grid, self._model.case, self._state
-        points = [grid.x.coordinates[i], grid.y.coordinates[j]]
+        at, points = self._at(j, i), [grid.x.coordinates[i], grid.y.coordinates[j]]
         if wall is not None:
-            points[self._axis] = np.full(at.size, wall)
+            points[self._axis] = np.full(j.size, wall)
         data = value.bind(*points)
 
         def values() -> Any:
@@ -145,20 +153,32 @@ class Slope:
             self._rim[at] += values()
 
     def _add_load(self, name: SideName) -> None:
-        """α ∂u/∂n = α g - stiffness u - (v - Q/C)/R"""
-        state, outward = self._state, 2 * PLACES[name][1] - 1
-        load = self._model.case.sides[name].load
-        side = next((side for side in self._model.loads if side.load is load), None)
-        if side is None or load is None:
+        """α ∂u/∂n = α g - M (stiffness u + (v - Q/C)/R), where M couples a stack's layers."""
+        model, outward = self._model, 2 * PLACES[name][1] - 1
+        stack, parts, layers = model.case.stack, [], []
+        for found, part in zip(loads_by_layer(model.case, model.medium), model.loads, strict=True):
+            if found[0] == name:
+                parts.append(part)
+                layers += found[1]
+        if not parts:
             return
-        at, contact = side.offsets, side.contact
-        factor = -outward / np.where(contact.alpha > 0, contact.alpha, np.inf)
+        offsets = np.concatenate([part.offsets for part in parts])
+        nodes = offsets.size // len(layers)
+        order = np.arange(offsets.size).reshape(len(layers), nodes)[np.argsort(layers)]
+        alpha = np.concatenate([part.contact.alpha for part in parts])[order]
+        factor = -outward / np.where(alpha > 0, alpha, np.inf)
 
         def values() -> Array:
-            voltage = state.v.flat[at]
-            if side.charge and load.capacitance:
-                voltage = voltage - state.fields[side.charge].flat[at] / load.capacitance
-            current = 0.0 if contact.resistance is None else voltage / contact.resistance
-            return factor * (load.stiffness * state.u.flat[at] + current)
+            drawn = np.concatenate([_current(part, self._state) for part in parts])[order]
+            return factor * (times_m(stack, drawn) if stack else drawn)
 
-        self._changing.append((at, values))
+        self._changing.append((offsets[order], values))
+
+
+def _current(side: LoadedSide, state: State) -> Array:
+    """Return what flows into a load's spring and its RC circuit."""
+    load, at, resistance = side.load, side.offsets, side.contact.resistance
+    voltage = state.v.flat[at]
+    if side.charge and load.capacitance:
+        voltage = voltage - state.fields[side.charge].flat[at] / load.capacitance
+    return load.stiffness * state.u.flat[at] + (0.0 if resistance is None else voltage / resistance)

@@ -37,11 +37,11 @@ class Measures:
                 self._points[slot] = measure, self._sampled(measure)
             elif measure.kind in _SIGNS:
                 self._signs[slot] = _SIGNS[measure.kind]
-                assembler.peak(measure.formula, slot, self._signs[slot])
+                assembler.peak(measure.formula, slot, self._signs[slot], measure.layer)
             else:
-                assembler.sum(
-                    measure.formula, slot, 1 / model.area if measure.kind == "mean" else 1.0
-                )
+                area = model.area / (1 if measure.layer is None else model.case.layers)
+                factor = 1 / area if measure.kind == "mean" else 1.0
+                assembler.sum(measure.formula, slot, factor, measure.layer)
         self.sums, self.peaks = np.zeros((2, self._slots))
         """This rank's share of the results, once the loop has run."""
         self.has_peaks = bool(self._signs)
@@ -96,10 +96,10 @@ class Measures:
         model, sampled = self._fields.model, {}
         key = measure.formula.key.removesuffix("value") + "at"
         probe = Probes([measure.point], model.grid, model.outside, key)
-        (jump,) = model.grid.add_up(probe.jumps.copy())
+        (jump,) = model.grid.add_up(probe.jumps.reshape(1, -1)[:, measure.layer or 0].copy())
         for name in sorted(measure.formula.uses.intersection(FIELDS)):
             for j, i, weight in probe.nodes():
-                self._assembler.pick(name, j, i, weight, self._slots)
+                self._assembler.pick(name, j, i, weight, self._slots, measure.layer)
             sampled[name] = self._slots, jump * (name == "u")
             self._slots += 1
         return sampled
@@ -114,21 +114,29 @@ class Measures:
 
     def _not_finite(self, values: list[float]) -> SgmpiError:
         """Collective: it looks for the first node that is to blame."""
-        fields, model, step = self._fields, self._fields.model, self._fields.state.step
+        model, step = self._fields.model, self._fields.state.step
         pairs = zip(self._measures.values(), values, strict=True)
         measure = next(measure for measure, value in pairs if not math.isfinite(value))
-        formula, points = measure.formula, [measure.point] if measure.point else []
-        if not points:
-            is_bad = ~np.isfinite(
-                np.broadcast_to(fields.evaluate(formula.program), model.grid.shape)
-            )
-            j, i = np.nonzero(is_bad if model.outside is None else is_bad & ~model.outside)
-            own = zip(model.grid.x.coordinates[i[:1]], model.grid.y.coordinates[j[:1]], strict=True)
-            points = sorted(model.grid.comm.allreduce(list(own)), key=lambda point: point[::-1])
-        named = zip("xy"[: model.case.dimensions], points[0] if points else (), strict=False)
-        place = "".join(f"{name} = {value:.6g}, " for name, value in named)
+        formula, case = measure.formula, model.case
+        points = [(*measure.point, measure.layer or 0)] if measure.point else self._blamed(measure)
+        shown = [*"xy"[: case.dimensions - case.is_point], *["layer"] * bool(case.stack)]
+        named = zip(("x", "y", "layer"), points[0] if points else (), strict=False)
+        place = "".join(f"{name} = {value:.6g}, " for name, value in named if name in shown)
         return (SolverError if step else CaseError)(
             f"{formula.key}: {show(formula.given)} is not finite at {place}"
             f"t = {model.case.time_at(step):.10g}. Give it a value there, "
             "as in where(u > 0, log(u), 0)"
         )
+
+    def _blamed(self, measure: Measure) -> list[tuple[float, float, int]]:
+        """Return x, y and the layer of each rank's first node without a value. Collective."""
+        grid, outside = self._fields.model.grid, self._fields.model.outside
+        values = np.broadcast_to(self._fields.evaluate(measure.formula.program), grid.shape)
+        is_bad = ~np.isfinite(values).reshape(-1, *grid.shape[-2:])
+        if measure.layer is not None:
+            is_bad = is_bad[measure.layer, None]
+        first = np.argwhere(is_bad if outside is None else is_bad & ~outside)[:1].tolist()
+        own = [
+            (grid.x.coordinates[i], grid.y.coordinates[j], measure.layer or k) for k, j, i in first
+        ]
+        return sorted(grid.comm.allreduce(own), key=lambda point: point[::-1])

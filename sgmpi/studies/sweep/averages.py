@@ -30,6 +30,8 @@ class AveragesSoFar:
     """The step at which `time.stop_when` held, if the point is being run again up to there."""
     heat: float = 0.0
     """The loads' heat at the start of the window."""
+    layer_means: list[float] = field(default_factory=list)
+    """The mean u in each layer of a stack at the start of the window."""
     sums: list[float] = field(default_factory=list)
     """The sum of each sampled measure over the steps of the window so far."""
     spreads: list[list[float]] = field(default_factory=list)
@@ -105,6 +107,7 @@ class Averages:
         def begin(state: State) -> None:
             row = run.row()
             self._mean_u, progress.heat = row["mean_u"], row.get("load_heat", 0.0)
+            progress.layer_means = row["layer_mean_u"].tolist() if case.stack else []
 
         observers: list[Observer | None] = [watch, AtSteps([first], begin), self._windows]
         observers += [self._record, recorder]
@@ -135,6 +138,11 @@ class Averages:
         case, progress, row, steps = self._case, self._progress, run.row(), run.step - first
         notes = list(dict.fromkeys([*progress.cautions, *run.cautions(has_rows=False)]))
         results = {name: row[name] for name in ("mean_v", "energy", "mean_u", *case.measures)}
+        if case.stack:
+            voltages = row["layer_mean_v"]
+            if steps:
+                voltages = (row["layer_mean_u"] - progress.layer_means) / (steps * case.dt)
+            results |= {f"mean_v:{k}": voltage for k, voltage in enumerate(voltages.tolist())}
         if steps:
             results["mean_v"] = (row["mean_u"] - self._mean_u) / (steps * case.dt)
             results |= self._windows.columns() if self._windows else {}

@@ -6,8 +6,7 @@ import numpy as np
 
 from sgmpi.case import Array, Case
 from sgmpi.case.messages import located
-from sgmpi.case.series import find_series
-from sgmpi.errors import CaseError
+from sgmpi.case.series import single_series
 from sgmpi.studies.table import Row
 
 COLUMNS = ("line_omega", "line_width")
@@ -18,12 +17,7 @@ MOST_SAMPLES = (1 << 18) + 1
 def series_to_sample(text: str, case: Case) -> str:
     """Return the name of the series that --spectrum means: `mean_v`, or `probe_v:0`."""
     with located("--spectrum"):
-        name, probe = find_series(text, case)
-        if name not in ("probe_u", "probe_v"):
-            return name
-        if probe is None and len(case.output.probes) > 1:
-            raise CaseError(f"{name} has several probes. Name one, as in {name}:0")
-    return f"{name}:{probe or 0}"
+        return single_series(text, case)
 
 
 def line_columns(samples: Array, interval: float, what: str, field: float) -> tuple[Row, list[str]]:
@@ -44,7 +38,7 @@ def line_columns(samples: Array, interval: float, what: str, field: float) -> tu
     values, trend, greatest = samples, 0.0, float(np.abs(samples).max())
     if np.ptp(samples) > spectrum.FAINT * greatest:
         values, trend = spectrum.without_trend(samples, interval)
-    is_of_field = what.partition(":")[0].strip() in ("mean_u", "mean_v", "probe_u", "probe_v")
+    is_of_field = what in ("mean_u", "mean_v") or ":" in what  # Probes and layers have indices.
     size = max(abs(trend) or greatest, field * is_of_field)
     if values.std() <= max(spectrum.FAINT * size, 10 * spectrum.ROUND_OFF * max(greatest, field)):
         return no_line(

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice, product
 from typing import Any
 
 from sgmpi.case import Case, load_case
@@ -120,7 +121,19 @@ class Plan:
     def results(self) -> tuple[str, ...]:
         if self.search:
             return _BRACKET
-        return "status", "mean_v", "energy", "mean_u", *self.figures, "noise_seed", "message"
+        means = "mean_v", "energy", "mean_u", *self.layer_columns
+        return "status", *means, *self.figures, "noise_seed", "message"
+
+    @cached_property
+    def layer_columns(self) -> list[str]:
+        """The voltages of a stack's layers, as many as the tallest point has."""
+        counting = [v for v in self.varied if {"stack", "stack.layers"} & v.keys_in(self.case)]
+        most = 0 if counting or not self.case.stack else self.case.layers
+        for values in islice(product(*(v.values for v in counting)), _MOST_KEPT * bool(counting)):
+            with suppress(CaseError):  # The survey names the point.
+                overrides = {v.key: value for v, value in zip(counting, values, strict=True)}
+                most = max(most, load_case(self.case, overrides).layers)
+        return [f"mean_v:{layer}" for layer in range(most)]
 
     @cached_property
     def names(self) -> list[str]:

@@ -1,9 +1,14 @@
-"""What `threshold` takes for a switch without --when: mean_u has moved by 4π."""
+"""What `threshold` takes for a switch without --when: mean_u has moved by 4π.
+
+In a stack, that of any one layer counts.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import Any
+
+import numpy as np
 
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.program import Graph
@@ -26,29 +31,36 @@ class Slips:
 
     def __init__(self, run: Integrator, memory: dict[str, Any]) -> None:
         self._run, self._memory, self._half = run, memory, run.case.steps // 2
+        self._name = "layer_mean_u" if run.case.stack else "mean_u"
         if "origin" not in memory:
-            memory["origin"] = run.row()["mean_u"]
+            memory["origin"] = np.asarray(run.row()[self._name]).tolist()
 
     def condition(self) -> Formula | None:
-        graph = Graph()
-        moved = graph.apply("-", (graph.variable("mean_u"), graph.number(self._memory["origin"])))
-        is_far = graph.apply(">", (graph.apply("abs", (moved,)), graph.number(SWITCH)))
-        return Formula("--when", "mean_u has moved by 4*pi", graph.program(is_far))
+        graph, are_far = Graph(), []
+        for layer, origin in enumerate(np.ravel(self._memory["origin"]).tolist()):
+            phase = graph.variable(f"{self._name}:{layer}" if self._run.case.stack else self._name)
+            moved = graph.apply("abs", (graph.apply("-", (phase, graph.number(origin))),))
+            are_far.append(graph.apply(">", (moved, graph.number(SWITCH))))
+        # Joined in pairs, since each step lists all the names that it uses.
+        while len(are_far) > 1:
+            are_far = [*are_far[2:], graph.apply("or", are_far[:2])]
+        return Formula("--when", "mean_u has moved by 4*pi", graph.program(are_far[0]))
 
     def next_step(self, step: int) -> float:
         return self._half if step <= self._half else math.inf
 
     def observe(self, state: State) -> bool:
-        self._memory["by_half"] = self._moved()
+        self._memory["by_half"] = np.asarray(self._moved()).tolist()
         return False
 
     def is_slipping(self) -> bool:
         """Return whether the phase was still on its way as the trial ended."""
         moved = self._moved()
-        return abs(moved) > math.pi and (moved - self._memory.get("by_half", moved)) / moved > 0.25
+        lately = moved - self._memory.get("by_half", moved)
+        return bool(np.any((abs(moved) > math.pi) & (lately * moved > 0.25 * moved**2)))
 
-    def _moved(self) -> float:
-        return self._run.row()["mean_u"] - self._memory["origin"]
+    def _moved(self) -> Any:
+        return self._run.row()[self._name] - self._memory["origin"]
 
 
 class ReleasedSlips(Slips):

@@ -38,7 +38,7 @@ def may_check(plan: Plan, point: int) -> bool:
         return False
     first, last = (plan.case_of(point, end) for end in plan.walked.values)
     is_bias = any(key.startswith(_BIASES) for key in plan.walked.keys_in(first))
-    return is_bias and (first.x, first.y) == (last.x, last.y)
+    return is_bias and (first.x, first.y, first.shape) == (last.x, last.y, last.shape)
 
 
 def check_of(plan: Plan, point: int, found: Bracket) -> Check | None:

@@ -63,7 +63,7 @@ class _Share:
         self.largest = max(self.largest, (case.nodes, point))
         self.parameters |= used_parameters(case)
         if input_paths(case):
-            files = (*case.array_files, case.initial.earlier, case.x, case.y)
+            files = (*case.array_files, case.initial.earlier, case.x, case.y, case.shape)
             self.readers.setdefault(files, point)
 
 
@@ -135,11 +135,12 @@ def _refuse_walk(plan: Plan) -> None:
 
 
 def _check_same_grid(plan: Plan, point: int, case: Case, first: Case) -> None:
-    if (first.x, first.y) != (case.x, case.y):
+    if (first.x, first.y, first.shape) != (case.x, case.y, case.shape):
         raise CaseError(
             f"--carry cannot take u and v from {plan.describe(plan.chain_of(point).start)} to "
-            f"{plan.describe(point)}, since the grid or its periodic_jump changes. "
-            "Leave out --carry, or put last a --vary that keeps both"
+            f"{plan.describe(point)}, since the grid or its periodic_jump changes"
+            f"{', or the count of layers' * bool(case.stack)}. "
+            "Leave out --carry, or put last a --vary that keeps them"
         )
 
 
@@ -164,10 +165,11 @@ def _check_other_end(plan: Plan, point: int, first: Case) -> None:
     with located(plan.describe(point)):
         case = plan.case_of(point, plan.search.varied.values[1])
         plan.search.condition(case)
-    if plan.carry and (first.x, first.y) != (case.x, case.y):
+    if plan.carry and (first.x, first.y, first.shape) != (case.x, case.y, case.shape):
         raise CaseError(
             f"--carry cannot take u and v from trial to trial, since {plan.search.varied.name} "
-            "changes the grid or its periodic_jump. Leave out --carry"
+            f"changes the grid or its periodic_jump{', or the count of layers' * bool(case.stack)}."
+            " Leave out --carry"
         )
 
 
