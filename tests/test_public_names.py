@@ -130,6 +130,7 @@ COMMANDS = {
     "export frame": "export a.h5 --field u -o table.csv",
     "plot": "plot a.h5 -o b.xdmf",
     "spectrum": "spectrum a.h5 --from 0 -o table.csv",
+    "spectrum of a frame": "spectrum a.h5 --field u -o table.csv",
     "sweep": "sweep a.toml --vary gamma=0.5 --repeat 1 --spectrum mean_v -o table.csv",
     "threshold": "threshold a.toml --find gamma=0:2 --tolerance 2 -o table.csv",
     "converge": "converge hysteresis --set time.end=0.2 --levels 2 -o table.csv",

@@ -24,6 +24,7 @@ _CHARTS = {
     "converge": convergence_figure,
     "scale": scaling_figure,
     "spectrum": spectrum_figure,
+    "spectrum --field": spectrum_figure,
     "sweep": sweep_figure,
     "threshold": threshold_figure,
 }

@@ -19,6 +19,7 @@ from sgmpi.errors import CaseError
 
 STUDIES = {
     "spectrum": ("omega", "power"),
+    "spectrum --field": ("k", "power"),
     "converge": ("hx", "dt", "time", "error_u"),
     "scale": ("ranks", "seconds_per_step", "speedup", "efficiency"),
     "threshold": ("point", "holds_at", "switches_at", "status"),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import interpolate, signal
 
 from sgmpi.case import Array
-from sgmpi.case.series import find_series
+from sgmpi.case.series import single_series, split_series
 from sgmpi.errors import CaseError
 from sgmpi.output.results import StoredRun
 from sgmpi.studies.lines import Line, strongest_line
@@ -20,6 +20,8 @@ _VAGUE = 0.15
 """An error of the width, as a share of it, that draws a warning."""
 FAINT, ROUND_OFF = 1e-6, 1e-13
 """Shares of a series' size: below the first it has hardly any signal, and below the second none."""
+Index = tuple[int, ...]
+"""The probe and the layer of a series that has them."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,13 @@ class Spectrum:
         return float(self.omega[1])
 
 
-def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
+def spectrum_of(
+    run: StoredRun, what: str, start: float | None, layer: int | None = None
+) -> Spectrum:
     """Return the spectrum from the time `start`, by default half way, to the last row."""
-    name, probe = find_series(what, run.case)
-    if name in ("probe_u", "probe_v") and probe is None:
-        if len(run.case.output.probes) > 1:
-            raise CaseError(f"{name} has several probes. Name one, as in {name}:0")
-        probe = 0
+    name, index = split_series(single_series(what, run.case, layer))
     rows = _Rows(run, start)
-    values, interval = rows.even(name, probe), rows.interval
+    values, interval = rows.even(name, index), rows.interval
     size, start, trend = np.abs(values).max(), rows.times[0], 0.0
     if np.ptp(values) > FAINT * size:
         values, trend = without_trend(values, interval)
@@ -62,8 +62,8 @@ def spectrum_of(run: StoredRun, what: str, start: float | None) -> Spectrum:
     power = line.power / (line.omega[1] * (line.power.sum() - line.power[[0, -1]].sum() / 2))
     # Round-off looks like aliasing, and aliasing like noise: only the first cause is named.
     warnings = (
-        _faintness(rows, what, name, probe, math.sqrt(variance))
-        or _aliasing(rows, what, name, probe, power)
+        _faintness(rows, what, name, index, math.sqrt(variance))
+        or _aliasing(rows, what, name, index, power)
         or doubts(line, what, values.size * interval, is_running=trend != 0)
     )
     figures = line.peak, line.width, line.width_error
@@ -83,13 +83,13 @@ def without_trend(values: Array, interval: float) -> tuple[Array, float]:
     return (rest, slope) if is_running else (values, 0.0)
 
 
-def _faintness(rows: _Rows, what: str, name: str, probe: int | None, spread: float) -> list[str]:
+def _faintness(rows: _Rows, what: str, name: str, index: Index, spread: float) -> list[str]:
     """Warn of a signal that is as small as the errors of round-off and of the solver."""
-    case, whole = rows.run.case, rows.run.column(name, probe)
-    area = math.prod(axis.h * axis.cells for axis in case.axes)
+    case, whole = rows.run.case, rows.run.column(name, *index)
+    area = case.layers * math.prod(axis.h * axis.cells for axis in case.axes)
     # A mean that vanishes by symmetry has no size of its own, and a phase none but its changes.
     field = math.sqrt(np.abs(rows.run.column("energy_scale")).max() / area)
-    is_phase, is_speed = name in ("mean_u", "probe_u"), name in ("mean_v", "probe_v")
+    is_phase, is_speed = name == f"{_pair(name, index)}_u", name == f"{_pair(name, index)}_v"
     own = np.abs(whole).max() if is_speed else np.abs(np.diff(whole)).max() / rows.interval
     size = max(own, field) if is_phase or is_speed else max(own, abs(whole[0]))
     if spread > max(FAINT * size, 10 * ROUND_OFF * np.abs(whole).max(), ROUND_OFF * field):
@@ -157,38 +157,37 @@ class _Rows:
             )
         self._kept = slice(max(0, int(stored.searchsorted(self.times[0])) - 2), stored.size)
         self._stored = stored[self._kept]
-        self._even: dict[tuple[str, int | None], Array] = {}
+        self._even: dict[tuple[str, Index], Array] = {}
 
-    def even(self, name: str, probe: int | None) -> Array:
+    def even(self, name: str, index: Index) -> Array:
         """A cubic spline, which leaves the rows as they are wherever they fall on these times."""
-        if (name, probe) not in self._even:
-            spline = interpolate.CubicSpline(self._stored, self._read(name, probe))
-            self._even[name, probe] = spline(self.times)
-        return self._even[name, probe]
+        if (name, index) not in self._even:
+            spline = interpolate.CubicSpline(self._stored, self._read(name, index))
+            self._even[name, index] = spline(self.times)
+        return self._even[name, index]
 
-    def surprise(self, name: str, probe: int | None) -> float:
+    def surprise(self, name: str, index: Index) -> float:
         """How far the frames' extra rows lie from a curve through the others, over the spread."""
         offsets = (self._stored - self.times[0]) / self.interval
         is_extra = np.abs(offsets - offsets.round()) > 0.6 * self.run.case.dt / self.interval
         is_extra &= (self._stored > self.times[0]) & (self._stored < self.times[-1])
         if is_extra.sum() < 3:
             return 0.0
-        even = self.even(name, probe)
+        even = self.even(name, index)
         curve = interpolate.CubicSpline(self.times, even)
-        return _rms(curve(self._stored[is_extra]) - self._read(name, probe)[is_extra]) / even.std()
+        return _rms(curve(self._stored[is_extra]) - self._read(name, index)[is_extra]) / even.std()
 
-    def _read(self, name: str, probe: int | None) -> Array:
-        return self.run.column(name, probe)[self._kept]
+    def _read(self, name: str, index: Index) -> Array:
+        return self.run.column(name, *index)[self._kept]
 
 
-def _aliasing(rows: _Rows, what: str, name: str, probe: int | None, power: Array) -> list[str]:
+def _aliasing(rows: _Rows, what: str, name: str, index: Index, power: Array) -> list[str]:
     """A signal that is too fast can pass for any slow one, so this takes what evidence there is."""
     case, interval = rows.run.case, rows.interval
     if interval < 1.5 * case.dt:
         return []
     # u sums every step, whereas v is only sampled: they disagree if v changes between two rows.
-    pair = "mean" if probe is None else "probe"
-    u, v = (rows.even(f"{pair}_{field}", probe) for field in "uv")
+    u, v = (rows.even(f"{_pair(name, index)}_{field}", index) for field in "uv")
     is_moving = v.std() > 1e-9 * (1 + np.abs(u).max())
     mismatch = _rms(np.diff(u) / interval - (v[1:] + v[:-1]) / 2) / v.std() if is_moving else 0.0
     voltage = abs(u[-1] - u[0]) / (rows.times[-1] - rows.times[0])
@@ -198,7 +197,7 @@ def _aliasing(rows: _Rows, what: str, name: str, probe: int | None, power: Array
             mismatch / 0.4,
             voltage * interval / math.pi,
             at_the_top / 0.1,
-            rows.surprise(name, probe) / 0.5,
+            rows.surprise(name, index) / 0.5,
         )
         < 1
     ):
@@ -211,6 +210,11 @@ def _aliasing(rows: _Rows, what: str, name: str, probe: int | None, power: Array
         f"{math.pi / interval:.3g} is aliased, and shows at a false frequency. Run again with "
         f"output.series_every = {max(1, int(cure / case.dt + 1e-9)) * case.dt:.6g}"
     ]
+
+
+def _pair(name: str, index: Index) -> str:
+    """Return the common start of the names of the series of u and v that go with this one."""
+    return name[:-2] if index else "mean"
 
 
 def _rms(values: Array) -> float:
