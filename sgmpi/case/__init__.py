@@ -16,7 +16,7 @@ from sgmpi.case.basics import (
 from sgmpi.case.catalog import example_names, example_text
 from sgmpi.case.checked import Case
 from sgmpi.case.compare import differences, used_parameters
-from sgmpi.case.load import case_from_toml, load_case
+from sgmpi.case.load import case_from_toml, load_at_rest, load_case
 from sgmpi.case.overrides import parse_setting
 from sgmpi.case.sections import Output, Solver
 from sgmpi.case.write import case_to_toml, has_callables
@@ -39,6 +39,7 @@ __all__ = [
     "example_names",
     "example_text",
     "has_callables",
+    "load_at_rest",
     "load_case",
     "parse_setting",
     "read_block",

@@ -30,6 +30,15 @@ def load_case(
 
     `overrides` has dotted keys, as in {"time.end": 6}. Array files are not opened here.
     """
+    return _load(case, overrides, needs_time=True)
+
+
+def load_at_rest(case: Any, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Work like `load_case`, for a command that takes no steps. [time] may then be missing."""
+    return _load(case, overrides, needs_time=False)
+
+
+def _load(case: Any, overrides: Mapping[str, Any] | None, needs_time: bool) -> Case:
     name, origin, given, folder = _find(case)
     with located(origin):
         tables = _copied(given) if isinstance(case, Case) else plain(given, folder)
@@ -37,6 +46,10 @@ def load_case(
         for key, function in callables(tables):
             if isinstance(function, LostFunction):
                 raise CaseError(f"{key}: {function.error()}")
+        if not needs_time:
+            time = tables.setdefault("time", {})
+            time.setdefault("dt", 0.01)
+            time.setdefault("end", f"({time['start']}) + 1" if "start" in time else 1)
         return build_case(tables, name, origin)
 
 

@@ -16,9 +16,9 @@ import sgmpi
 from sgmpi.inputs.bounds import plain_bounds
 from sgmpi.jit.tasks import Task
 from sgmpi.machine import libraries
+from sgmpi.machine import petsc_options as amg
 from sgmpi.machine.memory import peak_memory
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit import options as amg
 from sgmpi.schemes.implicit import step
 from sgmpi.schemes.implicit.iteration import iteration
 from sgmpi.schemes.implicit.matrix import StepMatrix

@@ -18,13 +18,13 @@ from sgmpi.grid.blocks import Grid
 from sgmpi.grid.layout import Layout
 from sgmpi.jit import LANES
 from sgmpi.jit.tasks import Task
+from sgmpi.machine.petsc_options import KSP, amg_options, configure, petsc_errors
 from sgmpi.model.assembly import assemble
 from sgmpi.model.equation import Model
 from sgmpi.model.operator import Operator
 from sgmpi.schemes.implicit.cycle import Cycle, scale_walls
 from sgmpi.schemes.implicit.iteration import Correction
 from sgmpi.schemes.implicit.matrix import AGGREGATE, StepMatrix
-from sgmpi.schemes.implicit.options import KSP, amg_options, configure, petsc_errors
 from sgmpi.schemes.implicit.stiffness import is_stiff
 
 _OUT_OF_ITERATIONS = -3

@@ -1,4 +1,4 @@
-"""The options that `cg-amg` gives PETSc where the user has given none, and PETSc's refusals."""
+"""The options that sgmpi gives PETSc where the user has given none, and PETSc's refusals."""
 
 from __future__ import annotations
 
@@ -44,14 +44,21 @@ def amg_options(condition: float) -> dict[str, object]:
 
 def configure(solver: Any, defaults: dict[str, Any]) -> None:
     """Set up a KSP or a PC from the user's options, and from these where the user has none."""
+    with lending(defaults):
+        solver.setFromOptions()
+        solver.setUp()
+
+
+@contextmanager
+def lending(defaults: dict[str, Any]) -> Iterator[None]:
+    """Give PETSc these options for the length of a block, except those that the user has given."""
     database = PETSc.Options()
     lent = [key for key in defaults if not database.hasName(key)]
     for key in lent:
         database.setValue(key, defaults[key])
     try:
         with petsc_errors(CaseError):
-            solver.setFromOptions()
-            solver.setUp()
+            yield
     finally:
         for key in lent:
             database.delValue(key)
