@@ -212,6 +212,12 @@ SECTIONS = {
             "--kind u",
             pixels=520,
         ),
+        Entry(
+            "mesa",
+            "Six unlike layers of BSCCO lock to one voltage, just below the cavity mode's "
+            "`π/(L√(1 + 2S))` = 11.107.",
+            sweep="--vary gamma=0.5:0.7:0.01 --carry --set time.end=100",
+        ),
     ],
     "Other fields": [
         Entry(

@@ -15,7 +15,8 @@ _FLAGS = {
     "kind": (
         "KIND",
         "overview (default); surface: sin(u/2) with its contours; u, v, energy, gradient: maps; "
-        "series: energy budget, measures and probes against time; histogram: of a sweep's repeats",
+        "series: energy budget, measures and probes against time; histogram: of a sweep's repeats; "
+        "branches: of a stack's sweep",
     ),
     "times": ("T,T,...", "the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20"),
     "of": ("NAME", "the series or the column to draw, such as mean_v or probe_u:0; or several"),

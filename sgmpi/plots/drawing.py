@@ -19,7 +19,7 @@ from sgmpi.plots.options import read_options
 from sgmpi.plots.runs import plot_run
 from sgmpi.plots.studies import plot_table
 
-KINDS = ("overview", "surface", "u", "v", "energy", "gradient", "series", "histogram")
+KINDS = ("overview", "surface", "u", "v", "energy", "gradient", "series", "histogram", "branches")
 FIGURES = (".png", ".pdf", ".svg")
 
 

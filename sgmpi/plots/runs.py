@@ -32,8 +32,8 @@ def plot_run(path: Path, output: Path | None, kind: str, options: Options, write
     """
     is_movie = output is not None and output.suffix.lower() in MOVIES
     kind = "series" if options.of and kind == "overview" else kind
-    if kind == "histogram":
-        raise CaseError("--kind histogram is for the table of a sweep. Choose another --kind")
+    if kind in ("histogram", "branches"):
+        raise CaseError(f"--kind {kind} is for the table of a sweep. Choose another --kind")
     if kind != "series":
         options.refuse(["of"], f"--kind {kind}", "It picks a series: leave out one of the two")
     elif is_movie or options.times:

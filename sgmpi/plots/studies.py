@@ -47,8 +47,8 @@ def _figure(table: StudyTable, kind: str, options: Options) -> Figure:
     if table.study == "sweep" and kind in _SWEEP_COLUMNS:
         options.refuse(["of"], f"--kind {kind}", "Both pick a column: leave out one")
         return sweep_figure(table, replace(options, of=(_SWEEP_COLUMNS[kind],)))
-    if table.study == "sweep" and kind == "histogram":
-        return sweep_figure(table, options, as_histogram=True)
+    if table.study == "sweep" and kind in ("histogram", "branches"):
+        return sweep_figure(table, options, kind)
     if kind != "overview":
         raise CaseError(f"a table of {table.study} has no --kind {kind}. Leave it out")
     return _CHARTS[table.study](table, options)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sgmpi.case.messages import listing
 from sgmpi.errors import CaseError
+from sgmpi.plots.branches import branches_figure, layer_columns
 from sgmpi.plots.curves import DIRECTIONS, points_figure
 from sgmpi.plots.options import Options
 from sgmpi.plots.points import Quantity, StudyPoints
@@ -29,7 +30,7 @@ _IN_EVERY_SWEEP = ("mean_v", "energy", "mean_u")
 _NOT_QUANTITIES = ("repeat", "status", "averaged_from", "noise_seed", "message")
 
 
-def sweep_figure(table: StudyTable, options: Options, as_histogram: bool = False) -> Figure:
+def sweep_figure(table: StudyTable, options: Options, kind: str = "overview") -> Figure:
     names = _varied_names(table, table.index("direction"))
     if table.index("mean_v") < table.index("direction") or not (names or table.has("repeat")):
         raise CaseError(
@@ -40,6 +41,10 @@ def sweep_figure(table: StudyTable, options: Options, as_histogram: bool = False
     if is_repeated:
         names = [name for name in names if name != table.names[table.index("repeat")]]
     points = StudyPoints.of(table, names, table.words("direction", tuple(DIRECTIONS)))
+    is_one_curve = len(points.varied) == 1 and not (is_repeated or options.of)
+    if kind == "branches" or (kind == "overview" and is_one_curve and layer_columns(table)[1:]):
+        return branches_figure(table, points, options)
+    as_histogram = kind == "histogram"
     columns = _columns(table, options, is_repeated)
     quantities = [_quantity(table, name, "sweep") for name in columns]
     if not is_repeated:
@@ -94,7 +99,10 @@ def _columns(table: StudyTable, options: Options, is_repeated: bool) -> list[str
     may_stop = is_repeated and "stop_time" in map(column_key, known)
     shown = "stop_time" if may_stop and np.isfinite(table.numbers("stop_time")).any() else "mean_v"
     further = [name for name in known if column_key(name) not in (*_IN_EVERY_SWEEP, shown)]
-    if further := [name for name in further if table.is_numeric(name)]:
+    layers = layer_columns(table)
+    further = [name for name in further if name not in layers and table.is_numeric(name)]
+    further += [f"{layers[0]} to {layers[-1]}"] if layers else []
+    if further:
         logging.getLogger("sgmpi").info("drawing %s; --of also takes %s", shown, listing(further))
     return [shown]
 
@@ -111,4 +119,6 @@ def _quantity(table: StudyTable, name: str, command: str) -> Quantity:
     marks = {"failed": failed}
     if key == "stop_time":
         marks["never stopped"] = np.isnan(values) & ~failed
-    return Quantity(key, _LABELS.get(key, literal(name)), values, marks=marks)
+    layer = key.removeprefix("mean_v:")
+    label = f"voltage of layer {layer}" if layer.isdecimal() and layer != key else literal(name)
+    return Quantity(key, _LABELS.get(key, label), values, marks=marks)

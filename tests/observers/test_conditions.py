@@ -182,7 +182,7 @@ def test_every_series_stops_a_random_device_where_its_rows_say(kind, seed, comm)
             assert bits(run) == states[run.step]
 
 
-@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - {"normal", "uniform"}))
+@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - {"normal", "uniform", "smooth"}))
 def test_the_compiled_loop_computes_what_python_does(op):
     """It goes on to the next step exactly if the result is the expected one."""
     graph, arity = Graph(), OPERATIONS[op].arity

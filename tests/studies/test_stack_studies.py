@@ -116,3 +116,16 @@ def test_a_point_junction_converges_in_time_and_has_no_grid_to_refine_or_share(
     assert "a point junction" in cli("run", case, "--dry-run").stdout
     assert_one_error(cli("converge", case, "--refine=space"), 2, "no grid to refine")
     assert_one_error(cli("scale", case, "--mode=strong"), 2, "no grid to share")
+
+
+def test_the_layers_of_the_mesa_lock_just_below_its_cavity_mode():
+    """That has the closed form ω = π/(L √(1 + 2S)). Away from it, each layer has γ/β."""
+    case = sgmpi.load_case("mesa", {"time.end": 100})
+    cavity = math.pi / (20 * math.sqrt(1 + 2 * case.stack.coupling))
+    biases = [0.5, 0.54, 0.55, 0.56, 0.57, 0.58, 0.6, 0.62]
+    free, *_, locked, higher = sgmpi.sweep(case, {"gamma": biases}, carry=True)
+    assert voltages(free) == pytest.approx([10 / (0.98 + 0.008 * k) for k in range(6)], rel=2e-3)
+    for row in (locked, higher):
+        assert voltages(row) == pytest.approx([row["mean_v"]] * 6, abs=0.005)
+        assert 0.985 * cavity < row["mean_v"] < cavity
+    assert 0 < higher["mean_v"] - locked["mean_v"] < 0.1 * 0.02 / 0.05
