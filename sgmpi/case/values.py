@@ -96,9 +96,10 @@ class Values:
         if type(given) in (int, float) and least <= given <= most and abs(given) < math.inf:
             self.uses.setdefault(key, frozenset())
             return given + 0.0
-        result = self._compile(key, given, forbidden=VARIABLES, is_shared=True)[-1]
-        if result.uses:
-            raise CaseError(f"{key}: a Python function cannot stand here. Give a constant.")
+        program = self._compile(key, given, forbidden=VARIABLES, is_shared=True)
+        if (result := program[-1]).uses:
+            kind = "Python function" if any(step.function for step in program) else "random field"
+            raise CaseError(f"{key}: a {kind} cannot stand here. Give a constant.")
         if not least <= result.number <= most:
             bound = f"at least {least:g}" if result.number < least else f"at most {most:g}"
             raise CaseError(f"{key}: {_with_value(given, result.number)} must be {bound}.")

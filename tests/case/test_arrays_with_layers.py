@@ -126,6 +126,7 @@ def test_every_format_gives_its_layers_on_any_grid_and_to_no_other_stack(name, f
     ("text", "options"),
     [
         ("1 2 3\n4 5 6\n", {}),
+        ("layer,left,middle,right\n0,1,2,3\n1,4,5,6\n", {"resample": True}),
         (",0,1,2\n0,1,2,3\n1,4,5,6\n", {}),
         ("layer,2.0,1.0,0.0\n1,6,5,4\n0,3,2,1\n", {}),
         ("layer\\x;0;1;2\n1;1;2;3\n2;4;5;6\n", {}),
@@ -137,6 +138,20 @@ def test_the_rows_of_a_matrix_are_the_layers_in_1d(text, options, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     found = read(tmp_path / "a.csv", 2, True, cells=(2,), **options)
     assert found.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("layer,0,1,2\n0,1,2,3\nn/a,4,5,6\n1,1,1,1\n", 'the first column has "n/a"'),
+        ("x,layer\n0,0\n1,0\n2,0\n", "none of values"),
+        ("0,1,2\n" * 4, "header = true"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(text, cause, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(sgmpi.CaseError, match=cause):
+        read(tmp_path / "a.csv", 3, True, cells=(2,))
 
 
 @pytest.mark.parametrize("layers", [1, 2, 7])

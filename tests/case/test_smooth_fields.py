@@ -98,6 +98,11 @@ def test_bad_calls_are_refused(text, cause):
         field(text)
 
 
+def test_a_constant_cannot_be_a_random_field():
+    with pytest.raises(sgmpi.CaseError, match=r"time\.dt: a random field cannot stand here"):
+        sgmpi.load_case(box(dt="smooth(1, 1)"))
+
+
 def test_converge_finds_the_order_across_a_seam(cli):
     sets = ["initial.u=smooth(1, 2)", "boundary.x=periodic", "domain.h=0.4", "time.end=1"]
     result = cli(

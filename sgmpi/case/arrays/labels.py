@@ -21,7 +21,7 @@ from sgmpi.case.arrays.coordinates import (
 )
 from sgmpi.case.arrays.data import Lattice, Reading, Request, as_rows
 from sgmpi.case.arrays.headings import corner_axes, is_corner
-from sgmpi.case.arrays.layers import as_values, has_layers
+from sgmpi.case.arrays.layers import as_values, has_layers, is_layer
 from sgmpi.case.arrays.points import as_points
 from sgmpi.case.arrays.tables import Table
 from sgmpi.case.arrays.variables import axis_named
@@ -57,13 +57,20 @@ def with_marked_labels(table: Table, request: Request) -> Reading | None:
             # An empty corner could also be a value that is missing.
             is_header = labels is not None and len(column) > 1
             is_header &= bool(header[0]) or _are_orderly(labels, request)
-        if is_header or request.array.header:
+        if is_header or request.array.header or _heads_layers(header, request):
             return _labelled(table, header, 1, 1, request)
+    if len(above) == width and _heads_layers(above, request) and not request.array.header:
+        return _labelled(table, above, 0, 1, request)
     is_marked = len(above) == width > 1 and is_corner(above[0]) and all(above[1:])
     if not is_marked or request.array.header:
         return None
     is_index = not above[0] or _are_orderly(_labels(column), request)
     return _labelled(table, above, 0, 1, request) if is_index else None
+
+
+def _heads_layers(header: Sequence[str], request: Request) -> bool:
+    """Return whether a header's first cell, such as "layer" or "layer\\x", names a stack's rows."""
+    return bool(request.array.layers) and request.flat and is_layer(header[0].partition("\\")[0])
 
 
 def _are_orderly(labels: Any, request: Request) -> bool:

@@ -121,6 +121,8 @@ def _is_named(name: str, asked: str) -> bool:
 
 def _value_column(numbers: Array, names: list[str], others: list[int], request: Request) -> int:
     asked = request.array.dataset
+    if not others:
+        raise CaseError("it has columns of coordinates, but none of values. Add that one.")
     if asked is not None:
         found = [k for k in others if _is_named(names[k], asked)]
     elif len(found := others) > 1:
