@@ -13,6 +13,7 @@ from sgmpi.schemes.implicit.matrix import HISTORY, SUBSTEPS, StepMatrix
 # Bytes, as `scripts/benchmark.py memory` measures them, with room for formulas' temporaries.
 _PER_NODE = {"cycle": 200, "cg-amg": 580, "matrix-free": 100, "explicit": 45}
 _PER_MATRIX_ENTRY = 12
+_FOR_MODES = 50
 
 
 class Needs(NamedTuple):
@@ -37,6 +38,7 @@ def needs_of(case: Case, ranks: int, bounds: Bounds | None = None) -> Needs:
         wide = _PER_MATRIX_ENTRY * (1 + 4 * scheme.reach) * (scheme.reach > 1)
         size = _PER_NODE["cycle"] if matrix.suits_cycle(case) else size + wide
         size *= len(set(substeps))  # Each length of step has its own matrix.
+    size += _FOR_MODES * len(set(substeps)) * bool(case.stack)
     return Needs(solver, len(HISTORY), len(substeps), size)
 
 
