@@ -137,6 +137,7 @@ class _Job:
             "output": str(self._storage.path) if self._storage else None,
             "ranks": comm.size,
             "nodes": [case.x.nodes, case.y.nodes],
+            **({"layers": case.layers} if case.stack else {}),
             "scheme": asdict(case.scheme),
             "solver": self._solver,
             "steps": self._step,

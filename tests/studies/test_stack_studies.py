@@ -99,11 +99,14 @@ def test_a_mode_converges_at_second_order_with_and_without_its_exact_solution(co
         assert rows[-1]["order_u"] == pytest.approx(2, abs=0.05)
 
 
-def test_scale_and_a_dry_run_count_every_layer(cli, rows, case_file):
+def test_scale_a_run_and_a_dry_run_count_every_layer(cli, rows, case_file):
     case = case_file(**stack())
     (row,) = rows("scale", case, "--mode=weak", "--steps=1", "--repeats=1")
     assert (row["grid_points"], row["nx"], row["layers"]) == (27, 9, 3)
     assert "9 x 1 nodes, h = 0.25 x 1, in 3 layers" in cli("run", case, "--dry-run").stdout
+    run = json.loads(cli("run", case, "--no-output", "--json").stdout)
+    assert (run["nodes"], run["layers"]) == ([9, 1], 3)
+    assert run["ns_per_node_step"] == pytest.approx(1e9 * run["seconds"]["stepping"] / (27 * 100))
 
 
 def test_a_point_junction_converges_in_time_and_has_no_grid_to_refine_or_share(
