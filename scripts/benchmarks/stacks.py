@@ -8,7 +8,6 @@ import tempfile
 from pathlib import Path
 
 import tomli_w
-
 from benchmarks.launch import ours, race, run_command, table
 
 H = 0.1
