@@ -17,7 +17,7 @@ from support import run_sgmpi
 
 import sgmpi
 from sgmpi.running.integrator import Integrator
-from sgmpi.schemes.implicit import cg_amg, matrix, options
+from sgmpi.schemes.implicit import cg_amg, matrix
 
 BRIEF = {"time.end": 0.3}
 WALLS = {"left": {"u": 0}, "all": {"du_dn": 0}}
@@ -117,7 +117,7 @@ def test_the_coarse_levels_do_their_share(monkeypatch):
 
 @pytest.mark.mpi
 def test_gamg_serves_the_coarse_levels_where_there_is_no_hypre(monkeypatch, comm):
-    monkeypatch.setattr(options, "has_hypre", lambda: False)
+    monkeypatch.setattr("sgmpi.machine.petsc_options.has_hypre", lambda: False)
     assert preconditioner("ring", {}, comm) == "stencil+gamg"
     assert np.abs(solve("ring", "cg-amg", BRIEF).u - solve("ring", "auto", BRIEF).u).max() < 1e-9
 
