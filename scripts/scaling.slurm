@@ -1,5 +1,6 @@
 #!/bin/bash
-# Strong and weak scaling of both solvers over many nodes: sbatch scripts/scaling.slurm
+# Strong and weak scaling of both solvers and of the explicit scheme, over many nodes:
+#   sbatch scripts/scaling.slurm
 # Set the node's core count and your site's modules first. docs/scaling.md explains the tables.
 #SBATCH --job-name=sgmpi-scaling
 #SBATCH --nodes=16
@@ -24,15 +25,20 @@ for ((count = per_node; count < SLURM_NTASKS; count *= 2)); do
     ranks+=,$count
 done
 
-for solver in cg-amg matrix-free; do
+for method in cg-amg matrix-free explicit; do
+    # The ring's domain is 8 wide, so 8/cells is dt = h. The explicit scheme needs a shorter step.
+    case $method in
+        explicit) choice=(--scheme explicit-8-4 --steps 50) span=4 ;;
+        *) choice=(--solver "$method") span=8 ;;
+    esac
     for mode in strong weak; do
         cells=$strong_cells
         [[ $mode == strong ]] || cells=$weak_cells
         # Each count runs on the job's first ranks, so those must fill one node after another.
         srun --distribution=block --cpu-bind=cores python -m sgmpi scale ring \
-            --mode "$mode" --ranks "$ranks" --solver "$solver" \
-            --set "domain.cells=$cells" --set "time.dt=8/$cells" \
-            -o "$folder/$mode-$solver.csv" --overwrite
+            --mode "$mode" --ranks "$ranks" "${choice[@]}" \
+            --set "domain.cells=$cells" --set "time.dt=$span/$cells" \
+            -o "$folder/$mode-$method.csv" --overwrite
     done
 done
 

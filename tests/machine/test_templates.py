@@ -55,3 +55,19 @@ def test_pbs_submits_a_stopped_job_again(tmp_path, status, expected):
 def test_pbs_gives_each_rank_one_thread():
     (chunk,) = re.findall("(?m)^#PBS -l select=.*", (ROOT / "scripts/job.pbs").read_text())
     assert "ompthreads=1" in chunk.split(":")
+
+
+def test_the_scaling_template_studies_both_solvers_and_the_explicit_scheme(tmp_path, cli):
+    """The template's own commands then run here, on one rank and a tiny grid."""
+    (tmp_path / "python").write_text("#!/bin/sh\n")
+    (tmp_path / "python").chmod(0o755)
+    job = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "1", "SLURM_JOB_NUM_NODES": "1"}
+    assert submit(tmp_path, "scaling.slurm", 0, STRONG_CELLS="24", WEAK_CELLS="24", **job)[0] == 0
+    for line in (tmp_path / "calls").read_text().splitlines():
+        result = cli(*line.partition(" -m sgmpi ")[2].split())
+        assert result.returncode == 0, result.stderr
+    assert sorted(path.stem for path in (tmp_path / "scaling-7").glob("*.csv")) == [
+        f"{mode}-{method}"
+        for mode in ("strong", "weak")
+        for method in ("cg-amg", "explicit", "matrix-free")
+    ]
