@@ -16,10 +16,12 @@ _FLAGS = {
         "KIND",
         "overview (default); surface: sin(u/2) with its contours; u, v, energy, gradient: maps; "
         "series: energy budget, measures and probes against time; histogram: of a sweep's repeats; "
-        "branches: of a stack's sweep",
+        "branches: of a stack's sweep; fluxons, voltages: across the layers of a stack",
     ),
     "times": ("T,T,...", "the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20"),
     "of": ("NAME", "the series or the column to draw, such as mean_v or probe_u:0; or several"),
+    "layer": ("K", "draw one layer of a stack, from 0 (default: the layers together)"),
+    "cut": ("y=Y|x=X", "draw this line through a 2D run, as a 1D run is drawn"),
     "log": ("x|y|xy", "make these axes of a chart of curves logarithmic"),
     "xlim": ("A,B", "the range of the horizontal axis; one end may be left out"),
     "ylim": ("A,B", "the range of the vertical axis"),
@@ -39,7 +41,13 @@ def add_parser(commands: Any) -> None:
     parser = add_command(commands, "plot", summary, example, execute, False)
     # argparse would take a list that starts with a minus, such as -1,1, for an unknown flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d|-[^-].*,")
-    parser.add_argument("file", type=Path, metavar="FILE", help="results (.h5) or a table (.csv)")
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="results (.h5) or a table (.csv); the curves of several are laid over each other",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -59,14 +67,14 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     from sgmpi.output.naming import default_output
 
-    output = args.output or default_output(args.file.stem, ".png", args.overwrite)
+    output = args.output or default_output(args.files[0].stem, ".png", args.overwrite)
     options = {name: getattr(args, name) for name in (*_FLAGS, "swap_axes")}
     if output.suffix.lower() == ".xdmf":
         _write_index(args, options)
     else:
         from sgmpi.plots.drawing import draw
 
-        draw(args.file, output=output, overwrite=args.overwrite, **options)
+        draw(args.files, output=output, overwrite=args.overwrite, **options)
     return Outcome({"status": "complete", "output": str(output)}, str(output))
 
 
@@ -75,13 +83,16 @@ def _write_index(args: Args, options: dict[str, Any]) -> None:
     from sgmpi.output.paraview import write_index
     from sgmpi.output.results import is_results
 
-    if not is_results(args.file):
-        raise CaseError(f"{args.file} is not a results file, so it has no frames to index")
+    file, *others = args.files
+    if others:
+        raise CaseError("an .xdmf index lists the frames of one run. Give one file")
+    if not is_results(file):
+        raise CaseError(f"{file} is not a results file, so it has no frames to index")
     for name, value in options.items():
         if value is not None and (name, value) != ("kind", "overview"):
             raise CaseError(
                 "an .xdmf index lists every frame, and draws nothing. "
                 f"Leave out --{name.replace('_', '-')}"
             )
-    check_output(args.output, args.file, args.overwrite)
-    write_index(args.file, args.output)
+    check_output(args.output, file, args.overwrite)
+    write_index(file, args.output)

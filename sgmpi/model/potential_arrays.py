@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from sgmpi.case.formulas.derivative import derivative
 from sgmpi.case.formulas.evaluation import on_arrays
 from sgmpi.case.formulas.potential import Potential, by_name
 from sgmpi.case.formulas.program import Program
-from sgmpi.model.equation import Model
+
+if TYPE_CHECKING:  # Importing it would start MPI, which pictures and dry runs do without.
+    from sgmpi.model.equation import Model
 
 
 def potential_on_nodes(model: Model, u: Array, order: int) -> Array:

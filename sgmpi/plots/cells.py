@@ -14,6 +14,8 @@ from sgmpi.case import Array
 
 _FEW = 120
 """This many cells along an axis have a pixel each in any figure that can be read."""
+_FEW_ROWS = 100
+"""So many rows can be shown as they are, also if they are unevenly spaced."""
 _FINE = 500
 """At this many cells along an axis, a blur of half a cell cannot be seen."""
 _SIGMA, _REACH = 0.8, 4
@@ -52,6 +54,13 @@ def _equal_cells(points: Array) -> Any:
     count = points.size * max(-(-_FINE // points.size), 1 if is_even(points) else 2)
     middles = np.linspace(edges[0], edges[-1], 2 * count + 1)[1::2]
     return np.searchsorted(edges, middles) - 1
+
+
+def thinned_rows(points: Array, rows: Iterable[Array], most: int) -> tuple[Array, Array]:
+    """Return the points with their rows, or `averaged_rows` if these could not all be shown."""
+    if points.size <= min(most, _FEW_ROWS) or (points.size <= most and is_even(points)):
+        return points, np.array(list(rows))
+    return averaged_rows(points, rows, most)
 
 
 def averaged_rows(points: Array, rows: Iterable[Array], count: int) -> tuple[Array, Array]:

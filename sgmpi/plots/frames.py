@@ -8,8 +8,9 @@ import numpy as np
 
 from sgmpi.case import Array
 from sgmpi.errors import CaseError
-from sgmpi.output.results import Results
 from sgmpi.plots.options import Times
+
+MOST_PANELS = 24
 
 
 def spread(count: int, most: int) -> list[int]:
@@ -34,16 +35,6 @@ def frames_at(saved: Array, times: Times, dt: float) -> list[int]:
             message = "there is no frame at t = %.10g; the nearest is at t = %.10g"
             logging.getLogger("sgmpi").warning(message, time, saved[frames[-1]])
     return list(dict.fromkeys(frames))
-
-
-def mean_u_at_frames(run: Results) -> Array:
-    return np.interp(run.time, run.series["time"], run.series["mean_u"])
-
-
-def skips_turns(run: Results) -> bool:
-    """Whether the phase gains over half a turn between most frames, which then hide its motion."""
-    gains = np.diff(mean_u_at_frames(run))
-    return bool(gains.size and np.median(np.abs(gains)) > np.pi)
 
 
 def _no_frame(when: str, saved: Array) -> CaseError:

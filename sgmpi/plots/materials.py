@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,20 @@ from sgmpi.inputs.shape import shape_of
 from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_terms import potentials_of
 from sgmpi.output.digest import combine
+from sgmpi.output.layout import saved_nodes
 from sgmpi.output.results import StoredRun
+
+Part = tuple[slice, slice]
+"""Some rows and columns."""
+
+_NODES_AT_ONCE = 1_000_000
 
 
 class SavedMaterials:
-    """The inertia, α, φ and V's parts at the saved nodes, one band of saved rows at a time."""
+    """The inertia, α, φ and V's parts at the saved nodes, one part of a frame at a time."""
 
-    def __init__(self, run: StoredRun, bands: Sequence[tuple[int, int]]) -> None:
-        """Fails unless they are still what the run used. `bands` cover all saved rows."""
+    def __init__(self, run: StoredRun, first: Part) -> None:
+        """Fails unless they are still what the run used. Formulas are tried in the `first` part."""
         self._case = case = run.case
         self._potentials = potentials_of(case)
         names = ("inertia", "alpha", *self._potentials)
@@ -34,9 +40,9 @@ class SavedMaterials:
         self._kept: tuple[object, dict[str, Any]] = (None, {})
         for name, field in self._fields.items():
             try:
-                digests = combine(self._digests(field, band) for band in bands)
+                digests = combine(self._digests(field, first))
             except CaseError as error:
-                raise CaseError(f"the energy density needs {field.key}. {error}") from None
+                raise CaseError(f"the energy density needs {name}. {error}") from None
             if (
                 isinstance(field, ArrayFile)
                 and digests[field.key] != run.identity.input_digests[field.key]
@@ -46,16 +52,25 @@ class SavedMaterials:
                     "Put the old file back, or choose another --kind"
                 )
 
-    def band(self, start: int, stop: int, time: float) -> dict[str, Any]:
-        """Return the coefficients in these saved rows, by their keys."""
+    def band(self, part: Part, time: float) -> dict[str, Any]:
+        """Return the coefficients in this part of a frame, by their keys."""
         changes = any("t" in uses(field) for field in self._fields.values())
-        stride, key = self._case.output.stride, (start, time * changes)
+        stride, key = self._case.output.stride, (part, time * changes)
         if self._kept[0] != key:
-            inputs, values = self._inputs(start, stop), {}
+            inputs, values = self._inputs(part), {}
             for name, field in self._fields.items():
-                values[name] = np.atleast_2d(_lenient(inputs, field, time))[::stride, ::stride]
+                values[name] = np.atleast_2d(_lenient(inputs, field, time))[..., ::stride, ::stride]
             self._kept = key, values
         return self._kept[1]
+
+    def coupled(self, slopes: Array) -> Array:
+        """Return M⁻¹ times slopes that are indexed [layer, y, x]. Without a stack, M is 1."""
+        if self._case.stack is None:
+            return slopes
+        from sgmpi.model.coupling import factors_of, mixed
+
+        flat = mixed(factors_of(self._case.stack), slopes.reshape(len(slopes), -1).copy())
+        return flat.reshape(slopes.shape)
 
     def potential_energy(self, band: dict[str, Any], u: Array) -> Any:
         """Return Σ c V(u), with the strengths c of this band."""
@@ -64,15 +79,23 @@ class SavedMaterials:
             for key, potential in self._potentials.items()
         )
 
-    def _digests(self, field: Any, band: tuple[int, int]) -> dict[str, int]:
-        inputs = self._inputs(*band)
-        _lenient(inputs, field, self._case.time.start)
-        return inputs.digests
+    def _digests(self, field: Any, first: Part) -> Iterator[dict[str, int]]:
+        """Yield the shares of an array's checksum, which covers the whole grid."""
+        case = self._case
+        if not isinstance(field, ArrayFile):
+            _lenient(self._inputs(first), field, case.time.start)
+            return
+        height = max(1, _NODES_AT_ONCE // (case.layers * case.x.nodes))
+        for start in range(0, case.y.nodes, height):
+            rows = slice(start, min(start + height, case.y.nodes))
+            inputs = Inputs(case, (rows, slice(0, case.x.nodes)))
+            inputs.first(field)
+            yield inputs.digests
 
-    def _inputs(self, start: int, stop: int) -> Inputs:
-        case, stride = self._case, self._case.output.stride
-        rows = slice(start * stride, min(stop * stride, case.y.nodes))
-        return Inputs(case, (rows, slice(0, case.x.nodes)))
+    def _inputs(self, part: Part) -> Inputs:
+        nodes = (saved[own] for saved, own in zip(saved_nodes(self._case), part, strict=True))
+        rows, columns = (slice(line[0], line[-1] + 1) for line in nodes)
+        return Inputs(self._case, (rows, columns))
 
 
 def _lenient(inputs: Inputs, field: Any, time: float) -> Any:

@@ -33,6 +33,9 @@ class Options:
 
     times: Times | None = None
     of: tuple[str, ...] = ()
+    layer: int | None = None
+    cut: tuple[str, float] | None = None
+    """A line through a 2D run: the axis that is held fixed, and the place on it."""
     swap_axes: bool = False
     log: str = ""
     """The axes that are logarithmic: x, y or xy."""
@@ -111,6 +114,19 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def _layer(value: Any) -> int:
+    if not re.fullmatch(r"-?[0-9]{1,9}", str(value).strip()):
+        raise CaseError(f"{show(value)} is not the number of a layer. Write 0, 1, 2 and so on")
+    return int(value)
+
+
+def _cut(value: Any) -> tuple[str, float]:
+    parts = _parts(value, r"\s*=\s*")
+    if len(parts) != 2 or str(parts[0]).lower() not in ("x", "y") or math.isnan(_number(parts[1])):
+        raise CaseError(f"{show(value)} is not a line. Write y=0 or x=2.5")
+    return str(parts[0]).lower(), _number(parts[1])
+
+
 def _switch(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise CaseError(f"{show(value)} is not True or False")
@@ -172,6 +188,8 @@ def _dpi(value: Any) -> float:
 _READERS: dict[str, Callable[[Any], Any]] = {
     "times": _times,
     "of": _names,
+    "layer": _layer,
+    "cut": _cut,
     "swap_axes": _switch,
     "log": _log,
     **dict.fromkeys(("xlim", "ylim", "clim"), _limits),

@@ -11,103 +11,97 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sgmpi.errors import CaseError
-from sgmpi.output.results import StoredRun
 from sgmpi.plots.colours import add_colour_bar, colour_scale, is_signed, value_range
 from sgmpi.plots.fields import Field
-from sgmpi.plots.frames import mean_u_at_frames, skips_turns, spread
-from sgmpi.plots.maps import draw_map, draw_space_time
+from sgmpi.plots.frames import spread
+from sgmpi.plots.maps import Shot, draw_shot, draw_space_time
 from sgmpi.plots.options import AXES_OPTIONS, Options
 from sgmpi.plots.planes import Plane, plane_of
 from sgmpi.plots.profiles import draw_profiles
 from sgmpi.plots.series import draw_panel, series_panels
 from sgmpi.plots.style import at_time, new_figure
+from sgmpi.plots.views import View
 
-_WIDTH, _SERIES_HEIGHT = 12.5, 2.6
+WIDTH, _SERIES_HEIGHT = 12.5, 2.6
 _MOST_TURNS = 12
 _JUNCTION_WORDS = {"gradient": "field", "v": "voltage"}
 
 
-def overview_figure(
-    run: StoredRun, frames: list[int] | None, title: str, options: Options
-) -> Figure:
+def overview_figure(view: View, frames: list[int] | None, options: Options) -> Figure:
     picture = "the overview, whose panels show different quantities"
     options.refuse([*AXES_OPTIONS, "clim"], picture, "Pick one with --kind or --of")
-    fields = _fields(run)
-    if run.case.dimensions == 1:
-        figure, above, below = _page(3.3, title, options)
-        _draw_1d(above, run, fields, frames, options)
+    fields, run = _fields(view), view.run
+    if view.dimensions == 1:
+        figure, above, below = new_page(3.3, view.title, options)
+        _draw_1d(above, view, fields, frames, options)
     else:
         frames = frames or spread(run.time.size, 4)
         plane = plane_of(fields[0])
         rows, columns, height = _grid_2d(plane, len(fields), len(frames))
-        figure, above, below = _page(rows * height, title, options)
+        figure, above, below = new_page(rows * height, view.title, options)
         _draw_2d(above, plane, fields, frames, (rows, columns), options)
-    panels = series_panels(run, _is_running(run))
+    panels = series_panels(view, view.is_running)
     for axes, panel in zip(below.subplots(1, 4), panels, strict=False):
-        draw_panel(axes, run, panel, options)
+        draw_panel(axes, run.series["time"], panel, options)
     return figure
 
 
-def _is_running(run: StoredRun) -> bool:
-    """Whether the phase has turned twice or more, so that its growth hides all else in u."""
-    mean = run.series["mean_u"]
-    return bool(abs(mean[-1] - mean[0]) > 4 * math.pi)
-
-
-def leading_field(run: StoredRun) -> str:
+def leading_field(view: View) -> str:
     """The field that says most about the run."""
-    return "v" if run.u is None else "gradient" if _is_running(run) else "u"
+    return "v" if view.run.u is None else "gradient" if view.is_running else "u"
 
 
-def _fields(run: StoredRun) -> list[Field]:
+def _fields(view: View) -> list[Field]:
     """u and the energy density, or a running junction's field and voltage, as the file allows."""
-    if _is_running(run):
+    run = view.run
+    if view.is_running:
         saved = {"gradient": run.u, "v": run.v}
-        fields = [Field(run, name) for name in saved if saved[name] is not None]
+        fields = [view.field(name) for name in saved if saved[name] is not None]
         for field in fields:
             field.label = f"{_JUNCTION_WORDS[field.name]} {field.label}"
         return fields
     if run.u is None:
-        return [Field(run, "v")]
+        return [view.field("v")]
     if run.v is None:
-        return [Field(run, "u"), Field(run, "gradient")]
+        return [view.field("u"), view.field("gradient")]
     try:
-        return [Field(run, "u"), Field(run, "energy")]
+        return [view.field("u"), view.field("energy")]
     except CaseError:
-        logging.getLogger("sgmpi").info(
-            "a coefficient such as phi is not at hand, so v replaces the energy density"
-        )
-        return [Field(run, "u"), Field(run, "v")]
+        is_thin = run.case.output.window and run.case.dimensions == 2 and 1 in run.u.shape[-2:]
+        cause = "the slope across the window" if is_thin else "a coefficient such as phi"
+        logging.getLogger("sgmpi").info(f"{cause} is not at hand, so v replaces the energy density")
+        return [view.field("u"), view.field("v")]
 
 
-def _page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any]:
-    figure = new_figure(_WIDTH, height + _SERIES_HEIGHT, title, options)
+def new_page(height: float, title: str, options: Options) -> tuple[Figure, Any, Any]:
+    """Return a figure, its part of this height for the fields, and its part for the series."""
+    figure = new_figure(WIDTH, height + _SERIES_HEIGHT, title, options)
     parts: Any = figure.subfigures(2, 1, height_ratios=[height, _SERIES_HEIGHT])
     return figure, parts[0], parts[1]
 
 
 def _draw_1d(
-    part: Any, run: StoredRun, fields: list[Field], frames: list[int] | None, options: Options
+    part: Any, view: View, fields: list[Field], frames: list[int] | None, options: Options
 ) -> None:
     """Profiles, and space-time maps if the frames follow the motion."""
-    count, is_running = run.time.size, _is_running(run)
+    count, is_running = view.run.time.size, view.is_running
     frames = frames or ([count - 1] if is_running else spread(count, 4))
-    has_history = count > 1 and not skips_turns(run)
+    has_history = count > 1 and not view.skips_turns
     panels = iter(part.subplots(1, len(fields) + has_history, squeeze=False)[0])
     for field in fields[:1] if has_history else fields:
         draw_profiles(next(panels), field, frames, options)
     if is_running:
-        options = replace(options, ylim=(_start_of_last_turns(run), None))
+        options = replace(options, ylim=(_start_of_last_turns(view), None))
     for axes, field in zip(panels, fields, strict=False):
         draw_space_time(axes, field, "", options)
         axes.set_title(field.label)
 
 
-def _start_of_last_turns(run: StoredRun) -> float:
+def _start_of_last_turns(view: View) -> float:
     """Over more turns of the phase than `_MOST_TURNS`, a small map would blur the fluxons."""
-    mean = mean_u_at_frames(run)
+    mean = view.phase_at_frames
     earlier = np.flatnonzero(np.abs(mean - mean[-1]) > 2 * math.pi * _MOST_TURNS)
-    return float(run.time[earlier.max(initial=0)])
+    return float(view.run.time[earlier.max(initial=0)])
 
 
 def _is_strip(plane: Plane) -> bool:
@@ -120,7 +114,7 @@ def _grid_2d(plane: Plane, fields: int, frames: int) -> tuple[int, int, float]:
         rows, columns = frames, fields
     else:
         rows, columns = -(-frames // 4) * fields, min(frames, 4)
-    width = _WIDTH / columns - 1.25
+    width = WIDTH / columns - 1.25
     return rows, columns, min(width * plane.shape, 3) + 0.75
 
 
@@ -147,6 +141,6 @@ def _draw_2d(
             # Centred on 0, a frame that stays far from 0 would be one flat colour.
             is_centred = signed and high - low > max(-low, high) / 2
             scale = colour_scale(field.name, [values], options, is_centred)
-            draw_map(axes, plane, values, scale)
+            draw_shot(axes, plane, Shot(field, frame), values, scale)
             axes.set_title(f"{field.label} at {at_time(field.time[frame])}")
             add_colour_bar(axes, scale, "")

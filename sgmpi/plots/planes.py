@@ -8,16 +8,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from sgmpi.case import Array, ArrayFile
 from sgmpi.errors import CaseError
-from sgmpi.plots.cells import cell_edges
 from sgmpi.plots.fields import Field
 from sgmpi.plots.options import PLAIN, Limits, Options, closed
 from sgmpi.plots.outlines import Shares, draw_outline, shares_of_formula, shares_of_frame
 
 _THINNEST = 10
 """A domain that is longer than this many widths is stretched, or it would be drawn as a line."""
+_ACROSS_LAYERS = 0.42
+"""The height over the width of a map that has the layers upward."""
 
 
 @dataclass(frozen=True)
@@ -54,24 +56,23 @@ class Plane:
     @property
     def shape(self) -> float:
         """Height over width of a map of space."""
+        if self.field.is_layered:
+            return 1 / _ACROSS_LAYERS if self.is_swapped else _ACROSS_LAYERS
         return min(max(self.y.length / self.x.length, 1 / _THINNEST), _THINNEST)
 
     def view(self, values: Array) -> Array:
         """What is shown of a whole frame, indexed [up, across]."""
-        shown = (values.T if self.is_swapped else values)[self.y.chosen, self.x.chosen]
-        if np.isnan(shown).all():
-            raise CaseError(
-                "no saved node of the region is in view. Widen --xlim and --ylim, "
-                "or run with a smaller output.stride"
-            )
-        return shown
+        return in_region((values.T if self.is_swapped else values)[self.y.chosen, self.x.chosen])
 
     def frame(self, axes: Any, is_space: bool = True) -> None:
         """Set the labels and ranges. Two axes of space get one scale, and the region's outline."""
-        if is_space and self.field.case.domain.region is not None:
+        if is_space and not self.field.is_1d and self.field.case.domain.region is not None:
             draw_outline(axes, self._inside)
         axes.set(xlabel=self.x.label, ylabel=self.y.label, xlim=self.x.ends, ylim=self.y.ends)
-        if is_space and self.shape == self.y.length / self.x.length:
+        if self.field.is_layered:
+            layers = axes.xaxis if self.is_swapped else axes.yaxis
+            layers.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        if is_space and not self.field.is_1d and self.shape == self.y.length / self.x.length:
             axes.set_aspect("equal")
         elif is_space:
             axes.set_box_aspect(self.shape)
@@ -89,18 +90,25 @@ class Plane:
         return shares_of_frame(self.x.points, self.y.points, shown)
 
 
-def plane_of(field: Field, options: Options = PLAIN) -> Plane:
-    """Over x and y for a 2D field, and over x and t for a 1D one."""
-    case = field.case
-    if field.is_1d:
-        first = "$x$", field.x, field.x[[0, -1]]
-        second = "$t$", field.time, field.time[[0, -1]]
-    else:
-        # With a stride, the saved nodes may end short of the domain.
-        first, second = (
-            (label, points, np.array([axis.start, min(axis.stop, cell_edges(points)[-1])]))
-            for label, points, axis in (("$x$", field.x, case.x), ("$y$", field.y, case.y))
+def in_region(shown: Array) -> Array:
+    """Return the values that are in view, unless they all lie outside the region."""
+    if np.isnan(shown).all():
+        raise CaseError(
+            "no saved node of the region is in view. Widen --xlim and --ylim, "
+            "or run with a smaller output.stride"
         )
+    return shown
+
+
+def plane_of(field: Field, options: Options = PLAIN) -> Plane:
+    """Return the axes of a field's map: x and y, or on a line x and either t or the layers."""
+    if not field.is_1d:
+        first, second = ("$x$", field.x, field.ends[0]), ("$y$", field.y, field.ends[1])
+    else:
+        first = f"${field.x_name}$", field.x, field.x[[0, -1]]
+        second = "$t$", field.time, field.time[[0, -1]]
+        if field.is_layered:
+            second = "layer", field.y, field.y[[0, -1]] + [-0.5, 0.5]
     across, up = options.xy(first, second)
     x, y = Window.of(*across, options.xlim, "xlim"), Window.of(*up, options.ylim, "ylim")
     return Plane(x, y, options.swap_axes, field)

@@ -12,9 +12,9 @@ from sgmpi.case import Array
 from sgmpi.plots.colours import value_range
 from sgmpi.plots.fields import Field
 from sgmpi.plots.logarithms import nothing_positive, require_positive, warn_of_negatives
-from sgmpi.plots.options import Options, closed
-from sgmpi.plots.planes import Window
-from sgmpi.plots.style import at_time, label_axes
+from sgmpi.plots.options import COLOUR_OPTIONS, Options, closed
+from sgmpi.plots.planes import Window, in_region
+from sgmpi.plots.style import LAYER_DASHES, at_time, label_axes
 
 
 def draw_profiles(axes: Any, field: Field, frames: list[int], options: Options) -> None:
@@ -27,6 +27,23 @@ def draw_profiles(axes: Any, field: Field, frames: list[int], options: Options) 
     frame_profiles(axes, field, profiles, options)
 
 
+def draw_layer_profiles(
+    panels: list[Any], field: Field, frames: list[int], options: Options
+) -> None:
+    """Draw a panel for each frame, with a curve for each layer. All have the same ranges."""
+    options.refuse(COLOUR_OPTIONS, "the profiles of a few layers", "Set their range with --ylim")
+    pictures = [field[frame] for frame in frames]
+    for axes, frame, rows in zip(panels, frames, pictures, strict=True):
+        for layer, values in enumerate(rows):
+            axes.plot(*options.xy(field.x, values), **look_of_layer(layer))
+        axes.set_title(field.caption(frame))
+        frame_profiles(axes, field, np.concatenate(pictures), options)
+
+
+def look_of_layer(layer: int) -> dict[str, Any]:
+    return {"label": f"layer {layer}", "linestyle": LAYER_DASHES[layer]}
+
+
 def frame_profiles(axes: Any, field: Field, profiles: Iterable[Array], options: Options) -> None:
     """Labels, and ranges that hold what is shown of all the profiles."""
     along, across = options.xy("xlim", "ylim")
@@ -36,8 +53,10 @@ def frame_profiles(axes: Any, field: Field, profiles: Iterable[Array], options: 
     points = field.x[field.x > 0] if along[0] in options.log else field.x
     if points.size < 2:
         raise nothing_positive(along[0])
-    window = Window.of("$x$", field.x, points[[0, -1]], getattr(options, along), along)
-    shown = (values[window.chosen] for values in profiles)
+    window = Window.of(
+        f"${field.x_name}$", field.x, points[[0, -1]], getattr(options, along), along
+    )
+    shown = (in_region(values[window.chosen]) for values in profiles)
     span = _log_span(shown, across[0], options) if across[0] in options.log else _span(shown)
     axes.set(**{along: window.ends, across: closed(getattr(options, across), span, across)})
     label_axes(axes, window.label, field.label, options)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +13,12 @@ from matplotlib.figure import Figure
 from sgmpi.case import Array
 from sgmpi.case.messages import show, suggest
 from sgmpi.errors import CaseError
+from sgmpi.output.layout import AT_PROBES
 from sgmpi.output.results import StoredRun
+from sgmpi.plots.frames import spread
 from sgmpi.plots.options import COLOUR_OPTIONS, Options
-from sgmpi.plots.style import label_axes, literal, new_panels
+from sgmpi.plots.style import LAYER_DASHES, label_axes, literal, new_panels
+from sgmpi.plots.views import View
 
 _LABELS = {
     "mean_u": "mean of $u$",
@@ -23,10 +29,9 @@ _LABELS = {
     "error_v": "$l^2$ error of $v$",
     **{name: f"{name} energy" for name in ("kinetic", "gradient", "potential")},
 }
-_MOST_NAMED = 10
+MOST_NAMED = 10
 """Beyond this many curves the colours repeat, and a legend would mislead."""
 _MOST_PROBES, _VALUES_AT_ONCE = 50, 1 << 18
-_AT_PROBES = ("probe_u", "probe_v")
 _BOLD = ("total", "least", "greatest")
 
 
@@ -37,47 +42,77 @@ class Panel(NamedTuple):
     curves: dict[str, Array]
 
 
-def series_figure(run: StoredRun, title: str, options: Options) -> Figure:
+def series_figure(view: View, options: Options) -> Figure:
     options.refuse(COLOUR_OPTIONS, "series, which are curves")
-    panels = [_named(run, name) for name in options.of] or series_panels(run)
-    figure, places = new_panels(len(panels), title, options)
+    panels = [named_panel(view, name) for name in options.of] or series_panels(view)
+    figure, places = new_panels(len(panels), view.title, options)
     for axes, panel in zip(places, panels, strict=True):
-        draw_panel(axes, run, panel, options)
+        draw_panel(axes, view.run.series["time"], panel, options)
     return figure
 
 
-def series_panels(run: StoredRun, is_running: bool = False) -> list[Panel]:
+def series_panels(view: View, is_running: bool = False, with_means: bool = True) -> list[Panel]:
     """Those that apply, the most telling first. For a running junction that is its voltage."""
-    series, has_probes = run.series, bool(run.case.output.probes)
-    measures = [_named(run, name) for name in run.case.measures]
-    probes_u, probes_v = (
-        [_named(run, name)] if has_probes else [] for name in ("probe_u", "probe_v")
-    )
-    errors = [_errors(run)] if run.case.exact else []
-    flows = [_flows(run)] if series["work"].any() or series["dissipated"].any() else []
-    energy, budget, mean_u = _energy(run), _budget(run), _named(run, "mean_u")
+    run = view.run
+
+    def named(*names: str) -> list[Panel]:
+        return [named_panel(view, name) for name in names if name in run.series]
+
+    def of_all(*panels: Panel) -> list[Panel]:
+        return [_of_all_layers(view, panel) for panel in panels]
+
+    measures, probes_u, probes_v = named(*run.case.measures), named("probe_u"), named("probe_v")
+    errors = of_all(_errors(run)) if run.case.exact else []
+    has_flows = run.series["work"].any() or run.series["dissipated"].any()
+    flows = of_all(_flows(run)) if has_flows else []
+    energy, budget = of_all(_energy(run), _budget(run))
     if is_running:
-        voltage = Panel("voltage (mean of $v$)", {"": series["mean_v"]})
+        voltage = Panel("voltage (mean of $v$)", {"": view.mean("v")})
         return [voltage, *measures[:1], *probes_v, *flows, budget, *measures[1:], energy]
-    rest = [_named(run, "mean_v"), *flows, mean_u, *probes_v]
+    mean_u, mean_v = (named(f"mean_{name}") if with_means else [] for name in "uv")
+    by_layer = named("layer_mean_v") if view.is_layered else []
+    rest = [*mean_v, *by_layer, *flows, *mean_u, *probes_v]
     return [energy, budget, *measures, *probes_u, *errors, *rest]
 
 
-def _named(run: StoredRun, name: str) -> Panel:
-    """Return the panel of a series by its name in the file, or of one probe, such as probe_v:0."""
-    count = len(run.case.output.probes)
-    probes = {f"{kind}:{k}": (kind, k) for kind in _AT_PROBES for k in range(count)}
-    if name in probes or (name in _AT_PROBES and count == 1):
-        kind, number = probes.get(name, (name, 0))
-        return Panel(f"${kind[-1]}$ at {_place(run, number)}", {"": run.column(kind, number)})
-    names = run.series.keys() - {"time"}
-    if name not in names:
+def named_panel(view: View, text: str) -> Panel:
+    """Return the panel of a series by its name in the file, or of a part, such as probe_v:0.
+
+    The numbers after the name pick a probe, and then a layer. --layer picks the layer too.
+    """
+    run, (name, *numbers) = view.run, text.split(":")
+    if name in ("mean_u", "mean_v") and run.case.stack and (numbers or view.is_one_of_many):
+        name = f"layer_{name}"
+    if name not in run.series.keys() - {"time"}:
         fields = f"For the field, use --kind {name}." if name in ("u", "v") else ""
-        cure = fields or suggest(name, sorted([*names, *probes]))
-        raise CaseError(f"--of: the run has no series {show(name)}. {cure}")
-    if name in _AT_PROBES:
-        return _probes(run, name)
-    return Panel(_LABELS.get(name, literal(name)), {"": run.series[name]})
+        cure = fields or suggest(name, sorted(run.series.keys() - {"time"}))
+        raise CaseError(f"--of: the run has no series {show(text)}. {cure}")
+    shape = run.dataset(f"series/{name}").shape[1:]
+    if len(numbers) > len(shape) or not all(
+        re.fullmatch("[0-9]{1,9}", number) and int(number) < count
+        for number, count in zip(numbers, shape, strict=False)
+    ):
+        last = ":".join([name, *(str(count - 1) for count in shape)])
+        cure = f"The last is {last}." if shape else f"Write {name} alone."
+        raise CaseError(f"--of: the run has no series {show(text)}. {cure}")
+    if not shape:
+        panel = Panel(_LABELS.get(name, literal(name)), {"": run.series[name]})
+        return panel if name in run.case.measures else _of_all_layers(view, panel)
+    index: list[int | None] = [*map(int, numbers), *[None] * (len(shape) - len(numbers))]
+    has_layer = bool(run.case.stack) and index[-1] is not None
+    if run.case.stack and not has_layer:
+        index[-1] = view.layer
+    if name in AT_PROBES and shape[0] == 1:
+        index[0] = 0
+    label = _LABELS[name.removeprefix("layer_")]
+    if name in AT_PROBES and index[0] is not None:
+        label = f"${name[-1]}$ at {_place(run, index[0])}"
+    return _curves(run, name, index, label + f" in layer {index[-1]}" * has_layer)
+
+
+def _of_all_layers(view: View, panel: Panel) -> Panel:
+    """Say so, if a panel covers all layers in a picture of one."""
+    return panel._replace(label=panel.label + " (all layers)" * view.is_one_of_many)
 
 
 def _place(run: StoredRun, probe: int) -> str:
@@ -85,24 +120,47 @@ def _place(run: StoredRun, probe: int) -> str:
     return f"({', '.join(f'{value:.8g}' for value in point)})"
 
 
-def _probes(run: StoredRun, name: str) -> Panel:
-    """Return a curve for each probe. Of very many, return a sample and the range of them all."""
-    count, rows = len(run.case.output.probes), len(run.saved.rows)
-    chosen = np.linspace(0, count - 1, min(count, _MOST_PROBES)).round().astype(int)
-    step, parts = max(1, _VALUES_AT_ONCE // count), []
-    for first in range(0, rows, step):
-        values = run.dataset(f"series/{name}")[first : min(first + step, rows)]
+def rows_of(run: StoredRun, name: str) -> Iterator[Array]:
+    """Yield the saved rows of a series that has many numbers in each, some rows at a time."""
+    dataset, rows = run.dataset(f"series/{name}"), len(run.saved.rows)
+    step = max(1, _VALUES_AT_ONCE // math.prod(dataset.shape[1:]))
+    return (dataset[first : min(first + step, rows)] for first in range(0, rows, step))
+
+
+def _curves(run: StoredRun, name: str, index: list[int | None], label: str) -> Panel:
+    """Return a curve for each probe and layer that `index` leaves open.
+
+    Of very many, return a sample and the range of them all.
+    """
+    if None not in index:
+        return Panel(label, {"": run.column(name, *index)})
+    picked = (slice(None), *(slice(None) if number is None else number for number in index))
+    sizes = zip(run.dataset(f"series/{name}").shape[1:], index, strict=True)
+    shape = [size for size, number in sizes if number is None]
+    count, parts = math.prod(shape), []
+    chosen = spread(count, _MOST_PROBES)
+    for block in rows_of(run, name):
+        values = block[picked].reshape(len(block), count)
         parts.append(np.column_stack([values[:, chosen], values.min(1), values.max(1)]))
     *sample, least, greatest = np.concatenate(parts).T
-    curves = {_place(run, probe): curve for probe, curve in zip(chosen, sample, strict=True)}
+    has_probes = name in AT_PROBES and index[0] is None
+    has_layers = bool(run.case.stack) and index[-1] is None
+    curves = {}
+    for number, curve in zip(chosen, sample, strict=True):
+        place = [int(k) for k in np.unravel_index(number, shape)]
+        words = [_place(run, place[0])] if has_probes else []
+        curves[", ".join(words + [f"layer {place[-1]}"] * has_layers)] = curve
     if count <= _MOST_PROBES:
-        return Panel(_LABELS[name], curves)
-    label = f"${name[-1]}$ at {_MOST_PROBES} of {count} probes\n(black: the range of all)"
+        return Panel(label, curves)
+    what = "curves" if has_probes and has_layers else "probes" if has_probes else "layers"
+    some = f"{_MOST_PROBES} of {count} {what}\n(black: the range of all)"
+    label = f"${name[-1]}$ at {some}" if what == "probes" else f"{label}, {some}"
     return Panel(label, curves | {"least": least, "greatest": greatest})
 
 
 def _energy(run: StoredRun) -> Panel:
-    curves = {name: run.series[name] for name in ("kinetic", "gradient", "potential")}
+    parts = ("kinetic", *["gradient"] * (not run.case.is_point), "potential")
+    curves = {name: run.series[name] for name in parts}
     curves |= {"loads": run.series["load_energy"]} if "load_energy" in run.series else {}
     return Panel("energy", curves | {"total": run.series["energy"]})
 
@@ -123,11 +181,14 @@ def _errors(run: StoredRun) -> Panel:
     return Panel("$l^2$ error", {f"${name}$": run.series[f"error_{name}"] for name in names})
 
 
-def draw_panel(axes: Any, run: StoredRun, panel: Panel, options: Options) -> None:
-    time = run.series["time"]
-    for name, values in panel.curves.items():
-        look = {"color": "black", "linewidth": 1.4} if name in _BOLD else {"linewidth": 1}
-        label = name if len(panel.curves) <= _MOST_NAMED else ""
+def draw_panel(axes: Any, time: Array, panel: Panel, options: Options) -> None:
+    for number, (name, values) in enumerate(panel.curves.items()):
+        look: dict[str, Any] = {"linewidth": 1}
+        if name in _BOLD:
+            look = {"color": "black", "linewidth": 1.4}
+        if name == f"layer {number}" and len(panel.curves) <= len(LAYER_DASHES):
+            look["linestyle"] = LAYER_DASHES[number]
+        label = name if len(panel.curves) <= MOST_NAMED else ""
         axes.plot(*options.xy(time, values), label=label, marker="o" * (time.size == 1), **look)
     label_axes(axes, "$t$", panel.label, options)
     axes.margins(*options.xy(0, 0.05))

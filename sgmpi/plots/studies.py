@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
+from sgmpi.plots.branches import layer_columns
 from sgmpi.plots.convergence import convergence_figure
 from sgmpi.plots.finishing import finish
 from sgmpi.plots.options import Options
@@ -18,7 +19,7 @@ from sgmpi.plots.scaling import scaling_figure
 from sgmpi.plots.spectra import spectrum_figure
 from sgmpi.plots.style import save, styled
 from sgmpi.plots.sweeps import sweep_figure, threshold_figure
-from sgmpi.plots.table import StudyTable, read_study, table_of_rows
+from sgmpi.plots.table import StudyTable, column_key, read_study, table_of_rows
 
 _CHARTS = {
     "converge": convergence_figure,
@@ -30,17 +31,43 @@ _CHARTS = {
 }
 _SWEEP_COLUMNS = {"v": "mean_v", "energy": "energy"}
 
+Table = Path | Sequence[Mapping[str, Any]]
 
-def plot_table(
-    source: Path | Sequence[Mapping[str, Any]], output: Path | None, kind: str, options: Options
-) -> Figure:
+
+def plot_table(source: Table, output: Path | None, kind: str, options: Options) -> Figure:
     with styled():
-        with located(str(source) if isinstance(source, Path) else "the rows"):
-            table = read_study(source) if isinstance(source, Path) else table_of_rows(source)
-            figure = finish(_figure(table, kind, options), options)
+        figure = chart_of(source, kind, options)
+        with located(_name_of(source)):
+            finish(figure, options)
         if output:
             save(figure, output)
     return figure
+
+
+def chart_of(source: Table, kind: str, options: Options) -> Figure:
+    """Return the chart of a table, or of a study's rows, before its ranges and legends are set."""
+    with located(_name_of(source)):
+        table = read_study(source) if isinstance(source, Path) else table_of_rows(source)
+        options.refuse(["cut"], "a study's table", "Pick a column with --of")
+        if options.layer is not None:
+            return _layer_figure(table, kind, options)
+        return _figure(table, kind, options)
+
+
+def _name_of(source: Table) -> str:
+    return str(source) if isinstance(source, Path) else "the rows"
+
+
+def _layer_figure(table: StudyTable, kind: str, options: Options) -> Figure:
+    """Of a layer, a sweep's table holds the voltage."""
+    if not (columns := layer_columns(table)):
+        options.refuse(["layer"], "a table without the columns mean_v:0, … of a stack's sweep")
+    if kind not in ("overview", "v", "histogram") or options.of not in ((), ("mean_v",)):
+        raise CaseError("in a table, --layer picks a layer's voltage. Leave out --kind and --of")
+    if (name := f"mean_v:{options.layer}") not in map(column_key, columns):
+        ends = f"{columns[0]} to {columns[-1]}"
+        raise CaseError(f"--layer: there is no layer {options.layer}. The table has {ends}")
+    return _figure(table, "overview" if kind == "v" else kind, replace(options, of=(name,)))
 
 
 def _figure(table: StudyTable, kind: str, options: Options) -> Figure:

@@ -21,6 +21,8 @@ from sgmpi.plots.options import PLAIN, Options
 
 IDEAL: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1, "zorder": 1}
 """The line that theory expects."""
+LAYER_DASHES = ("-", "--", ":", "-.")
+"""Layers that are locked to each other have the same curve, so their dashes differ."""
 
 _SETTINGS: Any = {
     "font.size": 9,

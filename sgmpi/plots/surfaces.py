@@ -12,26 +12,29 @@ from sgmpi.case import Array
 from sgmpi.plots.colours import Scale, add_colour_bar, colour_scale
 from sgmpi.plots.fields import Field
 from sgmpi.plots.frames import spread
-from sgmpi.plots.maps import history_of
+from sgmpi.plots.maps import Shot, history_of
 from sgmpi.plots.options import Options
 from sgmpi.plots.planes import Plane, plane_of
-from sgmpi.plots.style import at_time, new_figure
+from sgmpi.plots.style import new_figure
 
 _MOST_POINTS = 121
 """Along each axis of a surface, since matplotlib draws its facets one by one."""
 
 
-def surfaces_figure(field: Field, frames: list[int], title: str, options: Options) -> Figure:
-    """For each frame a surface with its contours below it, all on one scale."""
+def surfaces_figure(
+    shots: list[Shot], title: str, options: Options, across: int | None = None
+) -> Figure:
+    """Return for each shot a surface with its contours below it, all on one scale."""
+    field = shots[0].field
     plane = plane_of(field, options)
-    pictures = [plane.view(field[frame]) for frame in frames]
+    pictures = [plane.view(shot.field[shot.frame]) for shot in shots]
     scale = colour_scale(field.name, pictures, options)
-    if len(frames) == 1:
+    if len(shots) == 1:
         figure, surface, contours = side_by_side(title, options)
         pairs, columns = [(surface, contours)], 1
     else:
-        rows = -(-len(frames) // 5)
-        columns = -(-len(frames) // rows)
+        rows = -(-len(shots) // min(across or 5, 5))
+        columns = -(-len(shots) // rows)
         figure = new_figure(2.9 * columns + 0.8, 5.5 * rows, title, options)
         grid = figure.add_gridspec(2 * rows, columns, height_ratios=[1.1, 1] * rows)
         pairs = [
@@ -39,13 +42,13 @@ def surfaces_figure(field: Field, frames: list[int], title: str, options: Option
                 figure.add_subplot(grid[2 * row, column], projection="3d"),
                 figure.add_subplot(grid[2 * row + 1, column]),
             )
-            for row, column in (divmod(place, columns) for place in range(len(frames)))
+            for row, column in (divmod(place, columns) for place in range(len(shots)))
         ]
-    for place, (frame, values) in enumerate(zip(frames, pictures, strict=True)):
+    for place, (shot, values) in enumerate(zip(shots, pictures, strict=True)):
         draw_pair(pairs[place], plane, values, scale, field.label)
         for axes in pairs[place]:
-            axes.set_title(at_time(field.time[frame]))
-        if (place + 1) % columns == 0 or frame == frames[-1]:
+            axes.set_title(shot.field.caption(shot.frame))
+        if (place + 1) % columns == 0 or place == len(shots) - 1:
             add_colour_bar(pairs[place][1], scale, field.label)
     return figure
 

@@ -25,7 +25,7 @@ def space_ticks(axes: Any) -> None:
     if axes.name != "rectilinear" or type(locator) not in (AutoLocator, FixedLocator):
         return
     labels = axis.get_major_formatter().format_ticks(locator())
-    if isinstance(locator, AutoLocator) or all(map(_is_number, labels)):
+    if isinstance(locator, AutoLocator) or all(map(is_number, labels)):
         axis.set_major_locator(_Spaced(locator))
     elif not _fit(axis, locator(), gap=3 * _GAP):  # The layout may yet narrow the panel.
         # No reader could tell which word is missing, so they all stay.
@@ -86,5 +86,5 @@ def _width(label: str, size: float) -> float:
     return float(text_to_path.get_text_width_height_descent(label, font, is_math_text(label))[0])
 
 
-def _is_number(label: str) -> bool:
+def is_number(label: str) -> bool:
     return label.strip("0123456789.e+-−") == ""

@@ -24,9 +24,13 @@ def test_each_count_of_running_layers_is_a_branch_and_lines_stay_on_one(chart):
     np.testing.assert_array_equal(each.lines[0].get_ydata(), [0, 2, 3, 4, np.nan, 4, 3, np.nan])
 
 
-def test_one_layer_is_an_ordinary_curve(chart):
-    (axes,) = chart(WALK, "--of", "mean_v:1").axes
-    assert axes.get_ylabel() == "voltage of layer 1"
+def test_one_layer_is_an_ordinary_curve(chart, refused):
+    for options in (["--of", "mean_v:1"], ["--layer", "1"]):
+        (axes,) = chart(WALK, *options).axes
+        assert axes.get_ylabel() == "voltage of layer 1"
+        assert axes.lines[0].get_ydata().tolist() == [1e-5, 0, 0, 4]
+    refused(["t.csv", "--layer", "2"], "no layer 2", "mean_v:0 to mean_v:1")
+    refused(["t.csv", "--layer", "1", "--kind", "branches"], "Leave out --kind")
 
 
 def test_several_walks_give_branches_on_request(chart):
