@@ -5,8 +5,18 @@
     cost_model.py project rates.json     add a stated network to those rates and counts
     cost_model.py check                  test the model's assumptions on up to 16 ranks
 
-The problem is a periodic lattice of the paper's rings, one to each 64 x 64 nodes, so a rank's block
-holds the same field however large the grid is. docs/scaling.md states the model.
+The problem is a periodic lattice of the paper's rings, one to each 64 x 64 nodes, with
+h = dt = 0.125, so a rank's block holds the same field however large the grid is. The explicit
+scheme runs at alpha = 1/4, to be stable. docs/scaling.md states the model, which charges these
+messages to a step:
+
+    matrix-free     each exchange is 8 messages, with the deepest halo
+    explicit-8-4    its 6 stages share exchanges of 8 messages for each field, as far as the block
+                    allows, and also step the halo; the ranks vote once after each batch of steps
+    cg-amg          each exchange is 8 messages, in turn with one layer and with the deepest halo;
+                    with an assembled matrix, it is 4 messages with one layer
+    a cycle of AMG  from the first assembled level, of side m, log4(P m^2) levels with 4 exchanges
+                    each, to 20 neighbours on the coarse levels; and one reduction for the coarsest
 """
 
 import argparse
