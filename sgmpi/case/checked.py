@@ -88,6 +88,8 @@ class Case:
     measures: Mapping[str, Measure] = field(default_factory=dict)
     stack: Stack | None = None
     is_point: bool = False
+    is_solver_overridden: bool = field(default=False, compare=False)
+    """Whether `solver.method` comes from an override, and so is the user's wish for this job."""
 
     @property
     def layers(self) -> int:
@@ -143,6 +145,14 @@ class Case:
         """All that depends on t: the terms of the equation, and then the boundary data."""
         terms = (*vars(self.equation).values(), *self.boundary_data)
         return [term for term in terms if "t" in uses(term)]
+
+    @property
+    def is_eventful(self) -> bool:
+        """Whether it has noise, or a term of t other than a forcing that is the same everywhere."""
+        forcing = self.equation.forcing
+        return self.is_noisy or any(
+            t is not forcing or t.uses != {"t"} for t in self.changing_terms
+        )
 
     @property
     def loads(self) -> dict[SideName, Load]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ def _load(case: Any, overrides: Mapping[str, Any] | None, needs_time: bool) -> C
     name, origin, given, folder = _find(case)
     with located(origin):
         tables = _copied(given) if isinstance(case, Case) else plain(given, folder)
-        apply_overrides(tables, {} if overrides is None else overrides)
+        changed = apply_overrides(tables, {} if overrides is None else overrides)
         for key, function in callables(tables):
             if isinstance(function, LostFunction):
                 raise CaseError(f"{key}: {function.error()}")
@@ -50,7 +51,10 @@ def _load(case: Any, overrides: Mapping[str, Any] | None, needs_time: bool) -> C
             time = tables.setdefault("time", {})
             time.setdefault("dt", 0.01)
             time.setdefault("end", f"({time['start']}) + 1" if "start" in time else 1)
-        return build_case(tables, name, origin)
+        checked = build_case(tables, name, origin)
+    if ("solver", "method") in changed or (isinstance(case, Case) and case.is_solver_overridden):
+        return replace(checked, is_solver_overridden="method" in tables.get("solver", {}))
+    return checked
 
 
 def case_from_toml(text: str, name: str, arrays: Mapping[str, Any] | None = None) -> Case:

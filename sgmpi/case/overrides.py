@@ -52,8 +52,11 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return key, parsed if len(document) == 1 and isinstance(parsed, types) else value
 
 
-def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
-    """Changes `tables` in place. None removes a key, and a whole section is merged key by key."""
+def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[Keys]:
+    """Change `tables` in place, and return the keys that were set.
+
+    None removes a key, and a whole section is merged key by key.
+    """
     if not isinstance(overrides, Mapping):
         raise CaseError('overrides must be a dict, such as {"time.end": 6}.')
     declared = list(tables.get("parameters", {}))
@@ -64,6 +67,7 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
             _remove(tables, keys)
         else:
             _set(tables, keys, plain(value, Path(), keys), spared=initial)
+    return [keys for keys, value in changes if value is not None]
 
 
 def _changes(

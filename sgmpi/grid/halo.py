@@ -12,8 +12,8 @@ forest moves the ghosts alone.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,20 @@ def rounds_alike(grid: Grid) -> bool:
     That fails between hosts with and without fused multiply-add.
     """
     return grid.is_alone or len({*grid.extremes(np.array(instruction_set()))}) == 1
+
+
+class Routes(NamedTuple):
+    """The messages of a halo for packed lists, which have the `sent` and then the `received` nodes.
+
+    Both are offsets into a field.
+    """
+
+    sent: Indices
+    received: Indices
+    jumps: Reals
+    """What a periodic jump adds to u at each received node."""
+    sending: Callable[[Sequence[Reals]], Task]
+    """Returns the Task that fills the received part of these lists."""
 
 
 class Halo:
@@ -88,6 +102,27 @@ class Halo:
         row = self.layout.coefficient(0.0)
         row[0] = field[0]
         return row
+
+    def packed(self) -> Routes:
+        """Return the routes for a field whose memory MPI cannot reach. Collective."""
+        grid, layout = self._grid, self.layout
+        sent = received = np.zeros(0, np.int64)
+        forest = None
+        if self._forest is not None:
+            sent = np.flatnonzero(self._forest.computeDegree())
+            _, leaves, owners = self._forest.getGraph()
+            received, places = leaves.astype(np.int64), layout.field().ravel()
+            places[sent] = np.arange(sent.size)
+            sending_ghosts(self._forest, [places], grid.meter)()
+            roots = np.column_stack([owners.reshape(-1, 2)[:, 0], places[received]])
+            graph = (a.astype(PETSc.IntType) for a in (sent.size + np.arange(received.size), roots))
+            forest = grid.keep(PETSc.SF().create(grid.comm))
+            forest.setGraph(sent.size, *graph)
+        j, i = np.unravel_index(received, layout.shape)
+        jumps = grid.x.jumps(layout.left)[0, i] + grid.y.jumps(layout.top)[0, j]
+        return Routes(
+            sent, received, jumps, lambda lists: sending_ghosts(forest, lists, grid.meter)
+        )
 
     def completion(self, kind: Kind, field: Reals, ends_exchange: bool = False) -> Task:
         """Return a Task that fills the ghosts which need no message, from those which do."""

@@ -14,7 +14,7 @@ from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.model.equation import Model
 from sgmpi.model.neumann import Inflow
-from sgmpi.model.timetable import Timetable, now, refilling
+from sgmpi.model.timetable import Fill, Timetable, now, refilling
 
 
 class Moment(NamedTuple):
@@ -40,6 +40,24 @@ def timetable_of(model: Model, stages: int) -> Timetable:
             0 if is_uniform else (width + 2 * LANES) * (1 if is_flat else height * case.layers)
         )
     return Timetable(grid.comm, terms, stages * values)
+
+
+def steady_source(model: Model) -> Array:
+    """Return the forcing and the Neumann data that do not change, as one coefficient."""
+    medium = model.medium
+    steady = model.layout.coefficient(medium.cut(medium.forcing.first), whole=bool(model.inflows))
+    for inflow in model.inflows:
+        if not inflow.moving:
+            data = inflow.alpha * inflow.data(np.zeros(1))
+            steady.flat[inflow.offsets] += inflow.factors[:, None] * data
+    return steady
+
+
+def inflow_fill(model: Model, inflow: Inflow, moment: Moment) -> Fill:
+    """Return the function that gives a changing inflow's flux at this moment of some steps."""
+    terms = [(time, a * inflow.alpha + s * inflow.sigma) for time, a, s in moment.inflow]
+    time_at = model.case.time_at
+    return lambda steps: np.sum([c * inflow.data(time_at(steps + t)) for t, c in terms], axis=0)
 
 
 class Drive(NamedTuple):
@@ -69,14 +87,9 @@ class Source:
         self._forcing_varies = bool(forcing.at) and uses(model.case.equation.forcing) != {"t"}
         self._is_refilled = is_noisy or self._forcing_varies
 
-        self._steady = layout.coefficient(medium.cut(forcing.first), whole=bool(model.inflows))
+        self._steady = steady_source(model)
         rim = [np.zeros(0, np.int64), *disturbed]
-        for inflow in model.inflows:
-            if inflow.moving:
-                rim.append(inflow.offsets.ravel())
-            else:
-                data = inflow.alpha * inflow.data(np.zeros(1))
-                self._steady.flat[inflow.offsets] += inflow.factors[:, None] * data
+        rim += [inflow.offsets.ravel() for inflow in model.inflows if inflow.moving]
         share = model.share
         if share is not None and (self._forcing_varies or not forcing.at):
             share = layout.coefficient(0.0)  # There is no uniform part, so spare the loops a field.
@@ -112,12 +125,7 @@ class Source:
         return Task.of_all(tasks) if tasks else None
 
     def _adding(self, inflow: Inflow, moment: Moment) -> Task:
-        terms = [(time, a * inflow.alpha + s * inflow.sigma) for time, a, s in moment.inflow]
-        time_at = self._model.case.time_at
-
-        def fill(steps: Array) -> Array:
-            return np.sum([c * inflow.data(time_at(steps + time)) for time, c in terms], axis=0)
-
+        fill = inflow_fill(self._model, inflow, moment)
         table = self._timetable.table(inflow.offsets.shape[1:], fill)
         arguments = self.values.ravel(), inflow.offsets, inflow.factors, table, self._clock
         return Task(_add_side, arguments)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.case import Array
-from sgmpi.grid.layout import Layout
+from sgmpi.grid.layout import Indices, Layout
 
 WORK, DISSIPATED, LOAD_HEAT = range(3)
 """Places in `State.budget`. The last is part of the one before."""
@@ -54,6 +54,14 @@ class State:
         """This rank's share of the work and the losses, summed from the start."""
         self.nodes = {name: layout.nodes_of(values) for name, values in self.fields.items()}
         """Views of the owned nodes."""
+        self.gauges: Any = None
+        """If the fields live on a GPU, the Gauges that reduce them there."""
+
+    def watch(self, offsets: Indices) -> None:
+        """Keep u and v of these nodes up to date between steps. On the CPU all nodes are."""
+
+    def fetch(self) -> None:
+        """Bring the whole of every field up to date. On the CPU they always are."""
 
     @property
     def step(self) -> int:

@@ -44,6 +44,8 @@ class Timetable:
         )
         self._tables: list[tuple[Array, Fill]] = []
         self._page, self._is_whole = -1, False
+        self.fills = 0
+        """How often the tables have changed."""
 
     def table(self, shape: tuple[int, ...], fill: Fill) -> Array:
         """Return a new table with entries of this shape."""
@@ -79,6 +81,7 @@ class Timetable:
         return agreed
 
     def _fill(self, start: int, stop: int) -> SolverError | None:
+        self.fills += 1
         steps = np.arange(start, stop, dtype=np.float64)
         rows = slice(start % self._length, start % self._length + stop - start)
         try:

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from sgmpi.backends.cpu.strength_work import strength_work
 from sgmpi.case import Array
@@ -36,20 +37,14 @@ class ChangingStrength:
         stages: Any,
     ) -> None:
         self._model, self._key, self._state, self._stages = model, key, state, stages
-        term, bounds = model.changing_strengths[key], model.bounds
+        term = model.changing_strengths[key]
         self._kicks = KICKS[model.case.scheme.time_order]
         table = partial(timetable.coefficient, model.layout, term.is_flat)
-        curvature = bounds.force / bounds.strength if bounds.strength else 1.0
-        most = greatest_force(model.case, bounds) * model.medium.cut(model.medium.mass, 1)
-        check = partial(_stable, key, model.case.dt, most, curvature)
+        check = partial(stable, key, model.case.dt, greatest_strength(model, 1))
         self._values = [table(partial(check, model.at(term, time))) for time in times]
 
-        points = np.linspace(0, 1, 2 if len(times) == 2 else 5)
+        points, slopes = slope_weights(times)
         samples = [model.at(term, point) for point in points]
-        polynomials = np.linalg.inv(np.vander(points, increasing=True))
-        slopes = np.polynomial.polynomial.polyval(
-            times, np.polynomial.polynomial.polyder(polynomials)
-        )
         self._rates = [table(partial(_combined, samples, weights)) for weights in slopes.T]
 
     def renewal(self, kick: int) -> Task:
@@ -63,14 +58,30 @@ class ChangingStrength:
         return strength_work(model, self._state, self._key, rates, 2 / model.case.dt, total)
 
 
+def slope_weights(times: Sequence[float]) -> tuple[Array, Any]:
+    """Return evenly spaced points of a step, and their weights [point, time] in the slopes."""
+    points = np.linspace(0, 1, 2 if len(times) == 2 else 5)
+    polynomials = np.linalg.inv(np.vander(points, increasing=True))
+    return points, polynomial.polyval(times, polynomial.polyder(polynomials))
+
+
 def _combined(samples: list[Any], weights: Array, steps: Array) -> Any:
     first = samples[0](steps)  # The weights add up to 0.
     return sum(w * (at(steps) - first) for w, at in zip(weights[1:], samples[1:], strict=True))
 
 
-def _stable(key: str, dt: float, most: Any, curvature: float, at: Any, steps: Array) -> Array:
+def greatest_strength(model: Model, ghosts: int) -> Any:
+    """Return the size up to which a strength is stable, at each node and so many ghosts."""
+    bounds = model.bounds
+    curvature = bounds.force / bounds.strength if bounds.strength else 1.0
+    most = greatest_force(model.case, bounds) * model.medium.cut(model.medium.mass, ghosts)
+    return most / curvature if curvature else np.inf
+
+
+def stable(key: str, dt: float, most: Any, at: Any, steps: Array) -> Array:
+    """Return the strength's values from `at`, unless one is above `most`."""
     values = at(steps)
-    if (np.abs(values) * curvature > most).any():
+    if (np.abs(values) > most).any():
         raise CaseError(
             f"equation.{key} has grown so far that time.dt = {dt:.6g} is beyond the stability "
             "limit. Use a shorter one, or --scheme implicit"

@@ -36,15 +36,15 @@ class Drifts:
         for side in model.loads:
             if side.contact.resistance is not None:
                 loads.flat[side.offsets] += side.contact.length / side.contact.resistance
-        self._loads = deep(loads) if resistive else loads
+        self.loads = deep(loads) if resistive else loads
         self.per_mass = None if model.mass is None else _aligned(ratio_or_zero(1.0, model.mass))
         self._per_mass = 1.0 if self.per_mass is None else self.per_mass
         self.is_damped = model.is_damped or resistive
         self.load_share = (
-            _aligned(ratio_or_zero(self._loads, self._loads + model.beta)) if resistive else None
+            _aligned(ratio_or_zero(self.loads, self.loads + model.beta)) if resistive else None
         )
 
-        rate = (model.beta + self._loads) * self._per_mass if self.is_damped else model.beta[:1]
+        rate = (model.beta + self.loads) * self._per_mass if self.is_damped else model.beta[:1]
         lengths = [round(b - a, 15) * model.case.dt for a, b in pairwise(times)]
         keys = range(len(lengths)) if model.medium.beta.at else lengths
         flows = {
@@ -56,21 +56,24 @@ class Drifts:
         if resistive:
             self.tally = _aligned(2 * self.travel[0] / (lengths[0] * (1 + self.decay[0])))
 
+    def span(self, drift: int) -> tuple[float, list[float]]:
+        """Return a drift's length, and the two times, in steps, at which it takes a changing β."""
+        case, (start, end) = self._model.case, self._times[drift : drift + 2]
+        spread = (end - start) / math.sqrt(12) * (case.scheme.time_order > 2)
+        return (end - start) * case.dt, [(start + end) / 2 + s * spread for s in (-1, 1)]
+
     def renewal(self, drift: int, timetable: Timetable, clock: Indices) -> Task | None:
         """Return a Task that follows a changing β. Its values at Gauss's points give order 4."""
         model, term = self._model, self._model.medium.beta
         if term.at is None:
             return None
-        start, end = self._times[drift : drift + 2]
-        length, spread = (end - start) * model.case.dt, (end - start) / math.sqrt(12)
-        spread *= model.case.scheme.time_order > 2
-        early, late = (model.at(term, (start + end) / 2 + s * spread) for s in (-1, 1))
-        loads, per_mass = self._near(self._loads), self._near(self._per_mass)
+        length, points = self.span(drift)
+        early, late = (model.at(term, point) for point in points)
+        loads, per_mass = self._near(self.loads), self._near(self._per_mass)
 
         def flow(steps: Array) -> tuple[Array, Array]:
             a, b = ((at(steps) + loads) * per_mass for at in (early, late))
-            travel, decay = _flow((a + b) / 2, length)
-            return travel + (b - a) * length**2 / math.sqrt(48) * np.sqrt(decay), decay
+            return flow_between(a, b, length)
 
         fills = [
             (self.travel[drift], lambda n: flow(n)[0]),
@@ -90,9 +93,16 @@ class Drifts:
         return self._model.layout.nodes_of(coefficient, 1)
 
 
-def _flow(rate: Array, time: float) -> tuple[Array, Array]:
-    exponent, travel = rate * time, np.full(rate.shape, time)
-    np.divide(-np.expm1(-exponent), rate, out=travel, where=np.abs(exponent) > 1e-100)
+def flow_between(early: Any, late: Any, time: Any) -> tuple[Any, Any]:
+    """Return `travel` and `decay` from β/m at the two times of a span. A GPU traces this too."""
+    travel, decay = _flow((early + late) / 2, time)
+    return travel + (late - early) * time**2 / math.sqrt(48) * np.sqrt(decay), decay
+
+
+def _flow(rate: Any, time: Any) -> tuple[Any, Any]:
+    exponent = rate * time
+    with np.errstate(invalid="ignore"):
+        travel = np.where(abs(exponent) > 1e-100, -np.expm1(-exponent) / rate, time)
     return travel, np.exp(-exponent)
 
 

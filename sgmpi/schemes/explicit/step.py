@@ -46,11 +46,9 @@ def stages_per_pass(case: Case, grid: Grid) -> int:
 
     More than one needs ghosts that can be stepped to the very values of their owners.
     """
-    forcing = case.equation.forcing
-    # Only an F(t) can change between the stages of one pass.
-    is_eventful = any(term is not forcing or term.uses != {"t"} for term in case.changing_terms)
     has_open_jump = case.y.jump or (case.x.jump and len(grid.x.sizes) > 1)
-    if is_eventful or case.is_noisy or has_open_jump or not rounds_alike(grid):
+    # Only an F(t) can change between the stages of one pass.
+    if case.is_eventful or has_open_jump or not rounds_alike(grid):
         return 1
     return stages_for(grid.x.sizes[-1], grid.y.sizes[-1], grid.reach, grid.is_alone, case.layers)
 
@@ -227,11 +225,7 @@ class Explicit:
 
     def _pass(self, source: Source, drifts: Drifts, records: bool) -> Pass:
         model, state = self._model, self.state
-        layout, spring = model.layout, None
-        if any(load.stiffness for load in model.case.loads.values()):
-            spring = layout.field()
-            for side in model.loads:
-                spring.flat[side.offsets] += side.contact.length * side.load.stiffness
+        layout, spring = model.layout, springs_of(model)
         flow = Flow(drifts.travel, drifts.decay, drifts.is_damped, drifts.load_share, drifts.tally)
         return Pass(
             u=state.u,
@@ -269,6 +263,16 @@ class Explicit:
             ghost_columns=ghost_columns,
             ghost_rows=ghost_rows[:0] if grid.y.axis.periodic else ghost_rows,
         )
+
+
+def springs_of(model: Model) -> Array | None:
+    """Return the stiffness that the loads give each node, or None if the case has no spring."""
+    if not any(load.stiffness for load in model.case.loads.values()):
+        return None
+    springs = model.layout.field()
+    for side in model.loads:
+        springs.flat[side.offsets] += side.contact.length * side.load.stiffness
+    return springs
 
 
 def _moving(part: AxisPart, ghosts: int) -> Array:

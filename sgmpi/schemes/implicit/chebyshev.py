@@ -62,6 +62,36 @@ class Smoothing(NamedTuple):
     """What they leave of those waves."""
 
 
+class Tuning(NamedTuple):
+    """What the sweeps take from the spectrum of A."""
+
+    dtype: Any
+    best: float
+    """The least share of the residual that rounding lets them leave."""
+    damping: float
+    decay: float
+    degree: int
+    """That of the usual solve."""
+    omega: Array
+    unit: float
+    """D's greatest entry. In this unit, single precision cannot overflow."""
+
+
+def tuning_of(model: Model, matrix: StepMatrix, smoothing: Smoothing | None = None) -> Tuning:
+    """Collective."""
+    kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
+    is_mild = _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 and not is_stiff(model, matrix)
+    dtype = np.float32 if is_mild else np.float64
+    best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
+    band, usual = kappa, max(best, matrix.contraction / 4)
+    if smoothing:
+        band, usual = min(kappa, smoothing.band), smoothing.reduction
+    damping, decay = (1 + 1 / kappa) / (1 + 1 / band), _decay(band)
+    omega = _weights((band - 1) / (band + 1), degree_for.py_func(best, decay))
+    unit = (matrix.greatest_eigenvalue - matrix.greatest_coupling / 2) * matrix.bounds.mass
+    return Tuning(dtype, best, damping, decay, degree_for.py_func(usual, decay), omega, unit)
+
+
 def chebyshev(
     model: Model,
     matrix: StepMatrix,
@@ -76,17 +106,7 @@ def chebyshev(
     `given` are a halo of `margin_for`, and the field of r, whose ghosts the caller then fills.
     """
     grid = model.grid
-    kappa = matrix.condition if model.operator.is_uniform else _condition(model, matrix)
-    is_mild = _ROUNDING * np.finfo(np.float32).eps * kappa < 0.01 and not is_stiff(model, matrix)
-    dtype = np.float32 if is_mild else np.float64
-    best = _ROUNDING * float(np.finfo(dtype).eps) * kappa
-    band, usual = kappa, max(best, matrix.contraction / 4)
-    if smoothing:
-        band, usual = min(kappa, smoothing.band), smoothing.reduction
-    rho = (band - 1) / (band + 1)
-    damping = (1 + 1 / kappa) / (1 + 1 / band)
-    decay = _decay(band)
-    degree = degree_for.py_func(usual, decay)
+    dtype, best, damping, decay, degree, omega, unit = tuning_of(model, matrix, smoothing)
     halo = given[0] if given else Halo(grid, _margin(grid, degree))
     r, this_pass = given[1] if given else halo.layout.field(), np.zeros(1, PASS)
     layers = halo.layout.margin // grid.reach
@@ -94,8 +114,6 @@ def chebyshev(
     # These pages are not touched, and take no memory, while one pass is enough.
     states = np.zeros((2, 2, *r.shape), dtype)
 
-    # In units of D's greatest entry, so that single precision cannot overflow.
-    unit = (matrix.greatest_eigenvalue - matrix.greatest_coupling / 2) * matrix.bounds.mass
     stencil, middle = _off_diagonal(model, matrix, halo.layout, unit, dtype)
     inverse, renewal = _inverse(model, halo, shift, middle, damping * unit, dtype)
     sweeps = Sweeps(
@@ -108,7 +126,7 @@ def chebyshev(
         stencil=stencil,
         centre=middle / unit - stencil.diagonal if isinstance(stencil, Stencil) else 0.0,
         kept=1 - damping,
-        omega=_weights(rho, degree_for.py_func(best, decay)).astype(dtype),
+        omega=omega.astype(dtype),
         states=states,
         rings=workspace(halo.layout, dtype, isinstance(stencil, Edges)),
         this_pass=this_pass,
@@ -211,16 +229,23 @@ def _off_diagonal(
 ) -> tuple[Stencil | Edges, Any]:
     """Return N's stencil in that unit, and the stencil's part of D on the owned nodes."""
     operator, (of_alpha, of_sigma) = model.operator, matrix.coupling
-    stencil = operator.stencil(of_alpha / unit, of_sigma / unit) if operator.is_uniform else None
-    if isinstance(stencil, Stencil):
-        return stencil, top_eigenvalue(operator.order) / 2 * unit * (
-            (stencil.x[0] + stencil.y[0]) / edge_weights(operator.order)[0]
-        )
+    middle = middle_of(model, matrix, unit)
+    if operator.is_uniform:
+        return operator.stencil(of_alpha / unit, of_sigma / unit), middle
     east, north = (
         c.astype(dtype).ravel() for c in operator.edges(layout, of_alpha / unit, of_sigma / unit)
     )
-    middle = operator.conductances(of_alpha, of_sigma, 0).diagonal()
     return Edges(east, north, 1.0, 0, (0,), (0,)), middle
+
+
+def middle_of(model: Model, matrix: StepMatrix, unit: float, ghosts: int = 0) -> Any:
+    """Return the stencil's part of D. It is rounded as N's weights in that unit are."""
+    operator, (of_alpha, of_sigma) = model.operator, matrix.coupling
+    if not operator.is_uniform:
+        return operator.conductances(of_alpha, of_sigma, ghosts).diagonal()
+    stencil: Any = operator.stencil(of_alpha / unit, of_sigma / unit)
+    nearest = (stencil.x[0] + stencil.y[0]) / edge_weights(operator.order)[0]
+    return top_eigenvalue(operator.order) / 2 * unit * nearest
 
 
 class _Inverse(NamedTuple):

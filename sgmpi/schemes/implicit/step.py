@@ -16,7 +16,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ class Implicit:
         except KernelError:
             if not self._status["failure"][0]:
                 raise
-            raise self._failure() from None
+            raise failure_of(self._model, self.matrix, self.state, self._status) from None
 
     def _system(self, length: float) -> _System:
         """Set up A and its solver for the substeps of this length."""
@@ -233,29 +233,30 @@ class Implicit:
             work.append(strength_work(model, state, key, changes, 0.5, state.budget[WORK:]))
         return renewals, work
 
-    def _failure(self) -> SolverError:
-        """Return the error that says why the step failed. Collective."""
-        case = self._model.case
-        which = f"the step from t = {case.time_at(self.state.step):.10g}"
-        if self._status["failure"][0] == TOO_STIFF:
-            return SolverError(
-                f"{which} is too stiff to solve in double precision: {stiffness_of(self.matrix)}"
-            )
-        size = self._model.grid.extremes(np.abs(self.state.nodes["u"]))[1]
-        if size > LARGEST_ANGLE and is_sine(case.equation.potential):
-            return SolverError(
-                f"{which} failed, since u reaches {size:.3g}, where double precision has no sine. "
-                "Scale u down, or take a multiple of 2*pi off it"
-            )
-        what = f"did not converge in {case.solver.max_iterations} iterations"
-        if self._status["failure"][0] == NOT_FINITE:
-            what = "gave a value that is not finite"
+
+def failure_of(model: Model, matrix: StepMatrix, state: State, status: Any) -> SolverError:
+    """Return the error that says why the step failed. Collective."""
+    case = model.case
+    which = f"the step from t = {case.time_at(state.step):.10g}"
+    if status["failure"][0] == TOO_STIFF:
         return SolverError(
-            f"{which} {what}. "
-            f"Try time.dt = {min(case.dt, self.matrix.safe_dt(case.dt)) / 2:.2g} or less"
-            + ", unless the potential has no lower bound and u runs away"
-            * (not is_sine(case.equation.potential))
+            f"{which} is too stiff to solve in double precision: {stiffness_of(matrix)}"
         )
+    size = model.grid.extremes(np.abs(state.nodes["u"]))[1]
+    if size > LARGEST_ANGLE and is_sine(case.equation.potential):
+        return SolverError(
+            f"{which} failed, since u reaches {size:.3g}, where double precision has no sine. "
+            "Scale u down, or take a multiple of 2*pi off it"
+        )
+    what = f"did not converge in {case.solver.max_iterations} iterations"
+    if status["failure"][0] == NOT_FINITE:
+        what = "gave a value that is not finite"
+    return SolverError(
+        f"{which} {what}. "
+        f"Try time.dt = {min(case.dt, matrix.safe_dt(case.dt)) / 2:.2g} or less"
+        + ", unless the potential has no lower bound and u runs away"
+        * (not is_sine(case.equation.potential))
+    )
 
 
 def _mean(before: Fill, after: Fill, steps: Array) -> Array:

@@ -45,7 +45,7 @@ _REDUCTION = 0.01
 """Each solve is this tight, so that a correction closely measures the error that it removes."""
 _STIFFEST_FOR_AMG = 1e13
 """Beyond this, the assembled diagonal has lost the inertia's part, and the matrix is singular."""
-_STIFFEST_FOR_SWEEPS = 1e9
+STIFFEST_FOR_SWEEPS = 1e9
 """Here a step already takes some 300,000 sweeps."""
 
 
@@ -60,7 +60,7 @@ def is_stiff(model: Model, matrix: StepMatrix) -> bool:
 def require_solvable(model: Model, matrix: StepMatrix, solver: str | None) -> None:
     """Refuse a matrix that this solver cannot take, and name a solver that can."""
     suits_amg = matrix.greatest_coupling / _softest(model, matrix) < _STIFFEST_FOR_AMG
-    suits_sweeps = matrix.is_line or matrix.condition < _STIFFEST_FOR_SWEEPS
+    suits_sweeps = matrix.is_line or matrix.condition < STIFFEST_FOR_SWEEPS
     if suits_amg if solver == "cg-amg" else suits_sweeps:
         return
     other = ", or --solver cg-amg" * suits_amg
@@ -85,7 +85,7 @@ def stiffness_of(matrix: StepMatrix) -> str:
     return f"its matrix has a condition number of {causes[cause]:.1e}, from {cause}. {cure}"
 
 
-def _tension(model: Model, matrix: StepMatrix) -> float:
+def least_tension(model: Model, matrix: StepMatrix) -> float:
     """What Dirichlet sides add to the least eigenvalue of A's stencil, where that is known."""
     alpha, sigma = model.medium.alpha, model.medium.sigma
     if not (isinstance(alpha, float) and isinstance(sigma, float)):
@@ -99,7 +99,7 @@ def _tension(model: Model, matrix: StepMatrix) -> float:
 
 def _softest(model: Model, matrix: StepMatrix) -> float:
     """A lower bound on the eigenvalues of A over the inertia."""
-    return matrix.least_eigenvalue + _tension(model, matrix) / matrix.bounds.mass
+    return matrix.least_eigenvalue + least_tension(model, matrix) / matrix.bounds.mass
 
 
 class _Sizes(NamedTuple):
@@ -127,21 +127,27 @@ class _Limits(NamedTuple):
 
 def stiff_rule(model: Model, matrix: StepMatrix, residual: loops.Residual, shift: Array) -> Rule:
     """`shift` is the diagonal of A, without the stencil's part."""
-    step, layout, bounds = residual.step, model.layout, matrix.bounds
+    step, layout = residual.step, model.layout
     fields = step.u, step.d, residual.b, layout.field(), shift
     weights = model.operator.weights
-    sizes = _Sizes(*fields, _tension(model, matrix), model.mass, layout, weights, step.status)
+    sizes = _Sizes(*fields, least_tension(model, matrix), model.mass, layout, weights, step.status)
     exact = residual._replace(matrix=residual.matrix._replace(is_stiff=1))
+    tasks = Task.of_all([Task(loops.residual, exact), Task(_measure, sizes)])
+    return rule_of_corrections(model, matrix, step.status, tasks)
+
+
+def rule_of_corrections(model: Model, matrix: StepMatrix, status: Any, residual: Task) -> Rule:
+    """Return the rule for a `residual` that also gives the STIFF_SUMS."""
+    bounds = matrix.bounds
     is_even = bounds.mass * bounds.per_mass <= _MOST_CONTRAST
     limits = _Limits(
-        status=step.status,
+        status=status,
         tolerance=model.case.solver.tolerance,
         least_eigenvalue=matrix.least_eigenvalue * is_even,
         coupling=matrix.greatest_coupling,
         round_off=round_off_of(model, matrix),
     )
-    tasks = Task.of_all([Task(loops.residual, exact), Task(_measure, sizes)])
-    return Rule(tasks, len(RESIDUAL_SUMS + STIFF_SUMS), Task(_judge, limits))
+    return Rule(residual, len(RESIDUAL_SUMS + STIFF_SUMS), Task(_judge, limits))
 
 
 @kernel
