@@ -15,6 +15,8 @@ from support import SOLVERS
 from sgmpi.machine.parallel import prepare_environment, start_petsc, world
 
 prepare_environment()
+# PoCL's own threads would fight for the cores with the other tests and the other ranks.
+os.environ.setdefault("POCL_DEVICES", "basic")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -45,13 +45,13 @@ JOB = {"comm": None, "overwrite": False, "resume": False, "walltime": None}
 WATCHING = {"every": None, "observer": None}
 CARRYING = {"carry": False, "keep_time": False}
 KEYWORDS = {
-    "run": {**JOB, **WATCHING, "checkpoint_every": "15min"},
+    "run": {**JOB, **WATCHING, "checkpoint_every": "15min", "device": "cpu"},
     "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None}
     | {"spectrum": None, "keep_runs": None},
     "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None},
     "plot": {"overwrite": False, "comm": None},
     "Simulation.advance": WATCHING,
-    "Simulation": {"comm": None},
+    "Simulation": {"comm": None, "device": "cpu"},
 }
 
 

@@ -29,6 +29,7 @@ def run(
     output: Output = None,
     *,
     comm: Comm | None = None,
+    device: str = "cpu",
     overwrite: bool = False,
     resume: bool = False,
     walltime: Duration | None = None,
@@ -43,17 +44,18 @@ def run(
     """
     stop = _stop_after(walltime)
     comm, checked = start(case, comm)
+    from sgmpi.running.devices import open_device
     from sgmpi.running.job import run_case
 
     with together(comm):
         check_observer(observer, every)
     target = target_of(output, overwrite, resume, walltime)
+    opened = open_device(device, checked, comm)
     watch = None if observer is None else lambda run: watcher_for(run, observer, every)
     try:
         with saving_on_signals(stop):
-            return run_case(
-                checked, comm, target, stop, parse_checkpoint_interval(checkpoint_every), watch
-            )
+            interval = parse_checkpoint_interval(checkpoint_every)
+            return run_case(checked, comm, target, stop, interval, watch, opened)
     except ObserverError as error:
         outward = error.outward
     raise outward

@@ -50,11 +50,12 @@ class Local:
 class Simulation:
     """A case, step by step. Making one, and every method but `local`, is collective."""
 
-    def __init__(self, case: CaseLike, *, comm: Comm | None = None) -> None:
+    def __init__(self, case: CaseLike, *, comm: Comm | None = None, device: str = "cpu") -> None:
         comm, checked = start(case, comm)
+        from sgmpi.running.devices import open_device
         from sgmpi.running.integrator import Integrator
 
-        self._attach(Integrator(checked, comm))
+        self._attach(Integrator(checked, comm, device=open_device(device, checked, comm)))
         self._warn(self._run.warnings)
 
     def _attach(self, run: Integrator) -> None:

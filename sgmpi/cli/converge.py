@@ -18,6 +18,7 @@ def add_parser(commands: Any) -> None:
     example = "sgmpi converge standing-wave --set domain.h=0.1 --set time.dt=0.2 --levels 3"
     parser = options.add_command(commands, "converge", summary, example, execute, True)
     options.add_case(parser)
+    options.add_device(parser)
     parser.add_argument(
         "--levels",
         type=options.count,
@@ -37,9 +38,11 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args)
     case = options.read_case(args, comm)
+    from sgmpi.running.devices import open_device
     from sgmpi.studies.convergence import COLUMNS, converge, plan_levels
 
+    device = open_device(args.device, case, comm)
     cases = plan_levels(case, args.levels, args.refine)
     shown = dict.fromkeys(COLUMNS, ".10g") | _FORMATS
     del shown["scheme"]
-    return finished_study(args, case, comm, lambda: converge(cases, comm), shown)
+    return finished_study(args, case, comm, lambda: converge(cases, comm, device=device), shown)

@@ -9,13 +9,16 @@ from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.machine.parallel import launcher_size
 from sgmpi.output.files import format_bytes
+from sgmpi.running.devices import check_for_device
 from sgmpi.running.preview import preview
 
 
 def execute(args: Args) -> Outcome:
     case = options.read_case(args, None)
     options.output_target(args, case, ".h5")
-    plan = preview(case, args.ranks or launcher_size())
+    if on_device := args.device != "cpu":  # A login node has no GPU, so none is looked for.
+        check_for_device(case, args.petsc)
+    plan = preview(case, args.ranks or launcher_size(), on_device)
     for warning in plan["warnings"]:
         logging.getLogger("sgmpi").warning(warning)
     results, checkpoint = (format_bytes(plan[f"{n}_mb"] * 1e6) for n in ("results", "checkpoint"))
@@ -35,4 +38,8 @@ def execute(args: Args) -> Outcome:
         ("results", f"{results}: {plan['frames']} frames, {plan['rows']} rows"),
         ("checkpoint", f"{checkpoint}, and as much again while it is replaced"),
     ]
+    if on_device:
+        lines.insert(
+            -2, ("device", f"about {format_bytes(plan['device_memory_mb'] * 1e6)} on each")
+        )
     return Outcome(plan, labelled(lines))

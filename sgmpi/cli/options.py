@@ -86,6 +86,15 @@ def add_solver(parser: Parser) -> None:
     )
 
 
+def add_device(parser: Parser) -> None:
+    parser.add_argument(
+        "--device",
+        choices=("cpu", "gpu", "opencl"),
+        default="cpu",
+        help="gpu: one for each rank; opencl: any OpenCL device, by PYOPENCL_CTX (default: cpu)",
+    )
+
+
 def add_output(parser: Parser, suffix: str, resumable: bool = False) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(

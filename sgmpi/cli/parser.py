@@ -46,7 +46,7 @@ def parse(arguments: list[str]) -> Args:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="store_true", help="name the libraries in use")
+    parser.add_argument("--version", action="store_true", help="name the libraries and the devices")
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
@@ -70,4 +70,12 @@ def _version(args: Args) -> Outcome:
     start_petsc()
     found = versions()
     names = {"mpi": "MPI", "petsc": "PETSc", "hdf5": "HDF5"}
-    return Outcome(found, labelled([(names.get(key, key), value) for key, value in found.items()]))
+    lines = [(names.get(key, key), value) for key, value in found.items()]
+    try:
+        from sgmpi.backends.opencl.choosing import descriptions
+    except ImportError:
+        devices, otherwise = [], "none, since pyopencl is not installed"
+    else:
+        devices, otherwise = descriptions(), "none"
+    lines += [("device", device) for device in devices or [otherwise]]
+    return Outcome({**found, "devices": devices}, labelled(lines))

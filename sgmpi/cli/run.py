@@ -15,6 +15,7 @@ def add_parser(commands: Any) -> None:
     example = "mpiexec -n 4 python -m sgmpi run ring --set time.end=10 -o ring.h5"
     parser = options.add_command(commands, "run", "run one simulation", example, execute, True)
     options.add_case(parser)
+    options.add_device(parser)
     options.add_output(parser, ".h5", resumable=True)
     parser.add_argument(
         "--checkpoint-every",
@@ -40,9 +41,11 @@ def execute(args: Args) -> Outcome:
     comm = options.start_job(args, catch_signals=True)
     case = options.read_case(args, comm)
     target = options.output_target(args, case, ".h5")
+    from sgmpi.running.devices import open_device
     from sgmpi.running.job import run_case
 
-    summary = run_case(case, comm, target, args.stop, args.checkpoint_every)
+    device = open_device(args.device, case, comm)
+    summary = run_case(case, comm, target, args.stop, args.checkpoint_every, device=device)
     return Outcome(summary, _describe(summary), STOPPED * (summary["status"] == "stopped"))
 
 
@@ -65,6 +68,8 @@ def _describe(summary: dict[str, Any]) -> str:
             counts = "{outer:.1f} outer and {inner:.1f} inner per step".format(**iterations)
             lines.append(("iterations", counts))
         lines.append(("cost", f"{summary['ns_per_node_step']:.1f} ns per node and step ({parts})"))
+    if summary["device"] != "cpu":
+        lines.append(("device", summary["device"]))
     if summary["output"]:
         lines.append(("output", summary["output"]))
     return labelled(lines)

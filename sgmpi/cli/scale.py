@@ -27,6 +27,7 @@ def add_parser(commands: Any) -> None:
     example = "mpiexec -n 4 python -m sgmpi scale ring --set domain.cells=512 --mode strong"
     parser = options.add_command(commands, "scale", summary, example, execute, True)
     options.add_case(parser)
+    options.add_device(parser)
     parser.add_argument(
         "--mode",
         choices=("strong", "weak"),
@@ -53,11 +54,17 @@ def add_parser(commands: Any) -> None:
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args)
     case = options.read_case(args, comm)
+    from sgmpi.running.devices import open_device
     from sgmpi.studies.scaling import plan_counts, scale
 
+    device = open_device(args.device, case, comm)
     plan = plan_counts(case, args.mode, args.ranks, comm.size)
     outcome = finished_study(
-        args, case, comm, lambda: scale(plan, args.mode, args.steps, args.repeats, comm), _SHOWN
+        args,
+        case,
+        comm,
+        lambda: scale(plan, args.mode, args.steps, args.repeats, comm, device),
+        _SHOWN,
     )
     return Outcome(outcome.data, f"{_where_time_goes(outcome.data['rows'])}\n\n{outcome.text}")
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.backends.cpu.energy import INTEGRALS, Field, integrate
+from sgmpi.case import Array
 from sgmpi.case.series import derived_value
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.jit.tasks import Task
@@ -17,6 +18,7 @@ from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
 from sgmpi.model.loads import stored_energy
 from sgmpi.observers.measures.formulas import Fields
+from sgmpi.observers.measures.on_device import DeviceErrors
 from sgmpi.observers.measures.values import Measures
 from sgmpi.observers.observer import Stepper
 from sgmpi.observers.probes import Probes
@@ -42,20 +44,31 @@ class Series:
         self._sums = np.zeros(len(_TOTALS) + 2 * per_field)
         by_field = self._sums[len(_TOTALS) :].reshape(2, per_field // case.layers, *case.shape[:-2])
         self._at_probes, self._in_layers = np.split(by_field, [len(points)], axis=1)
-        self._integrate = Task(integrate, (self.field, self._sums))
+        self._integrate = self.integrating(self._sums)
+        nodes = self.probes.nodes() if self.probes else []
+        at_probes = np.array([model.layout.offsets(j, i) for j, i, _ in nodes], np.int64)
+        state.watch(np.concatenate([at_probes, *(side.offsets for side in model.loads)]))
         self._derived = {name: m.formula for name, m in case.measures.items() if m.is_derived}
         self._of_field = {name: m for name, m in case.measures.items() if not m.is_derived}
         self._measures = Measures(self._of_field, self.fields) if self._of_field else None
-        self._exact = {}
-        if case.exact:
-            exact = {"u": case.exact.u, "v": case.exact.v}
+        exact = {name: f for name in "uv" if (f := getattr(case.exact, name, None))}
+        self._exact, self._errors_on_device = {}, None
+        if exact:
             with together(grid.comm):
-                self._exact = {name: f.bind(*grid.points) for name, f in exact.items() if f}
+                self._exact = {name: f.bind(*grid.points) for name, f in exact.items()}
+            if state.gauges and all(map(state.gauges.can_read, exact.values())):
+                self._errors_on_device = DeviceErrors(model, state.gauges, exact)
+
+    def integrating(self, sums: Array) -> Task:
+        """Return a Task that puts this rank's share of the INTEGRALS at the start of `sums`."""
+        if gauges := self.state.gauges:
+            return Task.python(gauges.integrating(sums))
+        return Task(integrate, (self.field, sums))
 
     @cached_property
     def fields(self) -> Fields:
         with together(self._grid.comm):
-            fields = Fields(self.model, self.state, self.field)
+            fields = Fields(self.model, self.state, self.field, self._evaluate_strengths)
         return fields
 
     def measures_of(self, names: Sequence[str]) -> Measures:
@@ -118,21 +131,26 @@ class Series:
         return row | {name: derived_value(f, row, state.step) for name, f in self._derived.items()}
 
     def _renew_strengths(self) -> None:
+        if self._strengths and not self.state.gauges:  # A GPU has strengths of its own.
+            with together(self._grid.comm):
+                self._evaluate_strengths()
+
+    def _evaluate_strengths(self) -> None:
         model, step = self.model, self.state.step
         for key, strength in model.changing_strengths.items():
-            with together(self._grid.comm):
-                try:
-                    values = model.at(strength, 0.0)(np.array([float(step)]))[0]
-                except CaseError as error:
-                    raise (SolverError if step else CaseError)(str(error)) from None
+            try:
+                values = model.at(strength, 0.0)(np.array([float(step)]))[0]
+            except CaseError as error:
+                raise (SolverError if step else CaseError)(str(error)) from None
             model.layout.nodes_of(self._strengths[key], 1)[...] = values
 
     def _errors(self, time: float) -> dict[str, float]:
         """The l² errors, and the largest error of u."""
-        grid, norms = self._grid, {}
+        found, norms = self._errors_on_device and self._errors_on_device.norms(), {}
         for name, exact in self._exact.items():
-            with together(grid.comm):
-                error = self.state.shown(name) - exact(time)
-            norms[f"error_{name}"], largest = self.model.norms(error)
+            if not found:
+                with together(self._grid.comm):
+                    error = self.state.shown(name) - exact(time)
+            norms[f"error_{name}"], largest = found[name] if found else self.model.norms(error)
             norms |= {"error_u_max": largest} if name == "u" else {}
         return norms

@@ -27,8 +27,10 @@ from sgmpi.observers.cautions.watch import Cautions
 from sgmpi.observers.series import Series
 from sgmpi.output.digest import combine
 from sgmpi.output.files import format_bytes
+from sgmpi.running.devices import Device, check_memory
 from sgmpi.running.footprint import memory_needed
 from sgmpi.running.loop import Loop
+from sgmpi.schemes.device.needs import check_case
 from sgmpi.schemes.needs import needs_of
 from sgmpi.schemes.scheme import margins_of, scheme_for
 
@@ -51,14 +53,16 @@ class Integrator(ClosedTogether):
         start: Start | None = None,
         stored: Mapping[str, str] | None = None,
         looks_every: float = math.inf,
+        device: Device | None = None,
     ) -> None:
         """`stored` are the input digests of the run that this one resumes, if it does.
 
         `looks_every` is about the time between observations, apart from those of `time.stop_when`.
+        Without a `device`, the steps are taken on the CPU.
         """
-        _check_size(case, comm)
+        _check_size(case, comm, device)
         _check_held_arrays(case, comm)
-        self.case, self.comm = case, comm
+        self.case, self.comm, self.device = case, comm, device
         self._pauses_every = min(
             looks_every, case.test_interval if case.time.stop_when else math.inf
         )
@@ -74,7 +78,7 @@ class Integrator(ClosedTogether):
 
     def _set_up(self, start: Start | None, stored: Mapping[str, str] | None) -> None:
         case, comm = self.case, self.comm
-        margin, depth = margins_of(case, self.grid)
+        margin, depth = margins_of(case, self.grid, self.device)
         inputs = Inputs(case, self.grid.block, depth)
         inherited = Inheritance()
         if earlier := case.initial.earlier:
@@ -84,7 +88,7 @@ class Integrator(ClosedTogether):
             medium = medium_of(inputs)
         drawn = inherited.drawn_from(case.equation.seed)
         self.model = Model(case, self.grid, margin, medium, drawn)
-        self.scheme = scheme_for(self.model, self._pauses_every)
+        self.scheme = scheme_for(self.model, self._pauses_every, self.device)
         self.state = self.scheme.state
         self._cautions = Cautions(self.model, self.scheme)
         self.loop = Loop(self.scheme, comm, [self._cautions])
@@ -119,6 +123,8 @@ class Integrator(ClosedTogether):
     def start(self, snapshot: Snapshot, is_whole: bool = False) -> float:
         """Begin anew from this state. Returns the largest change that Dirichlet data made to u."""
         mismatch = self.scheme.start(snapshot)
+        if self.device:
+            self.device.agree(self.comm, is_running=False)
         self._cautions.start(is_whole)
         return mismatch
 
@@ -153,15 +159,19 @@ def _check_held_arrays(case: Case, comm: Comm) -> None:
             )
 
 
-def _check_size(case: Case, comm: Comm) -> None:
-    nx, ny, method = case.x.nodes, case.y.nodes, needs_of(case, comm.size).solver
+def _check_size(case: Case, comm: Comm, device: Device | None) -> None:
+    nx, ny, on_device = case.x.nodes, case.y.nodes, device is not None
+    method = needs_of(case, comm.size, on_device=on_device).solver
     partition_of(case, comm.size)
+    if device:
+        check_case(case)
+        check_memory(case, device, comm)
     check_indices(
         nx, ny, comm.size, method, np.iinfo(PETSc.IntType).max // case.layers, case.scheme.reach
     )
     width, height = largest_block(nx, ny, comm.size, case.scheme.reach)
     host = first_host(comm)
-    needed = host.ranks * memory_needed(case, width * height * case.layers, comm.size)
+    needed = host.ranks * memory_needed(case, width * height * case.layers, comm.size, on_device)
     if needed > host.memory:
         cure = ", or --solver matrix-free" if method == "cg-amg" else ""
         raise CaseError(

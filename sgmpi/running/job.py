@@ -23,6 +23,7 @@ from sgmpi.output.budget import Budget
 from sgmpi.output.claim import Target, claim
 from sgmpi.output.watch import LostError
 from sgmpi.running.alarms import Checkpointing, Stopping
+from sgmpi.running.devices import Device
 from sgmpi.running.footprint import checkpoint_seconds
 from sgmpi.running.integrator import Integrator
 from sgmpi.running.recorder import Recorder
@@ -41,6 +42,7 @@ def run_case(
     stop: Stop,
     checkpoint_every: float,
     watch: Callable[[Integrator], Observer] | None = None,
+    device: Device | None = None,
 ) -> dict[str, Any]:
     """Returns the summary that `run --json` prints, the same on every rank. Collective.
 
@@ -53,7 +55,7 @@ def run_case(
             storage = Storage(case, path, target, comm, math.isfinite(checkpoint_every))
             stack.callback(storage.release)
             case = storage.case
-        job = _Job(case, comm, storage, stop)
+        job = _Job(case, comm, storage, stop, device)
         if storage and storage.is_complete:
             storage.check_inputs()
             storage.index(if_missing=True)
@@ -61,7 +63,7 @@ def run_case(
             job.say(f"{storage.path} is already complete")
         else:
             start, stored = (storage.restore, storage.input_digests) if storage else (None, None)
-            integrator = Integrator(case, comm, start, stored, case.output.series_every)
+            integrator = Integrator(case, comm, start, stored, case.output.series_every, device)
             stack.enter_context(integrator)
             job.execute(integrator, checkpoint_every, [watch(integrator)] if watch else [])
         return job.summary()
@@ -70,9 +72,12 @@ def run_case(
 class _Job:
     """Until `execute` has run, it describes a job that found nothing to do."""
 
-    def __init__(self, case: Case, comm: Comm, storage: Storage | None, stop: Stop) -> None:
+    def __init__(
+        self, case: Case, comm: Comm, storage: Storage | None, stop: Stop, device: Device | None
+    ) -> None:
         self._case, self._comm, self._storage, self._stop = case, comm, storage, stop
-        self._solver: str | None = needs_of(case, comm.size).solver
+        self._solver: str | None = needs_of(case, comm.size, on_device=bool(device)).solver
+        self._device = comm.bcast(device.name) if device else "cpu"
         self._first = self._step = case.steps
         self._costs = Costs()
         self._seconds = dict.fromkeys(("stepping", "series", "output"), 0.0)
@@ -136,6 +141,7 @@ class _Job:
             "status": "complete" if self._is_complete else "stopped",
             "output": str(self._storage.path) if self._storage else None,
             "ranks": comm.size,
+            "device": self._device,
             "nodes": [case.x.nodes, case.y.nodes],
             **({"layers": case.layers} if case.stack else {}),
             "scheme": asdict(case.scheme),

@@ -21,6 +21,7 @@ from sgmpi.model.medium import Bounds, check_region
 from sgmpi.model.potential_tree import tree_of
 from sgmpi.output.layout import results_size
 from sgmpi.output.schedule import Schedule
+from sgmpi.running.devices import device_memory
 from sgmpi.running.footprint import checkpoint_size, memory_needed
 from sgmpi.schemes.needs import check_time_step, needs_of
 
@@ -30,11 +31,13 @@ _MANY_ENTRIES = 10**6
 """With more rows, a run that time.stop_when may end is described by its first file."""
 
 
-def preview(case: Case, ranks: int) -> dict[str, Any]:
+def preview(case: Case, ranks: int, on_device: bool = False) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
     partition, limit = partition_of(case, ranks), index_limit() // case.layers
-    check_indices(nx, ny, ranks, needs_of(case, ranks).solver, limit, case.scheme.reach)
+    check_indices(
+        nx, ny, ranks, needs_of(case, ranks, on_device=on_device).solver, limit, case.scheme.reach
+    )
     output = case.output
     entries = case.steps * case.dt / min(output.series_every, output.every or math.inf)
     schedule = Schedule.of(case) if entries < _MANY_ENTRIES else Schedule.ahead(case)
@@ -59,12 +62,14 @@ def preview(case: Case, ranks: int) -> dict[str, Any]:
         "partition": list(partition),
         "block": list(block),
         "scheme": asdict(case.scheme),
-        "solver": needs_of(case, ranks, bounds).solver,
+        "solver": needs_of(case, ranks, bounds, on_device).solver,
         "steps": case.steps,
         "time": case.end,
         "frames": len(schedule.frames),
         "rows": len(schedule.rows),
-        "memory_per_rank_mb": memory_needed(case, math.prod(block) * case.layers, ranks) / 1e6,
+        "memory_per_rank_mb": memory_needed(case, math.prod(block) * case.layers, ranks, on_device)
+        / 1e6,
+        **({"device_memory_mb": device_memory(case, ranks)[0] / 1e6} if on_device else {}),
         "results_mb": results_size(case, schedule) / 1e6,
         "checkpoint_mb": checkpoint_size(case) / 1e6,
         "warnings": warnings,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from sgmpi.case import Case
@@ -26,13 +27,15 @@ class Needs(NamedTuple):
     bytes_per_node: int
 
 
-def needs_of(case: Case, ranks: int, bounds: Bounds | None = None) -> Needs:
+def needs_of(
+    case: Case, ranks: int, bounds: Bounds | None = None, on_device: bool = False
+) -> Needs:
     """Without `bounds`, the solver is a guess that is made before β and φ are known."""
     scheme = case.scheme
     if scheme.kind == "explicit":
         return Needs(None, 0, len(KICKS[scheme.time_order]), _PER_NODE["explicit"])
     matrix = StepMatrix.of(case, ranks, bounds or plain_bounds(case))
-    solver = matrix.resolve(case.solver.method)
+    solver = "matrix-free" if on_device else matrix.resolve(case.solver.method)
     size, substeps = _PER_NODE[solver], SUBSTEPS[scheme.time_order]
     if solver == "cg-amg":
         wide = _PER_MATRIX_ENTRY * (1 + 4 * scheme.reach) * (scheme.reach > 1)
@@ -40,6 +43,13 @@ def needs_of(case: Case, ranks: int, bounds: Bounds | None = None) -> Needs:
         size *= len(set(substeps))  # Each length of step has its own matrix.
     size += _FOR_MODES * len(set(substeps)) * bool(case.stack)
     return Needs(solver, len(HISTORY), len(substeps), size)
+
+
+def insists_on_ksp(case: Case, petsc_options: Iterable[str]) -> bool:
+    """Return whether the user has asked for PETSc's solver outside the case file."""
+    has_options = any(key.lstrip("-").startswith(("ksp_", "pc_")) for key in petsc_options)
+    is_chosen = case.is_solver_overridden and case.solver.method == "cg-amg"
+    return case.scheme.kind == "implicit" and (is_chosen or has_options)
 
 
 def check_time_step(case: Case, ranks: int, bounds: Bounds) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from sgmpi.case import Case
 from sgmpi.grid.blocks import Grid
@@ -11,9 +11,13 @@ from sgmpi.inputs.materials import has_conductances
 from sgmpi.jit.lookout import Lookout
 from sgmpi.model.equation import Model
 from sgmpi.model.state import Snapshot, State
+from sgmpi.schemes.device.needs import margins_on_a_device
 from sgmpi.schemes.explicit.step import Explicit, stages_per_pass
 from sgmpi.schemes.implicit.matrix import DEEPEST_HALO
 from sgmpi.schemes.implicit.step import Implicit
+
+if TYPE_CHECKING:
+    from sgmpi.backends.opencl.device import Device
 
 
 class Scheme(Protocol):
@@ -42,8 +46,10 @@ class Scheme(Protocol):
         """
 
 
-def margins_of(case: Case, grid: Grid) -> tuple[int, int]:
+def margins_of(case: Case, grid: Grid, device: Device | None = None) -> tuple[int, int]:
     """Return the layers of ghosts that the scheme's fields need, and its Medium. Collective."""
+    if device:
+        return margins_on_a_device(case)
     if case.scheme.kind == "explicit":
         margin = grid.reach * stages_per_pass(case, grid)
         return margin, margin
@@ -51,10 +57,17 @@ def margins_of(case: Case, grid: Grid) -> tuple[int, int]:
     return grid.reach, DEEPEST_HALO[case.dimensions] if has_conductances(case) else grid.reach
 
 
-def scheme_for(model: Model, pauses_every: float = math.inf) -> Scheme:
+def scheme_for(
+    model: Model, pauses_every: float = math.inf, device: Device | None = None
+) -> Scheme:
     """Set up the scheme that the model's case asks for. Collective.
 
     `pauses_every` is about the time between two looks at the state. It changes only the speed.
     """
     is_explicit = model.case.scheme.kind == "explicit"
+    if device:
+        from sgmpi.schemes.device.explicit import DeviceExplicit
+        from sgmpi.schemes.device.implicit import DeviceImplicit
+
+        return DeviceExplicit(model, device) if is_explicit else DeviceImplicit(model, device)
     return Explicit(model, pauses_every) if is_explicit else Implicit(model)

@@ -23,6 +23,7 @@ from sgmpi.inputs.block import input_paths
 from sgmpi.machine.parallel import Comm
 from sgmpi.observers.progress import Progress
 from sgmpi.output.schedule import Schedule
+from sgmpi.running.devices import Device
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.injection import NO_BLOCK, Injection
 from sgmpi.studies.refinement import refined, stale_parameters
@@ -73,14 +74,16 @@ def _random_keys(case: Case) -> list[str]:
     return list(dict.fromkeys(getattr(value, "key", "") for value in values if is_rough(value)))
 
 
-def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:
+def converge(
+    cases: list[Case], comm: Comm, grain: int = GRAIN, device: Device | None = None
+) -> list[Row]:
     """Rows by level and then by time, the same on every rank. Collective."""
     coarsest = cases[0]
     steps = Schedule.of(coarsest).frames[1:].tolist()
     with ExitStack() as stack:
         teams = stack.enter_context(Teams(comm))
         # The finest goes first: if any is too large, it is that one.
-        levels = [_Level(case, teams, stack, grain) for case in reversed(cases)][::-1]
+        levels = [_Level(case, teams, stack, grain, device) for case in reversed(cases)][::-1]
         warnings = levels[0].run(lambda integrator: integrator.warnings)
         for warning in [*warnings, *_caveats(coarsest, cases[-1])] if comm.rank == 0 else ():
             _log.warning(warning)
@@ -106,13 +109,15 @@ def converge(cases: list[Case], comm: Comm, grain: int = GRAIN) -> list[Row]:
 class _Level:
     """One level, on the ranks that suit it. Making one, and `run`, are collective on all ranks."""
 
-    def __init__(self, case: Case, teams: Teams, stack: ExitStack, grain: int) -> None:
+    def __init__(
+        self, case: Case, teams: Teams, stack: ExitStack, grain: int, device: Device | None
+    ) -> None:
         self.case, self.teams = case, teams
         self.block = NO_BLOCK
         self._ranks = useful_ranks(case, teams.comm.size, grain)
 
         def start(team: Comm) -> None:
-            self._integrator = stack.enter_context(Integrator(case, team))
+            self._integrator = stack.enter_context(Integrator(case, team, device=device))
             self._integrator.row()
             self.block = self._integrator.grid.block
 

@@ -16,6 +16,7 @@ from sgmpi.case import Case
 from sgmpi.errors import CaseError
 from sgmpi.grid.partition import partition_of
 from sgmpi.machine.parallel import Comm
+from sgmpi.running.devices import Device
 from sgmpi.running.integrator import Integrator
 from sgmpi.studies.refinement import refined
 from sgmpi.studies.table import Row
@@ -62,7 +63,14 @@ def plan_counts(
     return plan
 
 
-def scale(plan: dict[int, Case], mode: str, steps: int, repeats: int, comm: Comm) -> list[Row]:
+def scale(
+    plan: dict[int, Case],
+    mode: str,
+    steps: int,
+    repeats: int,
+    comm: Comm,
+    device: Device | None = None,
+) -> list[Row]:
     """One row for each rank count, the same on every rank. Collective."""
     places = comm.allgather((socket.gethostname(), _cores()))
     crowded = [count for count in plan if _ranks_per_core(places, count) > 1]
@@ -76,7 +84,7 @@ def scale(plan: dict[int, Case], mode: str, steps: int, repeats: int, comm: Comm
         # The count that needs most of a host's memory goes first, so that a refusal comes at once.
         for count in sorted(plan, reverse=mode == "weak"):
             case = plan[count]
-            row = teams.run(count, partial(_measure, case, steps, repeats))
+            row = teams.run(count, partial(_measure, case, steps, repeats, device))
             row |= {"ranks": count, "grid_points": case.nodes, "mode": mode}
             row |= {"nx": case.x.nodes, "ny": case.y.nodes, "dt": case.dt}
             row |= {"steps": steps, "repeats": repeats, "scheme": str(case.scheme)}
@@ -102,9 +110,9 @@ def against(first: Row, row: Row) -> Row:
     }
 
 
-def _measure(case: Case, steps: int, repeats: int, comm: Comm) -> Row:
+def _measure(case: Case, steps: int, repeats: int, device: Device | None, comm: Comm) -> Row:
     """Every repeat takes the same steps. The parts of the time are those of the median one."""
-    with Integrator(case, comm) as integrator:
+    with Integrator(case, comm, device=device) as integrator:
         integrator.advance_to(WARM_UP)
         start, samples = integrator.state.snapshot().copy(), []
         for _ in range(repeats):

@@ -31,7 +31,7 @@ def test_no_command_means_the_ring():
 
 def test_version_names_the_stack(cli):
     labels = [line.split()[0] for line in cli("--version").stdout.splitlines()]
-    assert labels == ["sgmpi", "MPI", "PETSc", "hypre", "HDF5"]
+    assert labels[:6] == ["sgmpi", "MPI", "PETSc", "hypre", "HDF5", "device"]
     assert json.loads(cli("--version", "--json").stdout)["petsc"].startswith("3.")
 
 

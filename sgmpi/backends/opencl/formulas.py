@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from sgmpi.backends.opencl.tracer import Emitter
-from sgmpi.case.formulas.program import Program
+import numpy as np
+
+from sgmpi.backends.opencl.launch import Spread
+from sgmpi.backends.opencl.tracer import Emitter, Traced
+from sgmpi.case import Array
+from sgmpi.case.formulas.evaluation import on_arrays, on_floats
+from sgmpi.case.formulas.program import Program, part_of
 
 _ALIKE = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh"),
@@ -56,3 +61,37 @@ def evaluated(emitter: Emitter, program: Program, given: Callable[[int], Any]) -
             step = program[position]
             values[position] = emitter.value(TEMPLATES[step.op], *map(values.get, step.arguments))
     return values[len(program) - 1]
+
+
+class Leaves:
+    """The parts of formulas that the host evaluates, as arguments of a kernel.
+
+    A part of x and y alone is stored once, by `spread`. One without them is a number, which the
+    kernel gets anew for each time, as `timed`.
+    """
+
+    def __init__(
+        self, emitter: Emitter, x: Array, y: Array, spread: Callable[[Any], Spread]
+    ) -> None:
+        self._emitter, self._points, self._spread = emitter, {"x": x, "y": y}, spread
+        self.arguments: dict[str, Spread] = {}
+        self._names: dict[Program, str] = {}
+        self._timed: dict[tuple[Program, int], int] = {}
+
+    def at(self, program: Program, moment: int, position: int) -> Traced | None:
+        """Return a step's value at the node [j, i] and at one of several times, if it is a leaf."""
+        uses = program[position].uses
+        if uses <= {"t"}:
+            key = part_of(program, position), moment * bool(uses)
+            place = self._timed.setdefault(key, len(self._timed))
+            return Traced(self._emitter, f"a->timed.of[{place}]")
+        if not uses <= {"x", "y"}:
+            return None
+        part = part_of(program, position)
+        if (name := self._names.setdefault(part, f"leaf_{len(self._names)}")) not in self.arguments:
+            self.arguments[name] = self._spread(on_arrays(part, self._points))
+        return Traced(self._emitter, f"{name}_at(a, j, i)")
+
+    def timed(self, times: Sequence[float]) -> Array:
+        """Return the argument of that name. C has no empty array, so it ends with a 0."""
+        return np.array([*(on_floats(part, {"t": times[k]}) for part, k in self._timed), 0.0])

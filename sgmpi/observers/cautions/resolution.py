@@ -108,7 +108,10 @@ class Resolution:
         self._found = np.zeros(_COLUMNS)
         along_x, along_y, rows = _inner_nodes(model)
         terms = ((along_x, along_y), rows, model.operator.weights, model.layout, self._found)
-        self._look = Task(_look, _Look(scheme.state.u, scheme.state.v, *terms))
+        if gauges := scheme.state.gauges:
+            self._look = gauges.looking((along_x, along_y), rows, self._found)
+        else:
+            self._look = Task(_look, _Look(scheme.state.u, scheme.state.v, *terms))
         has_force = model.bounds.strength > 0 or bool(model.changing_strengths)
         self._wavenumber = model.bounds.wavenumber * has_force
         self._speeds = _speeds(model)

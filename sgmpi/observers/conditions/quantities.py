@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from sgmpi.backends.cpu.energy import INTEGRALS, integrate
+from sgmpi.backends.cpu.energy import INTEGRALS
 from sgmpi.backends.cpu.sampling import Integral, Pick, integral, pick
 from sgmpi.case import Array
 from sgmpi.case.formulas.program import Graph
@@ -58,8 +58,9 @@ class Quantities:
         used = {split_series(name)[0] for name in names} - case.measures.keys()
         self._of_layers = [name for name in _OF_LAYERS if name in used]
         self._sums = np.zeros(len(_SLOTS) + len(self._of_layers) * case.layers)
-        self._has_integrals = not {"energy", *_PARTS}.isdisjoint(names)
-        self.tasks = [Task(integrate, (series.field, self._sums))] if self._has_integrals else []
+        means = ("mean_u", "mean_v") if series.state.gauges else ()  # There one loop gives all.
+        self._has_integrals = not {"energy", *_PARTS, *means}.isdisjoint(names)
+        self.tasks = [series.integrating(self._sums)] if self._has_integrals else []
         rows = self._sums[len(_SLOTS) :].reshape(-1, case.layers)
         for name, result in zip(self._of_layers, rows, strict=True):
             self._integrate(name.removeprefix("layer_mean_"), result)

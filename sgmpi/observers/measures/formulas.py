@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,10 +42,17 @@ _COMPILED = {
 class Fields:
     """What formulas may know of a state, on this rank's nodes. Not collective."""
 
-    def __init__(self, model: Model, state: State, field: Field) -> None:
-        self.model, self.state, self._operands = model, state, field
+    def __init__(self, model: Model, state: State, field: Field, renew: Callable[[], None]) -> None:
+        """`renew` brings the strengths in `field` to the state's time."""
+        self.model, self.state, self._operands, self._renew = model, state, field, renew
         self.slopes = [Slope(model, state, axis) for axis in (0, 1)]
         self._stored: dict[str, tuple[Task, Array]] = {}
+
+    def fetch(self) -> None:
+        """Bring a state that lives on a GPU to the host, for what only the host can evaluate."""
+        if self.state.gauges:
+            self.state.fetch()
+            self._renew()
 
     def task(self, instructions: Sequence[tuple[Any, ...]], *arrays: Array) -> Task:
         """`arrays` are the memory, the sums and the peaks."""
@@ -58,6 +65,7 @@ class Fields:
 
     def evaluate(self, program: Program) -> Any:
         """With NumPy, in the least shape that broadcasts."""
+        self.fetch()
         x, y = self.model.grid.points
         known = {"x": x, "y": y, "t": self.model.case.time_at(self.state.step)}
         known["layer"] = np.arange(float(self.model.case.layers))[:, None, None]
@@ -168,6 +176,7 @@ class Assembler:
                 values[...] = self._fields.evaluate(program)
 
     def run(self) -> None:
+        self._fields.fetch()
         for slope in self._slopes:
             slope.renew()
         for program, values in self._changing:
@@ -176,7 +185,8 @@ class Assembler:
 
     def task(self) -> Task:
         """Return `run` as a Task, which returns to Python only if NumPy has a part in it."""
-        return Task.python(self.run) if self._slopes or self._changing else self._task
+        needs_python = self._slopes or self._changing or self._fields.state.gauges
+        return Task.python(self.run) if needs_python else self._task
 
     def _rewritten(self, position: int) -> tuple[str, tuple[int, ...]]:
         """A step in terms of the compiled operations. It has no arguments if NumPy must do it."""

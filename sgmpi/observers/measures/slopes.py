@@ -63,15 +63,16 @@ class Slope:
                 self._add_data(name, side)
                 self._add_load(name)
         changing = (offsets.ravel() for offsets, _ in self._changing)
-        self._offsets = np.concatenate([np.zeros(0, np.int64), *changing])
-        self._steady = self._rim[self._offsets]
+        self.offsets = np.concatenate([np.zeros(0, np.int64), *changing])
+        """Where `renew` changes the rim."""
+        self._steady = self._rim[self.offsets]
         self.is_steady = not self._changing
         has_rim = bool(self._changing or any(side.value.constant != 0 for side in sides.values()))
         self.difference = self.difference._replace(has_rim=has_rim)
 
     def renew(self) -> None:
         """For the present state."""
-        self._rim[self._offsets] = self._steady
+        self._rim[self.offsets] = self._steady
         for offsets, values in self._changing:
             self._rim[offsets] += values()
 

@@ -18,6 +18,7 @@ from sgmpi.errors import CaseError, SgmpiError, SolverError
 from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import together
 from sgmpi.observers.measures.formulas import Assembler, Fields
+from sgmpi.observers.measures.on_device import DeviceAssembler
 from sgmpi.observers.probes import Probes
 
 _SIGNS = {"max": 1.0, "min": -1.0}
@@ -28,7 +29,9 @@ class Measures:
 
     def __init__(self, measures: Mapping[str, Measure], fields: Fields) -> None:
         self._measures, self._fields, model = measures, fields, fields.model
-        self._assembler = assembler = Assembler(fields)
+        gauges, formulas = fields.state.gauges, (measure.formula for measure in measures.values())
+        is_on_device = gauges and all(map(gauges.can_read, formulas))
+        self._assembler = assembler = DeviceAssembler(fields) if is_on_device else Assembler(fields)
         self._slots = len(measures)
         self._signs: dict[int, float] = {}
         self._points: dict[int, tuple[Measure, dict[str, tuple[int, float]]]] = {}
