@@ -24,6 +24,14 @@ computes() {
     [[ ${1-run} =~ ^(run|verify|converge|scale|sweep|threshold|static|branch)$ ]]
 }
 
+# Whether they ask for the tests, or for a run on a GPU or another OpenCL device.
+needs_opencl() {
+    local words=" $* "
+    words="${words%% -- *} "
+    [[ ${1-} == test ]] || { computes "$@" && [[ $words != *" --dry-run "* ]] &&
+        [[ $words =~ \ --device[\ =](gpu|opencl)\  ]]; }
+}
+
 cores() {
     # nproc respects a job's CPU mask, but would report OpenMP's thread count if that were set.
     env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc 2>/dev/null || getconf _NPROCESSORS_ONLN
@@ -44,6 +52,7 @@ elif computes "$@"; then
 fi
 
 use_environment "$checkout"
+if needs_opencl "$@"; then use_opencl; fi
 
 case ${1-} in
     test)

@@ -72,6 +72,8 @@ git -C export -c user.name=sgmpi -c user.email=sgmpi@localhost -c commit.gpgsign
     commit --quiet --message export
 python -m pip wheel --quiet --no-deps --wheel-dir dist ./export
 install_into from-wheel dist/sgmpi-*.whl
+diff -r {export,from-wheel/lib/python*/site-packages}/sgmpi/backends/opencl/kernels ||
+    fail "the wheel lacks some of the kernels for GPUs"
 install_into from-git "git+file://${scratch// /%20}/export"
 rm -rf export dist
 

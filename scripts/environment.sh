@@ -2,10 +2,11 @@
 # Builds and enters sgmpi's environment. Source this under `set -euo pipefail`, then call
 # `use_environment CHECKOUT`.
 #
-# Three files in the environment hold its state:
+# Four files in the environment hold its state:
 #   .sgmpi-owned     written first: this script made the contents. It is also the set-up's lock
 #   .sgmpi-built     written once all packages are in: what they were built from
 #   .sgmpi-checkout  written last: which checkout is installed
+#   .sgmpi-opencl    written once the extra for --device is in, which its first use installs
 
 DEBIAN_PACKAGES=(python3-petsc4py-real python3-petsc4py python3-h5py-mpi python3-mpi4py
     python3-venv openmpi-bin)
@@ -38,6 +39,22 @@ use_environment() {
     export PATH=$env_dir/bin:$PATH
     # shellcheck source=scripts/openmpi.sh
     source "$checkout/scripts/openmpi.sh"
+}
+
+# Adds what --device needs, after `use_environment`. In the user's own environment, or after a
+# failure, sgmpi itself says what is missing.
+use_opencl() {
+    if is_foreign || holds .sgmpi-opencl "$(fingerprint)"; then return; fi
+    (add_opencl) </dev/null >&2 || say "could not install pyopencl; the next launch will try again"
+}
+
+# From pip in a conda environment too: conda-forge's PoCL would downgrade PETSc and MPICH.
+add_opencl() {
+    lock
+    if holds .sgmpi-opencl "$(fingerprint)"; then return; fi
+    say "adding pyopencl to $env_dir"
+    PIP_ROOT_USER_ACTION=ignore "$env_dir/bin/python" "$checkout/scripts/site_stack.py" gpu &&
+        fingerprint >"$env_dir/.sgmpi-opencl"
 }
 
 is_foreign() {
@@ -136,7 +153,7 @@ lock() {
 
 # Goes by name, to spare anything else that the user has put in the directory.
 clear_environment() {
-    rm -f "$env_dir/.sgmpi-built"
+    rm -f "$env_dir/.sgmpi-built" "$env_dir/.sgmpi-opencl"
     rm -rf "${env_dir:?}"/{bin,sbin,lib,lib64,libexec,include,share,etc,man,ssl,compiler_compat} \
         "$env_dir"/{conda-meta,*-conda*-linux-gnu,pyvenv.cfg,pip.conf,constraints.txt}
 }

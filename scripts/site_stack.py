@@ -158,12 +158,20 @@ def install_dependencies(target: Path) -> None:
     subprocess.run([*pip, *pins, "setuptools>=70.1", *wanted], check=True)
 
 
+def install_gpu_extra() -> None:
+    """Add pyopencl and PoCL. NumPy keeps its version, since the stack was compiled against it."""
+    numpy = f"numpy=={importlib.metadata.version('numpy')}"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--prefer-binary"]
+    subprocess.run([*pip, numpy, *project()["optional-dependencies"]["gpu"]], check=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("check", help="exit 0 if the stack imports and its h5py is parallel")
     commands.add_parser("complete", help="exit 0 if every package that sgmpi needs is there")
     commands.add_parser("extend", help="add to this venv what sgmpi and its tests now need")
+    commands.add_parser("gpu", help="add to this environment what --device needs")
     build = commands.add_parser("venv", help="build a venv in which pip cannot replace the stack")
     build.add_argument("directory", type=Path)
     build.add_argument(
@@ -178,6 +186,8 @@ def main() -> None:
         try:
             if arguments.command == "venv":
                 build_venv(arguments.directory.resolve(), arguments.with_dependencies)
+            elif arguments.command == "gpu":
+                install_gpu_extra()
             else:
                 link_slepc(Path(sysconfig.get_path("purelib")))
                 install_dependencies(Path(sys.prefix))

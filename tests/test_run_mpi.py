@@ -23,6 +23,7 @@ PYTHON = f"""
 case "$1 $2" in
     *"site_stack.py check") exit "${{NO_STACK:-0}}" ;;
     *"site_stack.py complete") exit "${{INCOMPLETE:-0}}" ;;
+    *"site_stack.py gpu") exit "${{NO_OPENCL:-0}}" ;;
     *"site_stack.py venv") prefix=$3; {FILL} ;;
     "-m pip") echo "noise from pip" ;;
     "-m sgmpi" | "-m pytest") echo "pid=$$"; echo "cwd=$PWD"; env; exit "${{STATUS:-0}}" ;;
@@ -155,6 +156,24 @@ def test_launcher_is_used_only_to_compute(machine, arguments, ranks):
     assert [call[1] for call in machine.calls("mpiexec")] == ranks
     passed_on = arguments[2:] if arguments[0] == "-n" else arguments
     assert machine.calls("python")[-1] == ["-m", "sgmpi", *passed_on]
+
+
+@pytest.mark.parametrize(
+    "asking", [("test",), ("run", "--device", "gpu"), ("sweep", "--device=gpu")]
+)
+def test_opencl_is_installed_at_its_first_use_and_again_after_a_failure(machine, asking):
+    def installs():
+        return sum(
+            call[-1] == "gpu" and "site_stack" in call[0] for call in machine.calls("python")
+        )
+
+    for others in (["--version"], ["run", "--device", "cpu"], ["run", "--device=gpu", "--dry-run"]):
+        machine.run(*others)
+    assert installs() == 0
+    assert "could not install pyopencl" in machine.run(*asking, NO_OPENCL=1)[1]
+    machine.run(*asking)
+    machine.run(*asking)
+    assert installs() == 2
 
 
 def test_one_core_gets_one_rank(machine):

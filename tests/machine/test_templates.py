@@ -37,6 +37,15 @@ def test_slurm_requeues_a_stopped_job_and_no_other(tmp_path, array, job):
     assert calls["srun"].endswith("run --resume --walltime 0:59:30 my.toml -o my.h5")
 
 
+def test_the_template_for_gpus_has_a_rank_for_each_and_requeues_too(tmp_path):
+    code, calls = submit(tmp_path, "gpu.slurm", 75, SLURM_JOB_ID="40")
+    assert (code, calls["scontrol"]) == (75, "requeue 40")
+    assert calls["srun"].endswith("run --device gpu --resume --walltime 0:59:30 my.toml -o my.h5")
+    text = (ROOT / "scripts/gpu.slurm").read_text()
+    ranks, gpus = re.findall(r"(?m)^#SBATCH --(?:ntasks|gpus)-per-node=(\d+)", text)
+    assert ranks == gpus
+
+
 @pytest.mark.parametrize("status", [0, 1])
 def test_slurm_does_not_repeat_a_run_that_has_ended(tmp_path, status):
     code, calls = submit(tmp_path, "job.slurm", status, SLURM_JOB_ID="40")
