@@ -19,6 +19,7 @@ LAYERS = [
     {"running"},
     {"schemes", "observers"},
     {"backends"},
+    {"batch"},
     {"inputs"},
     {"output"},
     {"model"},

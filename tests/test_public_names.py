@@ -47,8 +47,8 @@ CARRYING = {"carry": False, "keep_time": False}
 KEYWORDS = {
     "run": {**JOB, **WATCHING, "checkpoint_every": "15min", "device": "cpu"},
     "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None}
-    | {"spectrum": None, "keep_runs": None},
-    "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None},
+    | {"spectrum": None, "keep_runs": None, "batch": None},
+    "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None, "batch": None},
     "plot": {"overwrite": False, "comm": None},
     "Simulation.advance": WATCHING,
     "Simulation": {"comm": None, "device": "cpu"},

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sgmpi.api.simulation import Simulation, watcher_for
@@ -77,6 +78,7 @@ def sweep(
     overwrite: bool = False,
     resume: bool = False,
     walltime: Duration | None = None,
+    batch: int | None = None,
 ) -> list[dict[str, Any]]:
     """Run a case over values, and return the rows of `sweep --json` on every rank. Collective.
 
@@ -97,7 +99,9 @@ def sweep(
             raise CaseError(f"keep_runs: {keep_runs!r} is not the path of a folder")
         kept = None if keep_runs is None else target_of(keep_runs, overwrite, resume, None)
         plan = Plan(checked, _varied(vary, checked), *options, spectrum=spectrum, keep_runs=kept)
-    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
+    return _rows(
+        _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
+    )
 
 
 def threshold(
@@ -114,6 +118,7 @@ def threshold(
     overwrite: bool = False,
     resume: bool = False,
     walltime: Duration | None = None,
+    batch: int | None = None,
 ) -> list[dict[str, Any]]:
     """Find where a run starts to switch, and return the rows of `threshold --json`. Collective.
 
@@ -133,7 +138,9 @@ def threshold(
         plan = Plan(
             checked, _varied(vary, checked), bool(carry), keep_time=bool(keep_time), search=search
         )
-    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
+    return _rows(
+        _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
+    )
 
 
 def _stop_after(walltime: Duration | None) -> Stop:
@@ -148,6 +155,13 @@ def _varied(vary: Vary, case: Case) -> tuple[Varied, ...]:
     return tuple(listed_vary(name, values, case) for name, values in (vary or {}).items())
 
 
+def _batched(plan: Plan, batch: int | None, comm: Comm) -> Plan:
+    with together(comm):
+        if batch is not None and not (hasattr(batch, "__index__") and batch > 0):
+            raise CaseError(f"batch: {batch!r} is not a whole number above 0")
+    return replace(plan, batch=batch and int(batch))
+
+
 def _rows(plan: Plan, comm: Comm, target: Target | None, stop: Stop) -> list[dict[str, Any]]:
     from sgmpi.studies.sweep.sweeping import run_sweep
 
@@ -155,4 +169,4 @@ def _rows(plan: Plan, comm: Comm, target: Target | None, stop: Stop) -> list[dic
         swept = run_sweep(plan, comm, target, stop)
     if swept.stopped_by and comm.rank == 0:
         logging.getLogger("sgmpi").warning(swept.describe_stop(plan.points))
-    return swept.rows
+    return list(swept.rows)

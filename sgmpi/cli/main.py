@@ -10,7 +10,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 from sgmpi.cli import streams
@@ -27,6 +27,8 @@ from sgmpi.machine.parallel import (
     prepare_environment,
 )
 from sgmpi.machine.stopping import Stop
+
+_ROWS_AT_ONCE = 4096
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -120,8 +122,24 @@ def _rank() -> int:
 
 
 def _as_json(data: dict[str, Any]) -> str:
+    """The rows of a table are converted some at a time, since there may be a million."""
+    pieces: list[str] = []
+    for name, value in data.items():
+        pieces.append(f"{', ' if pieces else ''}{json.dumps(name)}: ")
+        if name != "rows" or not isinstance(value, Sequence):
+            pieces.append(_without_nan(value))
+            continue
+        starts = range(0, len(value), _ROWS_AT_ONCE)
+        some = (", " * bool(k) + _without_nan(value[k : k + _ROWS_AT_ONCE])[1:-1] for k in starts)
+        pieces += ["[", *some, "]"]
+    return "".join(["{", *pieces, "}"])
+
+
+def _without_nan(value: Any) -> str:
     """JSON has no NaN and no infinity, so reading the text back turns those into null."""
-    return json.dumps(json.loads(json.dumps(data), parse_constant=lambda name: None))
+    with suppress(ValueError):
+        return json.dumps(value, allow_nan=False)
+    return json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None))
 
 
 class _Format(logging.Formatter):

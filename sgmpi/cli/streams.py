@@ -8,6 +8,8 @@ import sys
 from typing import TextIO
 
 _log = logging.getLogger("sgmpi")
+_PIECE = 1 << 20
+"""So many characters are encoded together. A long table is not copied whole."""
 
 
 def fill_closed_streams() -> None:
@@ -31,7 +33,7 @@ def reserve_stdout() -> TextIO:
 
 def print_result(stdout: TextIO, text: str, is_error_told: bool = False) -> bool:
     """Returns False if the text was lost, unless its reader left, as `head` does."""
-    error = _write(stdout, f"{text}\n") if text else None
+    error = _write(stdout, text, "\n") if text else None
     has_left = isinstance(error, BrokenPipeError)
     if error and not is_error_told:
         level = logging.WARNING if has_left else logging.ERROR
@@ -45,11 +47,11 @@ def drain() -> None:
         _write(stream, "")
 
 
-def _write(stream: TextIO, text: str) -> OSError | None:
+def _write(stream: TextIO, *texts: str) -> OSError | None:
     encoding = stream.encoding or "utf-8"
     try:
-        if text:
-            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        for piece in (text[k : k + _PIECE] for text in texts for k in range(0, len(text), _PIECE)):
+            stream.write(piece.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()
     except OSError as error:
         # The stream keeps the text, and would fail again at every flush.

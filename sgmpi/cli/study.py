@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sgmpi.cli import options
 from sgmpi.cli.options import Args
-from sgmpi.cli.outcome import STOPPED, Outcome, columns
+from sgmpi.cli.outcome import STOPPED, Outcome
 from sgmpi.machine.parallel import Comm, on_root
 
 if TYPE_CHECKING:
@@ -49,6 +49,12 @@ def add_points(parser: options.Parser, carry: str) -> None:
         action="store_true",
         help="with --carry: let the clock run on, so that a drive keeps its phase",
     )
+    parser.add_argument(
+        "--batch",
+        type=options.count,
+        metavar="N",
+        help="step at most N small runs together on a rank; 1 runs them one by one",
+    )
 
 
 def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) -> Outcome:
@@ -58,7 +64,7 @@ def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) ->
 
     settings = dict(map(parse_setting, args.set))
     initial = {key: settings[key] for key in settings if key.lower().startswith("initial")}
-    plan = replace(plan, settings=initial)
+    plan = replace(plan, settings=initial, batch=args.batch)
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
     status, code, message = "complete", 0, ""
     if swept.stopped_by:
@@ -68,10 +74,10 @@ def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) ->
             message += f"; -o {shlex.quote(str(swept.path))} --resume continues from there"
         else:
             status, code, message = "failed", 1, f"{message}, with no output"
-    elif failed := sum(row["status"] == "failed" for row in swept.rows):
+    elif failed := swept.rows.failed:
         status, code, message = "failed", 1, f"{failed} of {plan.points} points failed"
     written = swept.path if swept.is_checked else None
-    outcome = table_outcome(swept.rows, shown, written, status, code)
+    outcome = table_outcome(swept.rows, {} if args.json else shown, written, status, code)
     if message:
         outcome.data["message"] = message
         if comm.rank == 0:
@@ -87,8 +93,14 @@ def table_outcome(
     exit_code: int = 0,
 ) -> Outcome:
     """`shown` has the columns of the text, each with the format of its floats."""
-    cells = [[_cell(row.get(name), spec) for name, spec in shown.items()] for row in rows]
-    text = columns([list(shown), *cells]) + (f"\n\noutput: {path}" if path else "")
+    lines = [""] * (len(rows) + 1) * bool(shown)
+    for number, (name, spec) in enumerate(shown.items()):  # A long table has no room for all cells.
+        values = rows.column(name) if hasattr(rows, "column") else (row.get(name) for row in rows)
+        cells = [name, *(_cell(value, spec) for value in values)]
+        width = max(map(len, cells)) + 2 * bool(number)
+        for k, cell in enumerate(cells):
+            lines[k] += cell.rjust(width)
+    text = "\n".join([*lines, *([f"\noutput: {path}"] if path else [])])
     data = {"status": status, "output": str(path) if path else None, "rows": rows}
     return Outcome(data, text, exit_code)
 

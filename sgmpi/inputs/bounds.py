@@ -18,7 +18,7 @@ from sgmpi.model.potential_arrays import potential_at
 from sgmpi.model.potential_terms import potentials_of
 from sgmpi.model.stencil import top_eigenvalue
 
-_PROBE = 1e-3
+PROBE = 1e-3
 """The step in u with which V'' is estimated."""
 
 
@@ -132,10 +132,10 @@ def _at_the_start(
 
 def _curvature(potential: Potential, u: Array, parts: list[Array]) -> float:
     """Return the greatest |V''| at these u, or 1 if V ends just beside one of them."""
-    below, here, above = (potential_at(potential, u + d, parts) for d in (-_PROBE, 0.0, _PROBE))
+    below, here, above = (potential_at(potential, u + d, parts) for d in (-PROBE, 0.0, PROBE))
     if not (np.isfinite(below).all() and np.isfinite(above).all()):
         return 1.0
-    return float(np.max(np.abs(below + above - 2 * here), initial=0.0)) / _PROBE**2
+    return float(np.max(np.abs(below + above - 2 * here), initial=0.0)) / PROBE**2
 
 
 def _wavenumber(potential: Potential, parts: list[Array]) -> float:

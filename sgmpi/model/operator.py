@@ -164,7 +164,7 @@ class Operator:
         for end, (wall, inward) in enumerate(((0, 1), (cells, -1))):
             for depth in range(p) if part.fixed_ends[end] else ():
                 if 0 <= (i := wall + inward * depth - part.start) < part.size:
-                    _fold(band[i, ::inward], depth)
+                    fold(band[i, ::inward], depth)
         band[:, p] = 0.0
         band[:, p] = -band.sum(axis=1)
         return band / part.axis.h**2
@@ -179,7 +179,7 @@ class Operator:
         return [sum((k - i) * c for k, c in weights if k > i) for i in depths]
 
 
-def _fold(row: Array, depth: int) -> None:
+def fold(row: Array, depth: int) -> None:
     """Put f[-k] = 2 f[0] - f[k] into the row of a node `depth` nodes inside a Dirichlet wall."""
     p = row.size // 2
     wall = p - depth

@@ -14,6 +14,9 @@ from __future__ import annotations
 
 from typing import Any
 
+RIPPLE = 3e-9
+"""The energy of a ripple this small, relative to the phase, is lost in the rounding of u."""
+
 
 def force(tension: Any, restoring: Any, source: Any) -> Any:
     return (tension - restoring) + source

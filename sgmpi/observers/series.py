@@ -17,14 +17,13 @@ from sgmpi.jit.tasks import Task
 from sgmpi.machine.parallel import together
 from sgmpi.model.equation import Model
 from sgmpi.model.loads import stored_energy
+from sgmpi.model.terms import RIPPLE
 from sgmpi.observers.measures.formulas import Fields
 from sgmpi.observers.measures.on_device import DeviceErrors
 from sgmpi.observers.measures.values import Measures
 from sgmpi.observers.observer import Stepper
 from sgmpi.observers.probes import Probes
 
-_RIPPLE = 3e-9
-"""The energy of a ripple this small, relative to the phase, is lost in the rounding of u."""
 _TOTALS = (*INTEGRALS, "work", "dissipated", "load_heat", "load_energy")
 
 
@@ -99,7 +98,7 @@ class Series:
             self._in_layers[:, 0] = self.model.layer_sums(u), self.model.layer_sums(v)
         total = dict(zip(_TOTALS, self._grid.add_up(sums), strict=False))
         motion, stored = total["kinetic"] + total["gradient"], total["load_energy"]
-        ripple = _RIPPLE * max(1.0, abs(total["u"] / area))
+        ripple = RIPPLE * max(1.0, abs(total["u"] / area))
         row: dict[str, Any] = {
             "time": self._case.time_at(state.step),
             "energy": motion + total["potential"] + stored,

@@ -113,12 +113,7 @@ class Integrator(ClosedTogether):
             else:
                 inputs.note_arrays()
         self.input_digests = combine(comm.allgather(inputs.digests)) | inherited.record
-        mismatch = self.start(snapshot, is_whole)
-        if mismatch > 1e-3:
-            self.warnings.append(
-                f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
-                "the sides take the Dirichlet data from the start"
-            )
+        self.warnings += mismatch_warnings(self.start(snapshot, is_whole))
 
     def start(self, snapshot: Snapshot, is_whole: bool = False) -> float:
         """Begin anew from this state. Returns the largest change that Dirichlet data made to u."""
@@ -146,6 +141,14 @@ class Integrator(ClosedTogether):
 
     def close(self) -> None:
         self.grid.close()
+
+
+def mismatch_warnings(mismatch: float) -> list[str]:
+    """`mismatch` is the largest change that the Dirichlet data made to the initial u."""
+    return [
+        f"the initial u differs from the Dirichlet data by up to {mismatch:.3g}; "
+        "the sides take the Dirichlet data from the start"
+    ] * (mismatch > 1e-3)
 
 
 def _check_held_arrays(case: Case, comm: Comm) -> None:

@@ -170,7 +170,7 @@ def test_the_check_of_many_points_shows_progress_and_stops(comm, shared_path, ca
     monkeypatch.setattr(survey, "_ROUND", 5)
     monkeypatch.setattr(progress, "_FIRST_LINE", 0)
     case = load_case("hysteresis")
-    plan = Plan(case, (parse_vary("gamma=0:0.99999:0.00001", case),))
+    plan = Plan(case, (parse_vary("gamma=0:0.99999:0.00001", case),), batch=1)
     stop = StopAfter(2) if comm.rank == comm.size - 1 else Stop()
     with caplog.at_level(logging.INFO, "sgmpi"):
         swept = sweeping.run_sweep(plan, comm, Target(shared_path / "a.csv"), stop)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sgmpi.case.formulas.program import Graph, Program
+from sgmpi.case.formulas.program import Graph, Program, without_open
 
 _CLOCKS = frozenset({"t", "time"})
 _OF_A_STEP, _OF_THE_TIME = 1e-9, 4e-15
@@ -38,7 +38,7 @@ def tolerant_of_round_off(program: Program, start: float, dt: float) -> Program:
         elif not arguments:
             at = graph.variable(step.op)
             parts.append(_clock(graph, at, start, dt) if step.op in _CLOCKS else _steady(at))
-        elif step.uses <= _CLOCKS:
+        elif without_open(step.uses) <= _CLOCKS:
             parts.append(_apply(graph, step.op, *arguments))
         else:
             parts.append(_steady(graph.apply(step.op, [part.at for part in arguments])))

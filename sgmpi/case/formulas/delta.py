@@ -12,7 +12,7 @@ import numpy as np
 
 from sgmpi.case.basics import Axis
 from sgmpi.case.formulas.evaluation import on_arrays
-from sgmpi.case.formulas.program import Graph, Program, constant_slope
+from sgmpi.case.formulas.program import Graph, Program, constant_slope, without_open
 
 _ROUND_OFF = 1e-9
 """In widths: how far beyond a wall a hat's place may lie and still be on it."""
@@ -30,10 +30,10 @@ def whole_hat(graph: Graph, z: int, width: int, axes: Sequence[Axis]) -> int | N
     """Add a hat that keeps its area and return its position, or None if it has no place."""
     while graph.steps[z].op == "abs" and graph.steps[z].arguments:
         z = graph.steps[z].arguments[0]
-    names, program = graph.steps[z].uses - {"t"}, graph.program(z)
+    names, program = without_open(graph.steps[z].uses) - {"t"}, graph.program(z)
     name = min(names)
     slope = constant_slope(program, name) if names in ({"x"}, {"y"}) else None
-    if not slope or graph.steps[width].uses - {"t"}:
+    if not slope or without_open(graph.steps[width].uses) - {"t"}:
         return None
     axis, apply, number = axes["xy".index(name)], graph.apply, graph.number
     plain, period = hat(graph, z, width), abs(slope) * (axis.stop - axis.start)

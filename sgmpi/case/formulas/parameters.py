@@ -169,8 +169,7 @@ class Parameters:
         if which.uses or not which.number.is_integer():
             call = f"{op}(n{', length' * (op == 'smooth')})"
             raise CaseError(f"{call} is the n-th random field. Give n as a whole number.")
-        axes, seed = self._placed()
-        key = number(float(key_of(op, seed, int(which.number))))
+        axes, key = self._placed()[0], self._key_of_field(op, int(which.number))
         if op == "smooth":
             return self._smooth(key, arguments[1], axes)
         indices = [number(0.0)] * 2
@@ -182,6 +181,9 @@ class Parameters:
             rows = number(float(axes[1].nodes if len(axes) > 1 else 1))
             indices[1] = apply("+", (indices[1], apply("*", (self._layer, rows))))
         return apply(op, (key, *indices))
+
+    def _key_of_field(self, op: str, which: int) -> int:
+        return self._graph.number(float(key_of(op, self._placed()[1], which)))
 
     def _smooth(self, key: int, length: int, axes: Sequence[Axis]) -> int:
         graph, given = self._graph, self._graph.steps[length]

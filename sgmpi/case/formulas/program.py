@@ -10,6 +10,13 @@ from sgmpi.case.formulas.callables import UserFunction
 from sgmpi.case.formulas.operations import COMMUTATIVE, OPERATIONS
 
 VARIABLES = ("x", "y", "t")
+OPEN = "open "
+"""This begins the name of a variable that is constant in each run of a batch."""
+
+
+def without_open(uses: frozenset[str]) -> frozenset[str]:
+    """Return those of the variables that change within one run."""
+    return frozenset(name for name in uses if not name.startswith(OPEN))
 
 
 class Step(NamedTuple):

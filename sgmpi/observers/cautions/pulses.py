@@ -43,11 +43,11 @@ Points = tuple[tuple[float, float], ...]
 def short_pulse(case: Case, first: int, last: int) -> str | None:
     """A caution about the narrowest one between these steps. Python functions are not called."""
     found = []
-    for formula, axes in _terms(case):
+    for formula, axes in changing_formulas(case):
         if _bandwidth(formula.program) * case.dt >= 1:
             span = case.time_at(first), case.time_at(last), case.dt
             for program in _in_some_layers(formula.program, case.layers):
-                if pulse := _narrowest(program, _places(program, axes), *span):
+                if pulse := narrowest_pulse(program, axes, *span):
                     found.append((*pulse, formula.key))
     if not found:
         return None
@@ -59,7 +59,14 @@ def short_pulse(case: Case, first: int, last: int) -> str | None:
     )
 
 
-def _terms(case: Case) -> Iterator[tuple[Formula, list[Axis | float]]]:
+def narrowest_pulse(
+    program: Program, axes: list[Axis | float], start: float, end: float, dt: float
+) -> tuple[float, float] | None:
+    """Return the width and the time of a formula's narrowest pulse, if that is too short."""
+    return _narrowest(program, _places(program, axes), start, end, dt)
+
+
+def changing_formulas(case: Case) -> Iterator[tuple[Formula, list[Axis | float]]]:
     """The formulas of t, each with its range in x and y."""
     whole: list[Axis | float] = [case.x, case.y]
     ranges: dict[int, list[Axis | float]] = {}

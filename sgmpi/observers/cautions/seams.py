@@ -13,7 +13,7 @@ from sgmpi.grid.blocks import AxisPart
 from sgmpi.model.equation import Model
 from sgmpi.model.state import State
 
-_TORN = 2
+TORN = 2
 """A tear is so many times the largest step between any other two nodes along the axis."""
 _NEAR = 0.25
 """In turns: the tails of a kink in a short box fall short of a whole turn."""
@@ -42,7 +42,7 @@ def torn_seam(model: Model, state: State) -> str | None:
                 np.fmax(of_layer, _extremes(u, part), of_layer)
         grid.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
         for k, (up, down, largest, size) in enumerate(found.tolist()):
-            if max(up, down) > _TORN * largest + 1e-9 * size:
+            if max(up, down) > TORN * largest + 1e-9 * size:
                 caution = _caution(
                     model, name, part.axis.in_layer(k).jump, up if up > down else -down
                 )

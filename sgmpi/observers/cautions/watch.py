@@ -15,12 +15,12 @@ from sgmpi.observers.cautions.resolution import Resolution
 from sgmpi.observers.cautions.seams import torn_seam
 from sgmpi.observers.observer import Stepper
 
-_LOOKS, _BURSTS = 6, 24
+LOOKS, _BURSTS = 6, 24
 """In a run. A look costs a short junction about as much as 50 steps, and a large grid as one."""
-_LEAST_GAP = 24
-"""In steps. Gaps grow from this by _GROWTH, since a transient is mostly at the start."""
-_GROWTH = 5
-_GOLDEN = 0.6180339887498949
+LEAST_GAP = 24
+"""In steps. Gaps grow from this by GROWTH, since a transient is mostly at the start."""
+GROWTH = 5
+GOLDEN = 0.6180339887498949
 """Gaps vary by its multiples, so that the looks meet a periodic drive at all phases."""
 
 
@@ -42,7 +42,7 @@ class Cautions:
         self._first = self._looked = self._searched = state.step
         self._said: set[str] = set()
         self._looks, self._bursts = (
-            _Gaps(state.step, model.case.steps, n) for n in (_LOOKS, _BURSTS)
+            _Gaps(state.step, model.case.steps, n) for n in (LOOKS, _BURSTS)
         )
         if self._aliasing:
             self._aliasing.forget()
@@ -51,7 +51,7 @@ class Cautions:
         resolution.gather()
         self._is_judged, self._torn = False, None
         if state.step == 0:
-            resolution.require_digits()
+            resolution.findings.require_digits()
             self._torn = None if is_whole else torn_seam(model, state)
 
     def next_step(self, step: int) -> float:
@@ -71,7 +71,7 @@ class Cautions:
         """Those that are new. `has_rows` says that the series is kept, at the case's interval."""
         case, step, resolution = self._model.case, self._state.step, self._resolution
         is_over = self._looked < case.steps <= step
-        if is_over or step >= self._looked + _LEAST_GAP:
+        if is_over or step >= self._looked + LEAST_GAP:
             self._look()
         checks: dict[str, Callable[[], str | None]] = {"seam": lambda: self._torn}
         if self._searched < max(step, case.steps):  # A program may go on past the end.
@@ -79,13 +79,13 @@ class Cautions:
             self._searched = span[1]
             checks["pulse"] = lambda: short_pulse(case, *span)
         if resolution.gather() or not self._is_judged:
-            self._is_judged = True
-            checks["digits"] = lambda: resolution.digits(self._looked > self._first)
+            self._is_judged, findings = True, resolution.findings
+            checks["digits"] = lambda: findings.digits(self._looked > self._first)
             if not self._torn:  # The waves from a tear are too short for any h and dt.
-                checks |= {} if case.domain.lattice else {"h": resolution.grid}
-                checks["dt"] = resolution.time_step
+                checks |= {} if case.domain.lattice else {"h": findings.grid}
+                checks["dt"] = findings.time_step
             if has_rows and (aliasing := self._aliasing):
-                checks["rows"] = lambda: aliasing.caution(resolution.speed)
+                checks["rows"] = lambda: aliasing.caution(findings.speed)
         found = {kind: check() for kind, check in checks.items() if kind not in self._said}
         self._said |= {kind for kind, caution in found.items() if caution}
         return [caution for caution in found.values() if caution]
@@ -109,6 +109,6 @@ class _Gaps:
         while self._next < step:
             self._taken += 1
             gone = self._next - self._first
-            gap = max(_LEAST_GAP, min(_GROWTH * gone, max(self._steps, gone) / self._count))
-            self._next += round(gap * (0.75 + self._taken * _GOLDEN % 1 / 2))
+            gap = max(LEAST_GAP, min(GROWTH * gone, max(self._steps, gone) / self._count))
+            self._next += round(gap * (0.75 + self._taken * GOLDEN % 1 / 2))
         return self._next

@@ -13,7 +13,7 @@ _B = (0.0829844064174052, 0.396309801498368, -0.0390563049223486)
 _A = (0.245298957184271, 0.604872665711080)
 KICKS = {2: (0.5, 0.5), 4: (*_B, 1 - 2 * sum(_B), *_B[::-1])}
 DRIFTS = {2: (1.0,), 4: (*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1])}
-_STABLE_BELOW = {2: 2.0, 4: 3.1}
+STABLE_BELOW = {2: 2.0, 4: 3.1}
 """ω dt, for the highest frequency ω."""
 
 _MOST_STAGES = 6
@@ -36,13 +36,13 @@ def stages_for(width: int, height: int, reach: int, alone: bool, layers: int = 1
 
 def greatest_force(case: Case, bounds: Bounds) -> float:
     """The |φ V''|/m up to which the case's dt is stable."""
-    return (_STABLE_BELOW[case.scheme.time_order] / case.dt) ** 2 - bounds.waves
+    return (STABLE_BELOW[case.scheme.time_order] / case.dt) ** 2 - bounds.waves
 
 
 def check_stability(case: Case, bounds: Bounds) -> None:
     scheme, omega = case.scheme, math.sqrt(bounds.waves + bounds.force)
-    if omega * case.dt >= _STABLE_BELOW[scheme.time_order]:
-        limit = _STABLE_BELOW[scheme.time_order] / omega
+    if omega * case.dt >= STABLE_BELOW[scheme.time_order]:
+        limit = STABLE_BELOW[scheme.time_order] / omega
         unit = 10.0 ** (math.floor(math.log10(limit)) - 3)
         raise CaseError(
             f"time.dt = {case.dt:.6g} is beyond the stability limit of {scheme} on this grid. "

@@ -18,15 +18,13 @@ from sgmpi.grid.layout import Layout
 from sgmpi.jit.compiling import kernel, pasted
 from sgmpi.jit.tasks import KernelError, Task, run
 from sgmpi.model.equation import Model
+from sgmpi.model.iteration_rule import passing_norm
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
 ROUND_OFF = 2 * float(np.finfo(float).eps)
 UNDERFLOW = 1e-140
 """Below this, the squares in a norm lose their digits."""
-LEAST_GAIN = 1e-4
-"""r must fall by this in each step. A small dt makes the first guess look converged, though its
-error repeats in every step."""
-_ROOM = 100
+ROOM = 100
 """How far u may outgrow its first size, before a formula's rounding costs a further correction."""
 
 SOLVED, NOT_FINITE, NOT_CONVERGED, TOO_STIFF = range(4)
@@ -96,7 +94,7 @@ def round_off_of(model: Model, matrix: StepMatrix) -> RoundOff:
     # V'' may be 0 at the start, but no step converges where it is much above A.
     force = max(bounds.force, min(bounds.strength, matrix.least_eigenvalue))
     most = unit * force * max(1.0, bounds.u) * (matrix.contraction < 1)
-    return RoundOff(8 * ROUND_OFF, UNDERFLOW + unit * force * min(1.0, _ROOM * bounds.u), most)
+    return RoundOff(8 * ROUND_OFF, UNDERFLOW + unit * force * min(1.0, ROOM * bounds.u), most)
 
 
 class _Iteration(NamedTuple):
@@ -169,8 +167,8 @@ def usual_rule(
 def _judge(a: _Limits) -> None:
     status, round_off = a.status[0], a.round_off
     norm, norm_d = status.norm, math.sqrt(status.dd)
-    floor = round_off.per_b * status.norm_b + ROUND_OFF * a.norm_of_a * norm_d + round_off.least
-    target = max(floor, min(a.tolerance * norm_d, LEAST_GAIN * status.first_norm))
+    floor = round_off.per_b * status.norm_b + round_off.least
+    target = passing_norm(a.tolerance, floor, ROUND_OFF * a.norm_of_a, norm_d, status.first_norm)
     status.is_final = norm <= target or status.before <= norm <= round_off.most
     status.verdict, status.before = SOLVED if status.is_final else NOT_CONVERGED, norm
     if status.is_final:

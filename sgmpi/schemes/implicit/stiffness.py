@@ -20,9 +20,9 @@ from sgmpi.jit.compiling import kernel
 from sgmpi.jit.tasks import Task
 from sgmpi.jit.vectors import filled, load, store, total, where_above
 from sgmpi.model.equation import Model
+from sgmpi.model.iteration_rule import LEAST_GAIN
 from sgmpi.model.operator import Weights
 from sgmpi.schemes.implicit.iteration import (
-    LEAST_GAIN,
     NOT_CONVERGED,
     RESIDUAL_SUMS,
     ROUND_OFF,
@@ -35,9 +35,9 @@ from sgmpi.schemes.implicit.iteration import (
 )
 from sgmpi.schemes.implicit.matrix import StepMatrix
 
-_MOST_HIDDEN = 1e-9
+MOST_HIDDEN = 1e-9
 """The relative error of d that the usual rule may let pass as round-off."""
-_MOST_CONTRAST = 1e6
+MOST_CONTRAST = 1e6
 """Beyond this contrast in the inertia, the usual rule's norms hardly see the light nodes."""
 _WORST = 1e-8
 """The relative error of d that rounding may leave in a step."""
@@ -53,8 +53,8 @@ def is_stiff(model: Model, matrix: StepMatrix) -> bool:
     """Whether the usual stopping rule could accept a step that is not solved."""
     bounds = matrix.bounds
     spread = (matrix.greatest_eigenvalue + bounds.force) / _softest(model, matrix)
-    hides = ROUND_OFF * spread > max(_MOST_HIDDEN, model.case.solver.tolerance)
-    return hides or bounds.mass * bounds.per_mass > _MOST_CONTRAST
+    hides = ROUND_OFF * spread > max(MOST_HIDDEN, model.case.solver.tolerance)
+    return hides or bounds.mass * bounds.per_mass > MOST_CONTRAST
 
 
 def require_solvable(model: Model, matrix: StepMatrix, solver: str | None) -> None:
@@ -139,7 +139,7 @@ def stiff_rule(model: Model, matrix: StepMatrix, residual: loops.Residual, shift
 def rule_of_corrections(model: Model, matrix: StepMatrix, status: Any, residual: Task) -> Rule:
     """Return the rule for a `residual` that also gives the STIFF_SUMS."""
     bounds = matrix.bounds
-    is_even = bounds.mass * bounds.per_mass <= _MOST_CONTRAST
+    is_even = bounds.mass * bounds.per_mass <= MOST_CONTRAST
     limits = _Limits(
         status=status,
         tolerance=model.case.solver.tolerance,

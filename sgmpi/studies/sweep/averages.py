@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SolverError
@@ -153,13 +153,35 @@ class Averages:
                 results, notes = results | line, notes + doubts
         else:
             results |= {name: 0.0 for name, m in case.measures.items() if m.over == "std"}
-            notes.append("time.stop_when holds from the start, so the point took no step")
-        results |= {"stop_time": run.time} if has_stopped else {}
-        if "averaged_from" in self._plan.figures:
-            results["averaged_from"] = run.case.time_at(first)
-            if steps and progress.stop is not None and self._plan.average_from is not None:
-                notes.append(
-                    "time.stop_when held before --average-from, so the means cover the second half "
-                    f"of the point's time, from t = {results['averaged_from']:.10g}"
-                )
-        return {"status": "complete", **results} | ({"message": "; ".join(notes)} if notes else {})
+        stop_time = run.time if has_stopped else None
+        span = Span(run.case.time_at(first), steps, stop_time, progress.stop is not None)
+        return concluded(self._plan, results, notes, span)
+
+
+class Span(NamedTuple):
+    """The window over which a point has averaged."""
+
+    start: float
+    steps: int
+    stop_time: float | None
+    is_moved: bool
+    """Whether `time.stop_when` held before the planned window began."""
+
+
+def concluded(plan: Plan, results: Row, notes: list[str], span: Span) -> Row:
+    """Complete the results of a point that has ended well, and return them."""
+    results["status"] = "complete"
+    if not span.steps:
+        notes.append("time.stop_when holds from the start, so the point took no step")
+    if span.stop_time is not None:
+        results["stop_time"] = span.stop_time
+    if "averaged_from" in plan.figures:
+        results["averaged_from"] = span.start
+        if span.steps and span.is_moved and plan.average_from is not None:
+            notes.append(
+                "time.stop_when held before --average-from, so the means cover the second half "
+                f"of the point's time, from t = {span.start:.10g}"
+            )
+    if notes:
+        results["message"] = "; ".join(notes)
+    return results

@@ -20,7 +20,7 @@ from sgmpi.output.layout import Identity
 from sgmpi.running.footprint import checkpoint_seconds
 from sgmpi.running.integrator import Integrator, Start
 from sgmpi.studies.sweep.dispatch import Dispatch
-from sgmpi.studies.sweep.journal import Entry, Journal
+from sgmpi.studies.sweep.journal import Entry, Journal, unpacked_fields
 from sgmpi.studies.sweep.ledger import Job
 from sgmpi.studies.sweep.plan import Plan
 
@@ -64,24 +64,35 @@ class Chain:
         self._unsaved: list[_Saved] = []
         self._throttle, self._saved_at = Throttle(_AT_ONCE), time.monotonic()
 
-    def run(self, run_point: Callable[[int, Entry | None], Entry]) -> None:
-        """Call `run_point(point, paused)` for each point, until the chain or the study ends."""
-        paused = self._job.paused
-        for point in self._job.points:
+    def run(
+        self, run_point: Callable[[int, Entry | None], Entry], most: int | None = None
+    ) -> Entry:
+        """Call `run_point(point, paused)` for at `most` so many points, until the chain or the
+        study ends. Return the last entry.
+        """
+        points, paused = self._job.points, self._job.paused
+        if paused and paused.step is None:
+            paused = None  # A batch left it, in a form that only a batch can go on from.
+        for point in points[:most]:
             entry, paused = run_point(point, paused), None
             self._held.append(entry)
-            if entry.results is None or point == self._job.points[-1]:
+            if entry.results is None or point == points[:most][-1]:
                 break
             if self.comm.bcast(self._throttle.is_open()):
                 self.commit()
-        if entry.results:
+        if entry.results and entry.point == points[-1]:
             self._unsaved.clear()  # Nothing goes on from a chain that has ended.
         self.commit()
+        return entry
 
     def carried(self, block: Block) -> Snapshot | None:
         """Return the state in which the last good point ended, if there is one."""
-        if self._job.carried and self._carried is None:
-            self._carried = self.read(self._job.carried, block).as_start()
+        if (entry := self._job.carried) and self._carried is None:
+            if entry.state:
+                fields = unpacked_fields(entry.state["fields"])
+                self._carried = Snapshot({name: f[None][block] for name, f in fields.items()})
+            else:
+                self._carried = self.read(entry, block).as_start()
         return self._carried
 
     def integrator(self, case: Case, start: Start, is_sampled: bool = False) -> Integrator:

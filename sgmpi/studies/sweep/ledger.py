@@ -1,16 +1,24 @@
-"""Which points have ended and what is left to do; on rank 0, also keeping that on the disk."""
+"""Which points have ended and what is left to do, and keeping that on the disk. For rank 0."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from sgmpi.grid.layout import Indices
 from sgmpi.machine.throttle import Throttle
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
-from sgmpi.studies.table import Row, write_table
+from sgmpi.studies.sweep.results import STATUSES, Results, Rows
+from sgmpi.studies.table import write_table
+
+_AT_ONCE = 4096
+"""So many entries of a journal are in memory together."""
 
 
 @dataclass(frozen=True)
@@ -18,14 +26,16 @@ class Job:
     """The rest of a chain."""
 
     points: range
-    carried: Entry | None
+    carried: Entry | None = None
     """The last good point, whose u and v the next one starts from."""
-    paused: Entry | None
+    paused: Entry | None = None
     """The first of `points`, if it was stopped on its way."""
 
     @property
     def checkpoints(self) -> list[Entry]:
-        return [entry for entry in (self.carried, self.paused) if entry and self.points]
+        """The entries whose files it needs."""
+        needed = (self.carried, self.paused) if self.points else ()
+        return [entry for entry in needed if entry and entry.step is not None]
 
     def after(self, entry: Entry) -> Job:
         if entry.results is None:
@@ -34,43 +44,78 @@ class Job:
         return Job(self.points[1:], entry if is_good else self.carried, None)
 
 
+class Remaining(NamedTuple):
+    """The chains that have not ended, each by its first point."""
+
+    chains: Indices
+    begun: dict[int, Job]
+
+    def jobs(self, plan: Plan, chains: Indices) -> Iterator[Job]:
+        length = plan.chain_length
+        return (self.begun.get(n) or Job(range(n, n + length)) for n in chains.tolist())
+
+
 class Ledger:
     def __init__(self, plan: Plan, entries: Iterable[Entry]) -> None:
-        self._plan = plan
-        self._entries = {entry.point: entry for entry in entries}
-        self._jobs = {chain: self._rest_of(chain) for chain in plan.chains()}
+        self._plan, self.results = plan, Results(plan)
+        self._begun: dict[int, Job] = {}
         self._saved: tuple[Path, Journal] | None = None
         self._is_stale, self._throttle = False, Throttle(free=1)
+        latest, entries = dict[tuple[int, bool], Entry](), iter(entries)
+        while some := list(islice(entries, _AT_ONCE)):
+            self._note(some)
+            for entry in some:
+                if entry.step is not None or entry.state is not None:
+                    latest[plan.chain_of(entry.point).start, entry.results is None] = entry
+        has_ended = self.results.statuses.reshape(-1, plan.chain_length) > 0
+        is_begun = has_ended.any(axis=1) & ~has_ended.all(axis=1)
+        chains = {*(np.flatnonzero(is_begun) * plan.chain_length).tolist(), *(n for n, _ in latest)}
+        for first in sorted(chains):
+            if not has_ended[first // plan.chain_length].all():
+                links = latest.get((first, False)), latest.get((first, True))
+                self._begun[first] = self._rest_of(plan.chain_of(first), *links)
 
-    def jobs(self) -> list[Job]:
-        return [job for job in self._jobs.values() if job.points]
+    def remaining(self) -> Remaining:
+        length = self._plan.chain_length
+        is_open = self.results.statuses[length - 1 :: length] == 0
+        return Remaining(np.flatnonzero(is_open) * length, dict(self._begun))
 
     def forget(self, chain: range) -> None:
-        self._drop(chain)
-        self._jobs[chain] = Job(chain, None, None)
+        self.results.drop(chain)
+        del self._begun[chain.start]
 
-    def rows(self) -> list[Row]:
-        entries = sorted(self._entries.items())
-        return [self._plan.row(point, e.results) for point, e in entries if e.results]
+    def rows(self) -> Rows:
+        return Rows(self._plan, self.results.ended())
 
     def keep_in(self, table: Path, journal: Journal, header: dict[str, Any]) -> None:
         """Save what is known, and from now on whatever is added."""
-        kept = {journal.checkpoint(entry) for job in self.jobs() for entry in job.checkpoints}
-        journal.start(header, self._entries.values(), kept)
+        jobs = self._begun.values()
+        kept = {journal.checkpoint(entry) for job in jobs for entry in job.checkpoints}
+        carried = {job.carried.point: job.carried for job in jobs if job.carried}
+        ended = (carried.get(point) or Entry(point, row) for point, row in self.rows().results())
+        paused = (job.paused for job in jobs if job.paused)
+        journal.start(header, (entry for part in (ended, paused) for entry in part), kept)
         self._saved, self._is_stale = (table, journal), True
         self.update_table(now=True)
 
     def add(self, entries: list[Entry]) -> None:
-        """The next entries of one chain."""
-        chain = self._plan.chain_of(entries[0].point)
-        before = self._jobs[chain].checkpoints
+        """Take in the next entries of some chains."""
+        self._note(entries)
+        length, before = self._plan.chain_length, dict[int, list[Entry]]()
         for entry in entries:
-            self._entries[entry.point], self._jobs[chain] = entry, self._jobs[chain].after(entry)
+            first = entry.point - entry.point % length
+            if length > 1 or entry.results is None or first in self._begun:
+                job = self._begun.pop(first, None) or Job(range(first, first + length))
+                before.setdefault(first, job.checkpoints)
+                if (job := job.after(entry)).points:
+                    self._begun[first] = job
         if self._saved:
-            journal, after = self._saved[1], self._jobs[chain].checkpoints
+            journal = self._saved[1]
             journal.append(entries)
+            jobs = (self._begun[first] for first in before if first in self._begun)
             # By name: a resumed point may save the same moment again, under another entry.
-            journal.remove({*map(journal.checkpoint, before)} - {*map(journal.checkpoint, after)})
+            needed = {journal.checkpoint(entry) for job in jobs for entry in job.checkpoints}
+            journal.remove({journal.checkpoint(e) for old in before.values() for e in old} - needed)
             self._is_stale = True
 
     def update_table(self, now: bool = False) -> None:
@@ -80,15 +125,19 @@ class Ledger:
             with self._throttle.writing():
                 write_table(self._saved[0], self._plan.columns, self.rows())
 
-    def _rest_of(self, chain: range) -> Job:
-        """A kill may have cut a batch of entries short of the one that names its checkpoint."""
-        job = safe = Job(chain, None, None)
-        while job.points and not job.paused and (entry := self._entries.get(job.points[0])):
-            job = job.after(entry)
-            safe = job if all(needed.step is not None for needed in job.checkpoints) else safe
-        self._drop(safe.points[bool(safe.paused) :])
-        return safe
+    def _note(self, entries: list[Entry]) -> None:
+        ended = [entry for entry in entries if entry.results]
+        self.results.add([entry.point for entry in ended], [entry.results or {} for entry in ended])
 
-    def _drop(self, points: range) -> None:
-        for point in points:
-            self._entries.pop(point, None)
+    def _rest_of(self, chain: range, carried: Entry | None, paused: Entry | None) -> Job:
+        """A kill may have cut some entries short of the one that has the state to go on from."""
+        statuses = self.results.statuses
+        if carried and not statuses[chain.start : carried.point].all():
+            carried = None
+        job = Job(range(carried.point + 1, chain.stop) if carried else chain, carried)
+        while job.points and statuses[job.points[0]] == STATUSES.index("failed"):
+            job = replace(job, points=job.points[1:])
+        if paused and paused.point == job.points[0]:
+            job = job.after(paused)
+        self.results.drop(job.points)
+        return job

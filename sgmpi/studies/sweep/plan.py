@@ -21,10 +21,10 @@ from sgmpi.output.claim import Target
 from sgmpi.studies.sweep import line
 from sgmpi.studies.sweep.search import Search
 from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
-from sgmpi.studies.table import Row
 
 _BRACKET = ("holds_at", "switches_at", "runs", "status", "message")
 _MOST_KEPT = 2000
+SEED = "equation.seed"
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Plan:
     """The series whose line each point reports."""
     keep_runs: Target | None = None
     """The folder in which each run is saved. Such runs go one by one."""
+    batch: int | None = None
+    """The most runs that a rank steps together. With 1, each runs by itself."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -154,37 +156,32 @@ class Plan:
         first = point - point % self.chain_length
         return range(first, first + self.chain_length)
 
-    def chains(self) -> list[range]:
-        return [self.chain_of(first) for first in range(0, self.points, self.chain_length)]
+    def numbers(self, point: Any) -> tuple[Any, Any]:
+        """As the table has them: the point that its repeats share, and the repeat.
 
-    def numbers(self, point: int) -> tuple[int, int]:
-        """As the table has them: the point that its repeats share, and the repeat."""
+        This and the next two methods take an array of points as well.
+        """
         chain, place = divmod(point, self.chain_length)
         chain, repeat = divmod(chain, self.repeat or 1)
         return chain * self.chain_length + place, repeat
 
-    def values(self, point: int) -> list[Any]:
-        rest, values = self.numbers(point)[0], list[Any]()
+    def places(self, point: Any) -> list[Any]:
+        """Return where the point's value stands among those of each varied name."""
+        rest, places = self.numbers(point)[0], list[Any]()
         for varied in reversed(self.varied):
-            walk = varied.values
-            rest, place = divmod(rest, len(walk) * (1 + (self.and_back and not values)))
-            values.insert(0, walk[min(place, 2 * len(walk) - 1 - place)])
-        return values
+            count = len(varied.values)
+            rest, place = divmod(rest, count * (1 + (self.and_back and not places)))
+            places.insert(0, place - (place >= count) * (2 * place + 1 - 2 * count))
+        return places
 
-    def direction(self, point: int) -> str:
-        if self.chain_length == 1:
-            return "up"
-        walk = self.varied[-1].values
+    def goes_down(self, point: Any) -> Any:
+        walk = self.varied[-1].values if self.chain_length > 1 else (0,)
         ends = walk[0], walk[-1]
         falls = all(isinstance(end, int | float) for end in ends) and ends[1] < ends[0]
-        returns = point % self.chain_length >= len(walk)
-        return "down" if falls != returns else "up"
+        return falls != (point % self.chain_length >= len(walk))
 
-    def row(self, point: int, results: Row) -> Row:
-        number, repeat = self.numbers(point)
-        values = zip(self.names, [*self.values(point), results.get("found")], strict=False)
-        known = {"repeat": repeat, "direction": self.direction(point), **results, **dict(values)}
-        return {name: known.get(name) for name in self.columns} | {"point": number}
+    def values(self, point: int) -> list[Any]:
+        return [v.values[place] for v, place in zip(self.varied, self.places(point), strict=True)]
 
     def describe(self, point: int) -> str:
         number, repeat = self.numbers(point)
@@ -203,21 +200,42 @@ class Plan:
         if point in self._kept:
             return self._kept.pop(point)
         number, repeat = self.numbers(point)
-        keys = (varied.key for varied in self.varied)
-        overrides = {**self.settings, **dict(zip(keys, self.values(point), strict=True))}
-        if self.search:
-            found = self.search.varied
-            overrides[found.key] = found.values[0] if value is None else value
-        if repeat:  # The points of one repeat share its random fields.
-            seed = self.case.source.get("equation", {}).get("seed", 0)
-            if isinstance(seed, str) or "equation.seed" in overrides:
-                seed = load_case(self.case, overrides).equation.seed
-            overrides["equation.seed"] = key_of(seed, "repeat", repeat)
+        overrides = self._overrides(point, value)
+        if repeat:
+            seed = self.given_case(point, value).equation.seed if self._reads_seed else 0
+            overrides[SEED] = self.seed_of_repeat(seed, repeat)
         case = load_case(self.case, overrides)
         if self.is_released:
             case = replace(case, time=replace(case.time, check_every=None))
         seed = key_of(case.equation.seed, number, *[trial] * bool(trial))
         return replace(case, equation=replace(case.equation, seed=seed))
+
+    def given_case(self, point: int, value: float | None = None) -> Case:
+        """Return the point's case with the seed that the user gave."""
+        return load_case(self.case, self._overrides(point, value))
+
+    def seed_of_repeat(self, seed: int, repeat: int) -> int:
+        """Return the seed of the random fields, which the points of one repeat share."""
+        if not repeat:
+            return seed
+        return key_of(seed if self._reads_seed else self._written_seed, "repeat", repeat)
+
+    @cached_property
+    def _written_seed(self) -> Any:
+        return self.case.source.get("equation", {}).get("seed", 0)
+
+    @cached_property
+    def _reads_seed(self) -> bool:
+        """Whether the seed may differ from point to point."""
+        return isinstance(self._written_seed, str) or SEED in self._overrides(0, None)
+
+    def _overrides(self, point: int, value: float | None) -> dict[str, Any]:
+        keys = (varied.key for varied in self.varied)
+        overrides = {**self.settings, **dict(zip(keys, self.values(point), strict=True))}
+        if self.search:
+            found = self.search.varied
+            overrides[found.key] = found.values[0] if value is None else value
+        return overrides
 
     def first_averaged_step(self, case: Case) -> int:
         """The step nearest to --average-from, which is never the last."""

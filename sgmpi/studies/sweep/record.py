@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import base64
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from sgmpi.machine.parallel import on_root
 from sgmpi.model.state import State
 from sgmpi.observers.conditions.samples import NEVER, Samples, Taken
 from sgmpi.observers.series import Series
+from sgmpi.studies.sweep.journal import packed, unpacked
 from sgmpi.studies.sweep.line import MOST_SAMPLES, line_columns, series_to_sample
 from sgmpi.studies.table import Row
 
@@ -39,7 +39,7 @@ class Record:
         self._values = np.empty(MOST_SAMPLES)
         self._count, self._stride, self._wanted = np.array([[0], [1], [NEVER]], np.int64)
         if series.state.step > first:
-            self._go_on(np.frombuffer(base64.b64decode(saved["values"]), "<f8"), saved["stride"])
+            self._go_on(unpacked(saved["values"]), saved["stride"])
         noting = _Noting(self._samples.taken, self._values, self._count, self._stride, self._wanted)
         self.lookout = Lookout(Task(_note, noting), self._wanted)
 
@@ -53,25 +53,19 @@ class Record:
         value, stride = self._samples.take(), self._stride.item()
         if state.step == self._first:
             return self._go_on(value, 1)
-        omega = self._line()[0]["line_omega"] or 0.0
-        if omega * 2 * stride * self._case.dt * _FEWEST_IN_A_PERIOD > 2 * math.pi:
-            return self._go_on(self._values, stride)
-        return self._go_on(self._values[::2].copy(), 2 * stride)
+        if _may_thin(self._line()[0], stride * self._case.dt):
+            return self._go_on(self._values[::2].copy(), 2 * stride)
+        return self._go_on(self._values, stride)
 
     def saved(self) -> dict[str, Any]:
-        data = self._values[: self._count.item()].astype("<f8").tobytes()
-        return {"stride": self._stride.item(), "values": base64.b64encode(data).decode()}
+        return {"stride": self._stride.item(), "values": packed(self._values[: self._count.item()])}
 
     def columns(self) -> tuple[Row, list[str]]:
         """Return the columns of the line and the messages, for a window that ends here."""
         columns, notes = self._line()
         last = self._first + (MOST_SAMPLES - 1) * self._stride.item()
         if self._count.item() == MOST_SAMPLES and last < self._series.state.step:
-            notes = [
-                f"the line of {self._what} is that of the window up to t = "
-                f"{self._case.time_at(last):.10g}, since a point keeps at most {MOST_SAMPLES:,} "
-                "samples. `spectrum` takes a whole run, as --keep-runs saves it"
-            ]
+            notes = [_cut_short(self._what, self._case.time_at(last))]
         return columns, notes
 
     def _go_on(self, values: Array, stride: int) -> None:
@@ -84,6 +78,55 @@ class Record:
         field = math.sqrt(self._series.row()["energy_scale"] / model.area)
         interval = self._stride.item() * self._case.dt
         return on_root(model.grid.comm, lambda: line_columns(values, interval, self._what, field))
+
+
+class Trail:
+    """The same samples as a Record has, for a run of a batch, which hands them over in pieces."""
+
+    def __init__(self, what: str, dt: float, values: Array, stride: int) -> None:
+        self._what, self._dt, self._stride = what, dt, stride
+        self._pieces, self._count = [values], values.size
+
+    def add(self, passed: int, samples: Array, field: float) -> None:
+        """Take the samples of the steps that follow the first `passed` ones of the window."""
+        room = MOST_SAMPLES - self._count
+        wanted = samples[self._count * self._stride - passed - 1 :: self._stride][:room].copy()
+        if not wanted.size:
+            return
+        self._pieces.append(wanted)
+        self._count += wanted.size
+        if wanted.size == room and _may_thin(self._line(field)[0], self._stride * self._dt):
+            self._pieces = [np.concatenate(self._pieces)[::2].copy()]
+            self._count, self._stride = self._pieces[0].size, 2 * self._stride
+            self.add(passed, samples, field)
+
+    def saved(self) -> list[Any]:
+        """Return its arguments, for JSON."""
+        return [self._what, self._dt, packed(np.concatenate(self._pieces)), self._stride]
+
+    def columns(
+        self, time_at: Callable[[int], float], first: int, step: int, field: float
+    ) -> tuple[Row, list[str]]:
+        """Return the columns of the line and the messages, for the window between these steps."""
+        (columns, notes), last = self._line(field), first + (MOST_SAMPLES - 1) * self._stride
+        is_cut = self._count == MOST_SAMPLES and last < step
+        return columns, [_cut_short(self._what, time_at(last))] if is_cut else notes
+
+    def _line(self, field: float) -> tuple[Row, list[str]]:
+        values = np.concatenate(self._pieces)
+        return line_columns(values, self._stride * self._dt, self._what, field)
+
+
+def _may_thin(line: Row, interval: float) -> bool:
+    """Return whether samples at twice this interval still resolve the line."""
+    return (line["line_omega"] or 0.0) * 2 * interval * _FEWEST_IN_A_PERIOD <= 2 * math.pi
+
+
+def _cut_short(what: str, time: float) -> str:
+    return (
+        f"the line of {what} is that of the window up to t = {time:.10g}, since a point keeps at "
+        f"most {MOST_SAMPLES:,} samples. `spectrum` takes a whole run, as --keep-runs saves it"
+    )
 
 
 class _Noting(NamedTuple):

@@ -15,10 +15,10 @@ from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, on_root, together
 from sgmpi.output.checkpoint import Checkpoint
 from sgmpi.studies.sweep.averages import AveragesSoFar
+from sgmpi.studies.sweep.inquiry import TrialsSoFar
 from sgmpi.studies.sweep.journal import Entry, Journal
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.survey import Survey
-from sgmpi.studies.sweep.trials import TrialsSoFar
 
 _log = logging.getLogger("sgmpi")
 _RULE = "time.check_every"
@@ -61,7 +61,7 @@ def as_stored(plan: Plan, table: Path, comm: Comm) -> Plan:
 
     def stored_header() -> dict[str, Any]:
         journal = Journal(table.resolve())
-        return journal.read()[0] if journal.path.is_file() else {}
+        return journal.header() if journal.path.is_file() else {}
 
     header, case = on_root(comm, stored_header), plan.case
     if has_changed(case) and isinstance(text := header.get("case"), str):
@@ -74,16 +74,16 @@ def as_stored(plan: Plan, table: Path, comm: Comm) -> Plan:
     return replace(plan, case=case)
 
 
-def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> list[Entry]:
-    """Those of an earlier job on the same sweep; none if there was no such job."""
+def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> Iterator[Entry]:
+    """Yield those of an earlier job on the same sweep; none if there was no such job."""
     if not journal.path.exists():
         if table.exists():
             raise CaseError(
                 f"cannot resume {table}, since {journal.path} is missing. "
                 "Put that back, or start anew with --overwrite"
             )
-        return []
-    header, entries = journal.read()
+        return
+    header = journal.header()
     try:
         changes = list(changes_from(header, plan, survey))
     except (AttributeError, LookupError, TypeError):
@@ -93,9 +93,10 @@ def saved_entries(journal: Journal, table: Path, plan: Plan, survey: Survey) -> 
             f"cannot resume {table}, since the sweep has changed ({'; '.join(changes)}). "
             "Undo that, or choose another -o"
         )
-    if not all(_is_sound(entry, plan) for entry in entries):
-        raise journal.damage()
-    return entries
+    for entry in journal.entries():
+        if not _is_sound(entry, plan):
+            raise journal.damage()
+        yield entry
 
 
 def is_usable(path: Path, comm: Comm) -> bool:
@@ -136,9 +137,13 @@ def changes_from(stored: dict[str, Any], plan: Plan, survey: Survey) -> Iterator
 
 def _is_sound(entry: Entry, plan: Plan) -> bool:
     if isinstance(entry.results, dict):
-        is_whole = entry.results.get("status") in ("complete", "failed")
+        is_whole = entry.results.get("status") in ("complete", "failed") and all(
+            isinstance(value, str if name in ("status", "message") else int | float)
+            for name, value in entry.results.items()
+            if value is not None
+        )
     else:
-        is_whole = entry.results is None and entry.step is not None
+        is_whole = entry.results is None and (entry.step is not None or bool(entry.state))
         try:
             (TrialsSoFar if plan.search else AveragesSoFar)(**entry.progress or {})
         except TypeError:

@@ -20,6 +20,11 @@ SWITCH = 4 * math.pi
 _FIRST_LOOK, _FEWEST_LOOKS = 32, 12
 
 
+def is_slipping(moved: Any, by_half: Any) -> bool:
+    """Return whether a phase is still on its way, from its moves by the end and by the middle."""
+    return bool(np.any((abs(moved) > math.pi) & ((moved - by_half) * moved > 0.25 * moved**2)))
+
+
 class Slips:
     """An Observer that notes how far mean_u has moved by the middle of a trial.
 
@@ -56,8 +61,7 @@ class Slips:
     def is_slipping(self) -> bool:
         """Return whether the phase was still on its way as the trial ended."""
         moved = self._moved()
-        lately = moved - self._memory.get("by_half", moved)
-        return bool(np.any((abs(moved) > math.pi) & (lately * moved > 0.25 * moved**2)))
+        return is_slipping(moved, self._memory.get("by_half", moved))
 
     def _moved(self) -> Any:
         return self._run.row()[self._name] - self._memory["origin"]

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from sgmpi.case import Case, used_parameters
 from sgmpi.case.formulas.program import is_random
 from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
+from sgmpi.grid.layout import Indices
 from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.progress import Progress
 from sgmpi.studies.sweep.drives import jumping_drive
+from sgmpi.studies.sweep.groups import Groups
 from sgmpi.studies.sweep.plan import Plan
 
 _ROUND = 200
@@ -32,6 +37,9 @@ class Survey:
     digests: dict[str, str]
     """Checksums of the arrays that the points read."""
     warnings: list[str]
+    groups: Groups
+    is_batched: Indices
+    """For each group, whether its runs go in batches."""
 
 
 @dataclass
@@ -70,22 +78,32 @@ class _Share:
 def survey(plan: Plan, comm: Comm, stop: Stop) -> Survey | None:
     """Check the points, which the ranks share. Return None if the job must stop. Collective."""
     mine, first_of = _Share(), lru_cache(1)(partial(_checked, plan))
-    at_once = _ROUND * comm.size
-    with closing(Progress(0, plan.points, "checked point", comm.rank == 0)) as progress:
-        for done in range(0, plan.points, at_once):
-            if done and comm.allreduce(stop.is_due()):
-                return None
-            progress.update(done)
-            points = range(plan.points)[done : done + at_once]
-            with together(comm):
-                for point in points[band((len(points), 1), comm)[0]]:
-                    first = plan.chain_of(point).start
-                    case = first_of(first) if point == first else _checked(plan, point)
-                    _check_same_grid(plan, point, case, first_of(first))
-                    mine.add(plan, point, case)
-                    if plan.search:
-                        _check_other_end(plan, point, case)
-                    plan.keep(point, case)
+    groups, chosen = Groups(plan), dict[int, Indices]()
+
+    def choose(number: int) -> None:
+        if (points := groups.points_to_check(number)) is not None:
+            chosen[number] = points
+
+    def check(place: int) -> None:
+        point = points.item(place)
+        first = plan.chain_of(point).start
+        case = first_of(first) if point == first else _checked(plan, point)
+        _check_same_grid(plan, point, case, first_of(first))
+        mine.add(plan, point, case)
+        if plan.search:
+            _check_other_end(plan, point, case)
+        plan.keep(point, case)
+
+    if not _in_rounds(choose, groups.count, "checked group", comm, stop):
+        return None
+    is_batched, is_checked = np.zeros(groups.count, bool), np.ones(plan.points, bool)
+    chosen = {number: some for part in comm.allgather(chosen) for number, some in part.items()}
+    if chosen:  # A few points stand for each of these groups.
+        is_batched[list(chosen)], is_checked[groups.points[list(chosen)]] = True, False
+        is_checked[np.concatenate(list(chosen.values()))] = True
+    points = np.flatnonzero(is_checked)
+    if not _in_rounds(check, points.size, "checked point", comm, stop):
+        return None
     shares = comm.allgather(mine)
     parameters = frozenset().union(*(share.parameters for share in shares))
     for varied in (*plan.varied, *([plan.search.varied] if plan.search else [])):
@@ -108,7 +126,22 @@ def survey(plan: Plan, comm: Comm, stop: Stop) -> Survey | None:
         found = array_digests(case, comm)
         digests |= {f"{key} of point {point}": value for key, value in found.items()}
     largest = plan.case_of(max(share.largest for share in shares)[1])
-    return Survey(largest, parameters, inputs, digests, _warnings(plan, shares))
+    return Survey(largest, parameters, inputs, digests, _warnings(plan, shares), groups, is_batched)
+
+
+def _in_rounds(task: Callable[[int], None], count: int, unit: str, comm: Comm, stop: Stop) -> bool:
+    """Share so many numbers among the ranks. Return False if the job must stop. Collective."""
+    at_once = _ROUND * comm.size
+    with closing(Progress(0, count, unit, comm.rank == 0 and count > at_once)) as progress:
+        for done in range(0, count, at_once):
+            if done and comm.allreduce(stop.is_due()):
+                return False
+            progress.update(done)
+            numbers = range(count)[done : done + at_once]
+            with together(comm):
+                for number in numbers[band((len(numbers), 1), comm)[0]]:
+                    task(number)
+    return True
 
 
 def _feels_walk(plan: Plan, case: Case) -> bool:
