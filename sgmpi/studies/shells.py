@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,14 +11,18 @@ import numpy as np
 from scipy import fft
 
 from sgmpi.case import Array, Axis
+from sgmpi.case.schema import AXIS_SIDES
 from sgmpi.case.series import check_layer
 from sgmpi.errors import CaseError
+from sgmpi.output.layout import saved_nodes
 from sgmpi.output.results import StoredRun
 
 _MOST_SHELLS = 1 << 20
 """Unless the frame has more nodes. Very unequal spacings would otherwise give billions."""
 _AT_THE_TOP = 0.1
 """The share of the power in the highest fifth of the wavenumbers that is a sign of aliasing."""
+_LEVEL = 1e-6
+"""Walls have one value if they differ by less than this share of the frame's range."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +44,14 @@ class _Line(NamedTuple):
     """The saved nodes along one axis, and the waves on them, which are orthonormal.
 
     They are Fourier modes if the nodes go all round a periodic axis, and else cosines, which see
-    no step between the two ends.
+    no step between the two ends. A fixed wall turns them into its own modes, such as sines.
     """
 
     nodes: int
     spacing: float
     is_closed: bool
+    fixed: tuple[int, ...] = ()
+    """The ends, 0 or -1, at which every wave vanishes."""
 
     @classmethod
     def of(cls, axis: Axis, nodes: int, stride: int) -> _Line:
@@ -61,7 +68,17 @@ class _Line(NamedTuple):
     def wavenumbers(self) -> Array:
         if self.is_closed:
             return 2 * math.pi * np.abs(fft.fftfreq(self.nodes, self.spacing))
-        return np.linspace(0, math.pi / self.spacing, self.nodes)
+        halves: Array = (
+            np.arange(self.nodes - len(self.fixed), dtype=np.float64) + len(self.fixed) / 2
+        )
+        return halves * math.pi / (self.spacing * (self.nodes - 1))
+
+    def resolution(self) -> float:
+        """Return the distance between two wavenumbers."""
+        if self.nodes == 1:
+            return math.inf
+        halves = 2 / self.nodes if self.is_closed else 1 / (self.nodes - 1)
+        return halves * math.pi / self.spacing
 
     def transform(self, values: Array, axis: int) -> Array:
         """Return the waves' amplitudes, of values that have the roots of the weights in them."""
@@ -69,7 +86,9 @@ class _Line(NamedTuple):
             return values
         if self.is_closed:
             return fft.fft(values, axis=axis, norm="ortho")
-        return fft.dct(values, type=1, axis=axis, norm="ortho")
+        wave = fft.dst if 0 in self.fixed else fft.dct
+        kind = 3 if len(self.fixed) == 1 else 1
+        return wave(np.delete(values, list(self.fixed), axis), kind, axis=axis, norm="ortho")
 
 
 def shells_of(run: StoredRun, field: str, frame: int, layer: int | None) -> Shells:
@@ -82,7 +101,9 @@ def shells_of(run: StoredRun, field: str, frame: int, layer: int | None) -> Shel
     y = _Line.of(case.y, run.y.size, case.output.stride)
     x = _Line.of(case.x, run.x.size, case.output.stride)
     layers = range(case.layers) if layer is None else [layer]
-    power, size, is_cut = np.zeros((y.nodes, x.nodes)), 0.0, False
+    y, x = _with_fixed_ends(run, field, frame, layers, y, x)
+    magnitudes = np.hypot(y.wavenumbers()[:, None], x.wavenumbers())
+    power, size, is_cut = np.zeros(magnitudes.shape), 0.0, False
     for number in layers:
         values = np.array(frames[(frame, number) if case.stack else frame], np.float64)
         is_outside = np.isnan(values)
@@ -92,8 +113,8 @@ def shells_of(run: StoredRun, field: str, frame: int, layer: int | None) -> Shel
         if field == "u":
             values -= _ramp(y, case.y.in_layer(number))[:, None] + _ramp(x, case.x.in_layer(number))
         power += _power(values, y, x) / len(layers)
-    magnitudes = np.hypot(y.wavenumbers()[:, None], x.wavenumbers())
-    k, summed, peak = _in_shells(magnitudes.ravel(), power.ravel())
+    resolution = min(y.resolution(), x.resolution())
+    k, summed, peak = _in_shells(magnitudes.ravel(), power.ravel(), resolution)
     variance = float(power.sum())
     if math.sqrt(variance) <= 10 * np.finfo(frames.dtype).eps * size:
         note = f"{field} is uniform at t = {run.time[frame]:.10g}, so it has no spectrum"
@@ -113,27 +134,64 @@ def shells_of(run: StoredRun, field: str, frame: int, layer: int | None) -> Shel
     return Shells(k, summed / k[1], variance, peak, warnings)
 
 
+def _with_fixed_ends(
+    run: StoredRun, field: str, frame: int, layers: Sequence[int], y: _Line, x: _Line
+) -> tuple[_Line, _Line]:
+    """Return the lines with the ends that lie on fixed walls, if a layer has one value on them all.
+
+    Walls that differ keep the cosines, since sines would see a step there.
+    """
+    case, frames = run.case, run.frames_of(field)
+    lines, walls = [], []
+    for name, line, saved in zip("yx", (y, x), saved_nodes(case), strict=True):
+        ends = zip((0, -1), AXIS_SIDES[name], (0, getattr(case, name).cells), strict=True)
+        fixed = tuple(
+            end
+            for end, side, node in ends
+            if side in case.sides and case.sides[side].kind == "dirichlet"
+            if saved[end] == node and line.nodes > 2
+        )
+        lines.append(line._replace(fixed=fixed))
+        walls += [(end, slice(None)) if name == "y" else (slice(None), end) for end in fixed]
+    for layer in layers if walls else ():
+        index = (frame, layer) if case.stack else (frame,)
+        spread = np.ptp(np.concatenate([frames[(*index, *wall)] for wall in walls]))
+        if not spread <= _LEVEL * np.ptp(frames[index]):
+            return y, x
+    return lines[0], lines[1]
+
+
 def _ramp(line: _Line, axis: Axis) -> Array:
     """Return the straight line that makes up a periodic jump, which no Fourier mode could."""
     return axis.jump * line.is_closed * np.arange(line.nodes) / line.nodes
 
 
 def _power(values: Array, y: _Line, x: _Line) -> Array:
-    """Return each wave's share of the variance over the nodes that are not NaN."""
+    """Return each wave's share of the variance over the nodes that are not NaN.
+
+    Between fixed walls the mean is no wave of its own. There the waves are taken about the walls'
+    value, and share the variance in proportion to their power.
+    """
     weights = np.outer(y.weights(), x.weights()) * ~np.isnan(values)
     weights /= weights.sum()
     values = np.nan_to_num(values, copy=False)
-    values = (values - np.vdot(weights, values)) * np.sqrt(weights)
-    power = np.abs(y.transform(x.transform(values, 1), 0)) ** 2
+    values -= np.vdot(weights, values)
+    variance = np.vdot(weights, values**2)
+    if y.fixed or x.fixed:
+        values -= values[y.fixed[0], 0] if y.fixed else values[0, x.fixed[0]]
+    power = np.abs(y.transform(x.transform(values * np.sqrt(weights), 1), 0)) ** 2
+    if y.fixed or x.fixed:
+        return power * (variance / power.sum()) if power.any() else power
     power[0, 0] = 0.0
     return power
 
 
-def _in_shells(magnitudes: Array, power: Array) -> tuple[Array, Array, float | None]:
-    """Return the shells' middles, their power and the peak. They are as wide as the least |k|."""
-    width = max(magnitudes[1:].min(), magnitudes.max() / max(_MOST_SHELLS, magnitudes.size))
-    shell = np.maximum(1, np.rint(magnitudes / width).astype(np.int64))
+def _in_shells(magnitudes: Array, power: Array, width: float) -> tuple[Array, Array, float | None]:
+    """Return the middles of shells of this width, their power and the peak."""
+    width = max(width, magnitudes.max() / max(_MOST_SHELLS, magnitudes.size))
+    # The waves of one fixed end lie just between two shells, and must all go the same way.
+    shell = np.maximum(1, np.rint(magnitudes / width + 1e-6).astype(np.int64))
     summed = np.bincount(shell, power, minlength=shell.max() + 2)
     is_top = shell == summed.argmax()
     peak = float(np.average(magnitudes[is_top], weights=power[is_top])) if summed.any() else None
-    return width * np.arange(summed.size), summed, peak
+    return width * np.arange(summed.size, dtype=np.float64), summed, peak

@@ -11,6 +11,7 @@ from support import assert_one_error
 import sgmpi
 
 WALLS = {"all": {"du_dn": 0}}
+FIXED = {"all": {"u": 0}}
 
 
 @pytest.fixture
@@ -49,6 +50,10 @@ def still(cells, u, boundary=None, **tables):
             1,
             0.25,
         ),
+        (still((32,), "3 + sin(2*pi*x)", {"all": {"u": 3}}), 2, 0.5, 0.5),
+        (still((16, 12), "sin(3*pi*x)*sin(4*pi*y)", FIXED), 5, 0.5, 0.25),
+        (still((16, 12), "cos(4*pi*x)*sin(3*pi*y)", {"x": "periodic", "y": {"u": 0}}), 5, 1, 0.25),
+        (still((32,), "cos(0.5*pi*x)", {"left": {"u": 1}, "right": {"u": -1}}), 0.5, 0.5, 0.5),
         (still((16, 12), "sin(4*pi*y)", output={"window": {"x": [1, 1]}}), 4, 2, 0.5),
     ],
 )
@@ -59,6 +64,22 @@ def test_a_wave_has_its_wavenumber_and_variance(spectrum, case, k, resolution, v
     assert [found["peak"], found["resolution"], found["variance"]] == pytest.approx(expected)
     assert max(row["power"] for row in found["rows"]) == pytest.approx(variance / expected[1])
     assert not found["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("wave", "boundary", "k"),
+    [
+        *(("sin", FIXED, k) for k in (0.5, 1, 1.5)),
+        *(("sin", WALLS | {"left": {"u": 0}}, k) for k in (0.25, 0.75)),
+        ("cos", WALLS | {"right": {"u": 0}}, 1.25),
+    ],
+)
+def test_a_mode_of_fixed_walls_fills_one_shell_whatever_its_mean(spectrum, wave, boundary, k):
+    found = spectrum(still((32,), f"{wave}({k}*pi*x)", boundary))
+    u, weights = getattr(np, wave)(k * np.pi * np.linspace(0, 2, 33)), [0.5, *[1] * 31, 0.5]
+    variance = float(np.cov(u, aweights=weights, bias=True))
+    assert (found["peak"], found["variance"]) == pytest.approx((k * math.pi, variance))
+    assert max(row["power"] for row in found["rows"]) == pytest.approx(variance / (math.pi / 2))
 
 
 def test_a_smooth_random_field_has_its_gaussian_spectrum(spectrum):
