@@ -10,7 +10,7 @@ from sgmpi.case import Array
 from sgmpi.errors import CaseError
 from sgmpi.model.terms import energy_densities
 from sgmpi.output.results import Frames, StoredRun
-from sgmpi.plots.materials import Part, SavedMaterials
+from sgmpi.plots.materials import Part, SavedMaterials, phase_shift
 from sgmpi.plots.saved_axes import SavedAxis, block_means
 from sgmpi.plots.style import at_time
 
@@ -68,6 +68,10 @@ class Field:
         self.ends = x.ends(), y.ends()
         self.label = _LABELS.get(name, f"$u_{self.x_name}$" if cut else r"$|\nabla u|$")
         self._parts = self._bands(cut)
+        self._shift: Any = 0.0
+        self._winding: Any = 0.0
+        if name == "fluxons":
+            self._add_phase_shift()
         if name == "energy":
             if any(axis.nodes.size == 1 and not axis.is_whole for axis in self._axes):
                 raise CaseError(
@@ -91,11 +95,19 @@ class Field:
         values = np.concatenate(means, axis=1)
         for number, axis in enumerate(self._axes):
             if axis.is_closed and (number == self._along or not self.is_1d):
-                jumps = axis.jumps(self._layers) * (self.name in _OF_PHASE)
+                jumps = axis.jumps(self._layers) * (self.name in _OF_PHASE) + self._winding
                 values = np.concatenate([values, values.take([0], number + 1) + jumps], number + 1)
         if self.is_1d and np.isnan(values).all():
             raise CaseError("the line misses the region. Choose another with --cut")
         return values.reshape(len(values), -1) if self.is_1d else values[0]
+
+    def _add_phase_shift(self) -> None:
+        """Under 1 - cos(u + θ) the phase is u + θ. A step of θ by whole turns is no fluxon."""
+        if (shift := phase_shift(self.case, self._parts[0])) is not None:
+            axis, self.label = self._along + 1, r"$\sin(u + \theta)$"
+            self._shift = np.unwrap(np.nan_to_num(shift[self._layers]), axis=axis)
+            gain = np.diff(self._shift.take([0, -1], axis), axis=axis)
+            self._winding = 2 * np.pi * np.rint(gain / (2 * np.pi))
 
     def _bands(self, cut: Cut | None) -> list[Part]:
         """Return the parts in which a frame is read, from the lowest y up."""
@@ -116,7 +128,7 @@ class Field:
             return self._energy(frame, part)
         values = self._read(_NEEDS[self.name], frame, self._layers, part)
         if self.name != "gradient":
-            return values
+            return values + self._shift if self.name == "fluxons" else values
         axes = [self._along] if self.is_1d else [0, 1]
         pairs = (self._slopes(values, frame, self._layers, part, axis) for axis in axes)
         slopes = [(before + after) / 2 for before, after in pairs]

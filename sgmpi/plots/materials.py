@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.case import Array, ArrayFile, uses
+from sgmpi.case import Array, ArrayFile, Case, uses
 from sgmpi.errors import CaseError
 from sgmpi.inputs.block import Inputs
 from sgmpi.inputs.shape import shape_of
@@ -55,11 +55,10 @@ class SavedMaterials:
     def band(self, part: Part, time: float) -> dict[str, Any]:
         """Return the coefficients in this part of a frame, by their keys."""
         changes = any("t" in uses(field) for field in self._fields.values())
-        stride, key = self._case.output.stride, (part, time * changes)
+        key = part, time * changes
         if self._kept[0] != key:
-            inputs, values = self._inputs(part), {}
-            for name, field in self._fields.items():
-                values[name] = np.atleast_2d(_lenient(inputs, field, time))[..., ::stride, ::stride]
+            inputs, fields = _inputs(self._case, part), self._fields.items()
+            values = {name: _at_saved_nodes(inputs, field, time) for name, field in fields}
             self._kept = key, values
         return self._kept[1]
 
@@ -83,7 +82,7 @@ class SavedMaterials:
         """Yield the shares of an array's checksum, which covers the whole grid."""
         case = self._case
         if not isinstance(field, ArrayFile):
-            _lenient(self._inputs(first), field, case.time.start)
+            _lenient(_inputs(case, first), field, case.time.start)
             return
         height = max(1, _NODES_AT_ONCE // (case.layers * case.x.nodes))
         for start in range(0, case.y.nodes, height):
@@ -92,10 +91,25 @@ class SavedMaterials:
             inputs.first(field)
             yield inputs.digests
 
-    def _inputs(self, part: Part) -> Inputs:
-        nodes = (saved[own] for saved, own in zip(saved_nodes(self._case), part, strict=True))
-        rows, columns = (slice(line[0], line[-1] + 1) for line in nodes)
-        return Inputs(self._case, (rows, columns))
+
+def phase_shift(case: Case, part: Part) -> Array | None:
+    """Return the θ of a potential 1 - cos(u + θ) in this part, indexed [layer, y, x]."""
+    potential = case.equation.potential
+    if not (potential and potential.is_sine):
+        return None
+    values = _at_saved_nodes(_inputs(case, part), potential.parts[0], case.time.start)
+    return np.broadcast_to(values, (case.layers, *(own.stop - own.start for own in part)))
+
+
+def _inputs(case: Case, part: Part) -> Inputs:
+    nodes = (saved[own] for saved, own in zip(saved_nodes(case), part, strict=True))
+    rows, columns = (slice(line[0], line[-1] + 1) for line in nodes)
+    return Inputs(case, (rows, columns))
+
+
+def _at_saved_nodes(inputs: Inputs, field: Any, time: float) -> Array:
+    stride = inputs.case.output.stride
+    return np.atleast_2d(_lenient(inputs, field, time))[..., ::stride, ::stride]
 
 
 def _lenient(inputs: Inputs, field: Any, time: float) -> Any:

@@ -61,13 +61,14 @@ def overlay(
 
 def _panels(figure: Figure, name: str, options: Options) -> dict[Any, Any]:
     """Return the panels of curves, by what they must have in common with those of another file."""
-    panels = {}
+    panels: dict[Any, Any] = {}
     for place, axes in enumerate(figure.axes):
         has_bars = any(not isinstance(patch, StepPatch) for patch in axes.patches)
         if (axes.lines or axes.patches) and not (axes.images or has_bars):
             along, quantity = options.xy(axes.get_xlabel(), axes.get_ylabel())
             words = _words(options.xy(axes.xaxis, axes.yaxis)[0])
-            panels[_without_note(along), words, place if options.of else quantity] = axes
+            key = _without_note(along), words, place if options.of else quantity
+            panels.setdefault(key, axes)
     if not panels:
         raise CaseError(f"{name} gives a map, and only curves can be laid over each other")
     return panels
@@ -113,7 +114,8 @@ def _copy_curves(axes: Any, sources: list[Any], names: Sequence[str]) -> None:
     is_single = all(len(lines) <= 1 for lines in curves)
     kinds = {} if is_single else dict.fromkeys(line.get_label() for line in chain(*curves))
     dashes = dict(zip(kinds, _DASHES, strict=False)) if len(kinds) <= len(_DASHES) else {}
-    if any(line.get_linestyle() not in ("-", "None") for line in chain(*curves)):
+    has_dashes = any(line.get_linestyle() not in ("-", "None") for line in chain(*curves))
+    if has_dashes and len(kinds) <= len(_DASHES):
         dashes = {line.get_label(): line.get_linestyle() for line in chain(*curves)}
     keys: dict[str, dict[str, Any]] = {}
     for number, (source, name) in enumerate(zip(sources, names, strict=True)):

@@ -112,7 +112,7 @@ def named_panel(view: View, text: str) -> Panel:
 
 def _of_all_layers(view: View, panel: Panel) -> Panel:
     """Say so, if a panel covers all layers in a picture of one."""
-    return panel._replace(label=panel.label + " (all layers)" * view.is_one_of_many)
+    return panel._replace(label=panel.label + "\n(all layers)" * view.is_one_of_many)
 
 
 def _place(run: StoredRun, probe: int) -> str:

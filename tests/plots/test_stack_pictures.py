@@ -57,6 +57,21 @@ def test_the_lattice_marks_each_fluxon_where_its_phase_is_pi(run, figure):
     np.testing.assert_allclose(found, [[0.5, 2.4], [0, 1], [1, -1]])
 
 
+@pytest.mark.parametrize("shift", ["pi*layer*x/2", "mod(pi*layer*x/2, 2*pi)"])
+def test_the_lattice_takes_the_phase_shift_of_the_potential(run, figure, shift):
+    shifted = {"equation.potential": f"1 - cos(u + {shift})", "initial.u": 0.2 * np.pi}
+    path = run(shifted | {"boundary.x": "periodic"})
+    (axes,) = figure(path, "--kind", "fluxons", "--times", "0").axes
+    np.testing.assert_allclose(axes.collections[0].get_offsets(), [(1.6, 1), (0.8, 2), (2.8, 2)])
+
+
+def test_stacks_are_compared_by_the_mean_of_all_layers(run, figure):
+    run({"stack.layers": 7}).rename("b.h5")
+    (axes,) = (a for a in figure(run(), "b.h5").axes if a.get_ylabel() == "mean of $v$")
+    assert [line.get_ydata()[0] for line in axes.lines] == pytest.approx([1, 3])
+    assert legend_of(figure("a.h5", "b.h5", "--of", "layer_mean_v").axes[0]) == ["a", "b"]
+
+
 def test_each_layer_shows_its_voltage(run, figure):
     free = {"stack.layers": 12, "equation.phi": 0, "initial.u": 0}
     history, means = figure(run(free), "--kind", "voltages").axes
@@ -64,7 +79,7 @@ def test_each_layer_shows_its_voltage(run, figure):
     np.testing.assert_allclose(means.lines[-1].get_ydata(), np.arange(12), atol=1e-7)
     panels = figure("a.h5", "--of", "mean_v,probe_v:1,probe_v:0:3,energy", "--layer", "7").axes
     assert [axes.lines[0].get_ydata()[0] for axes in panels[:3]] == pytest.approx([7, 7, 3])
-    assert panels[3].get_ylabel() == "energy (all layers)"
+    assert panels[3].get_ylabel() == "energy\n(all layers)"
 
 
 def test_a_2d_stack_has_a_map_for_each_layer_also_in_a_movie(run, figure, cli):
