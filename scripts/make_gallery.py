@@ -22,13 +22,21 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 @dataclass(frozen=True)
 class Entry:
-    """`plot` and `sweep` hold the options of those commands. A sweep takes the run's place."""
+    """`plot` and `sweep` hold the options of those commands. A sweep takes the run's place.
+
+    A further picture of the same example has a `suffix` for its file, and no heading.
+    """
 
     name: str
     text: str
     plot: str = ""
     sweep: str = ""
     pixels: int = 900
+    suffix: str = ""
+
+    @property
+    def picture(self) -> str:
+        return f"images/{self.name}{self.suffix}.png"
 
     def commands(self) -> list[str]:
         if self.sweep:
@@ -164,12 +172,6 @@ SECTIONS = {
             "--kind gradient --times 0,10,20,30",
         ),
         Entry(
-            "bunched-fluxons",
-            "Fluxons in two layers lock, and outrun a lone junction's waves at the speed 1.12.",
-            "--of speed",
-            pixels=520,
-        ),
-        Entry(
             "thermal-noise",
             "Noise warms a field at rest. Its kinetic energy averages θ/2 a node, 5.12 in all.",
             pixels=1100,
@@ -212,11 +214,36 @@ SECTIONS = {
             "--kind u",
             pixels=520,
         ),
+    ],
+    "Stacks": [
+        Entry(
+            "bunched-fluxons",
+            "Fluxons in two layers lock, and outrun a lone junction's waves at the speed 1.12.",
+            "--kind gradient --times 0,95",
+        ),
+        Entry(
+            "fluxon-lattice",
+            "The fluxons of neighbouring layers repel, and order into a triangular lattice.",
+            "--kind fluxons --times 0,400",
+        ),
         Entry(
             "mesa",
             "Six unlike layers of BSCCO lock to one voltage, just below the cavity mode's "
             "`π/(L√(1 + 2S))` = 11.107.",
+            "--kind voltages",
+        ),
+        Entry(
+            "mesa",
+            "They stay locked as the bias rises.",
             sweep="--vary gamma=0.5:0.7:0.01 --carry --set time.end=100",
+            suffix="-locked",
+        ),
+        Entry(
+            "mesa",
+            "The I-V curve has a branch for each count of running layers, which each add γ/β.",
+            "--kind branches --swap-axes",
+            sweep="--vary running=0:6:1 --vary gamma=0.5:0.1:-0.05 --carry --set time.end=100",
+            suffix="-branches",
         ),
     ],
     "Other fields": [
@@ -255,10 +282,10 @@ def page() -> str:
     for heading, entries in SECTIONS.items():
         parts.append(f"## {heading}\n")
         for entry in entries:
+            parts += [] if entry.suffix else [f"### `{entry.name}`\n"]
             parts += [
-                f"### `{entry.name}`\n",
                 f"{entry.text}\\\n`{' && '.join(entry.commands())}`\n",
-                f"![{entry.name}](images/{entry.name}.png)\n",
+                f"![{entry.name}{entry.suffix}]({entry.picture})\n",
             ]
     return "\n".join(parts)
 
@@ -275,7 +302,7 @@ def draw(entry: Entry, case: str | None = None) -> None:
             small = image.convert("RGB")
     small.thumbnail((entry.pixels, entry.pixels), Image.Resampling.LANCZOS)
     palette = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
-    palette.save(DOCS / "images" / f"{entry.name}.png", optimize=True)
+    palette.save(DOCS / entry.picture, optimize=True)
 
 
 def draw_tutorial() -> None:
@@ -288,7 +315,7 @@ def draw_tutorial() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help="an example, or tutorial")
-    known = [*(entry.name for entry in ENTRIES), "tutorial"]
+    known = [*(entry.name for entry in ENTRIES if not entry.suffix), "tutorial"]
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
         parser.error(f"there is no picture {min(unknown)}. Choose from {', '.join(known)}")

@@ -48,6 +48,11 @@ def test_two_fluxons_lock_and_take_the_speed_of_the_fast_mode():
     assert result.last["speed"] == pytest.approx(power_balance(0.1, 0.35) / sqrt(0.7), rel=3e-3)
 
 
+def test_the_fluxons_of_neighbouring_layers_end_half_a_period_apart():
+    u = solve("fluxon-lattice", "auto", times=[400]).u
+    assert np.diff(u.mean(axis=(1, 2))) % (2 * pi) == pytest.approx([pi] * 9, abs=0.15)
+
+
 def test_the_walls_shorten_as_one_over_the_root_of_time():
     """The length is that of Ohta, Jasnow and Kawasaki's theory. One sample scatters round it."""
     times = np.array([10, 14, 20, 28, 40, 56, 80, 112, 160, 200])

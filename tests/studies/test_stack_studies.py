@@ -132,3 +132,10 @@ def test_the_layers_of_the_mesa_lock_just_below_its_cavity_mode():
         assert voltages(row) == pytest.approx([row["mean_v"]] * 6, abs=0.005)
         assert 0.985 * cavity < row["mean_v"] < cavity
     assert 0 < higher["mean_v"] - locked["mean_v"] < 0.1 * 0.02 / 0.05
+
+
+def test_the_mesa_has_a_branch_for_each_count_of_running_layers():
+    case = sgmpi.load_case("mesa", {"time.end": 100})
+    for row in sgmpi.sweep(case, {"running": [1, 4], "gamma": [0.5]}):
+        expected = [10 / (0.98 + 0.008 * k) * (k < row["running"]) for k in range(6)]
+        assert voltages(row) == pytest.approx(expected, abs=0.03)
