@@ -47,6 +47,7 @@ def test_the_readers_know_where_a_window_lies(cli):
     assert np.array_equal(fields["u"], points @ [1, 100, 0]) and len(points) == 7
     cli("export", "a.h5", "--field", "u", "--time", 0, "-o", "u.nc")
     assert xarray.load_dataset("u.nc").u.sel(x=3, y=1) == 103
+    assert xarray.load_dataset("a.h5", engine="h5netcdf").u.sel(time=0, x=3, y=1) == 103
     with pytest.raises(sgmpi.CaseError, match=r"output\.window: \{x = \[2, 5\], y = \[1, 1\]\} ->"):
         sgmpi.run(sgmpi.load_case(case, {"output.window.x": [2, 4]}), "a.h5", resume=True)
 

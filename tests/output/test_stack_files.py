@@ -162,5 +162,6 @@ def test_a_point_junction_in_info_export_and_paraview(cli):
     sgmpi.run(POINT, "a.h5")
     assert "a point junction, dt = 0.1" in cli("info", "a.h5").stdout
     last = contents("a.h5")["series/mean_u"][-1]
+    assert xarray.load_dataset("a.h5", engine="h5netcdf").u.sel(time=1, x=0, y=0) == last
     assert cli("export", "a.h5", "--field", "u", "-o", "u.npy").returncode == 0
     assert np.load("u.npy").tolist() == [last] == read_with_vtk("a.xdmf")[1][1]["u"].tolist()
