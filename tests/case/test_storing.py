@@ -106,10 +106,11 @@ def test_only_the_parameter_that_was_changed_is_blamed():
 
 
 def test_every_declared_key_is_compared_unless_it_may_change():
-    case, free = load_case(FULL), set()
+    case, free = load_case(FULL, {"stack.layers": 2}), set()
     for name, key, value in case.settings():
         section, attribute = name.replace("from", "earlier").split(".")
-        other = replace(getattr(case, section), **{attribute: (value, "changed")})
+        changed = value + 1 if name == "stack.layers" else (value, "changed")
+        other = replace(getattr(case, section), **{attribute: changed})
         lines = differences(case, replace(case, **{section: other}))
         assert bool(lines) != key.may_change, name
         free |= {name} if key.may_change else set()

@@ -29,7 +29,7 @@ def computed(physics, expressions, **inputs):
 
 
 def test_every_operation_of_a_formula_gives_numpys_value():
-    assert OPERATIONS.keys() - TEMPLATES.keys() == {"normal", "uniform"}
+    assert OPERATIONS.keys() - TEMPLATES.keys() == {"normal", "uniform", "smooth"}
     samples = [0.0, 1.0, -1.0, 0.3, -0.7, 2.0, 7.5, 19.99, -20.01, 123.4, np.nan]
     x, y = (values.ravel() for values in np.meshgrid(samples, samples))
     expressions = [template.format("x", "y", "z") for template in TEMPLATES.values()]
