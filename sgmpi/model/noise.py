@@ -54,6 +54,8 @@ class _Noise(NamedTuple):
     beta: Array
     dt: float
     bath: Bath
+    words: tuple[Array, Array]
+    """Room for two words at each node of a row."""
 
 
 class _EdgeNoise(NamedTuple):
@@ -95,7 +97,8 @@ def adding_noise(model: Model, bath: Bath, to: Array) -> Task:
     on the edges is added to that.
     """
     grid, layout, dt = model.grid, model.layout, model.case.dt
-    on_nodes = Task(_add_noise, _Noise(to, model.beta, dt, bath))
+    words = layout.coefficient(0.0), layout.coefficient(0.0)
+    on_nodes = Task(_add_noise, _Noise(to, model.beta, dt, bath, words))
     if model.case.equation.sigma == 0:
         return on_nodes
     (height, width), sigma = layout.shape, model.operator.stencil(0.0, 1.0)
@@ -138,13 +141,17 @@ def _at(coefficient: Array, j: int, i: int) -> Any:
 
 @kernel
 def _add_noise(a: _Noise) -> None:
-    """A node's first two words serve the node itself."""
-    bath, layout = a.bath, a.bath.layout
+    """A node's first two words serve the node itself. One loop would outgrow the registers."""
+    bath, layout, (radii, angles) = a.bath, a.bath.layout, a.words
     for j in range(layout.top, layout.top + layout.rows):
         for i in range(layout.left, layout.left + layout.columns, LANES):
-            w, words = bath.weights.y[j] * load(bath.weights.x, i), _words(bath, j, i, 0)
+            words = _words(bath, j, i, 0)
+            store(radii, i, words[0])
+            store(angles, i, words[1])
+        for i in range(layout.left, layout.left + layout.columns, LANES):
+            w = bath.weights.y[j] * load(bath.weights.x, i)
             variance = force_variance(_at(a.beta, j, i), _at(bath.temperature, j, i), w, a.dt)
-            eta = where_above(w, 0.0, normal(variance, words[0], words[1], 0.0), 0.0)
+            eta = where_above(w, 0.0, normal(variance, load(radii, i), load(angles, i), 0.0), 0.0)
             store(a.source, j * layout.pitch + i, _at(a.source, j, i) + eta)
 
 

@@ -48,26 +48,39 @@ def whole_sum(typing: Any, a: Any, b: Any) -> Any:
     return _WHOLE(a, b), build
 
 
+def _rounds(builder: Any, key: Any, first: Any, second: Any) -> list[Any]:
+    """Only the low half of each lane counts. The rest is cleared where it would matter."""
+    whole = key.type
+
+    def low(word: Any) -> Any:
+        return builder.and_(word, whole(0xFFFFFFFF))
+
+    def high(word: Any) -> Any:
+        return builder.lshr(word, whole(32))
+
+    keys, (a, b, c, d) = [key, high(key)], (first, high(first), second, high(second))
+    for _ in range(ROUNDS):
+        p, q = (builder.mul(low(w), whole(m)) for w, m in zip((a, c), MULTIPLIERS, strict=True))
+        a = builder.xor(high(q), builder.xor(b, keys[0]))
+        b, c, d = q, builder.xor(high(p), builder.xor(d, keys[1])), p
+        keys = [builder.add(k, whole(more)) for k, more in zip(keys, KEY_STEPS, strict=True)]
+    return [low(word) for word in (a, b, c, d)]
+
+
 @intrinsic
 def philox(typing: Any, seed: Any, node: Any, step: Any) -> Any:
     """Return four 32-bit words, as Vectors of doubles. Each argument is an int64 or a Vector."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def low(word: Any) -> Any:
-            return builder.and_(word, _BITS(0xFFFFFFFF))
+        def picked(a: Any, b: Any, lanes: range) -> Any:
+            mask = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+            return builder.shuffle_vector(a, b, mask)
 
-        def high(word: Any) -> Any:
-            return builder.lshr(word, _BITS(32))
-
-        # Only the low half of each lane counts. The rest is cleared where it would matter.
-        key, first, second = _whole_numbers(context, builder, signature, arguments)
-        keys, (a, b, c, d) = [key, high(key)], (first, high(first), second, high(second))
-        for _ in range(ROUNDS):
-            p, q = (builder.mul(low(w), _BITS(m)) for w, m in zip((a, c), MULTIPLIERS, strict=True))
-            a = builder.xor(high(q), builder.xor(b, keys[0]))
-            b, c, d = q, builder.xor(high(p), builder.xor(d, keys[1])), p
-            keys = [builder.add(k, _BITS(more)) for k, more in zip(keys, KEY_STEPS, strict=True)]
-        words = [_as_double(builder, low(word)) for word in (a, b, c, d)]
+        # A half at a time, since the counters and keys of a whole Vector outgrow the registers.
+        given, lanes = _whole_numbers(context, builder, signature, arguments), range(_REAL.lanes)
+        halves = lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]
+        low, high = (_rounds(builder, *(picked(x, x, half) for x in given)) for half in halves)
+        words = [_as_double(builder, picked(a, b, lanes)) for a, b in zip(low, high, strict=True)]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(_REAL, 4)(seed, node, step), build
