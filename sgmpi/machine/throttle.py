@@ -6,8 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SHARE = 0.05
-"""Of the wall time, which the writes may take."""
 _SHORTEST_PAUSE = 0.25
 """In seconds. Nobody who watches a job misses anything in so short a time."""
 
@@ -15,8 +13,9 @@ _SHORTEST_PAUSE = 0.25
 class Throttle:
     """Lets the first `free` writes through at once, and then one now and again."""
 
-    def __init__(self, free: int) -> None:
-        self.free = free
+    def __init__(self, free: int, share: float = 0.05) -> None:
+        """`share` is that of the wall time which the writes may take."""
+        self._share, self.free = share, free
         """How many are left. Ranks that write together agree on this, but not on the time."""
         self._next = 0.0
 
@@ -28,4 +27,4 @@ class Throttle:
         began = time.monotonic()
         yield
         self.free = max(0, self.free - 1)
-        self._next = began + max(_SHORTEST_PAUSE, (time.monotonic() - began) / _SHARE)
+        self._next = began + max(_SHORTEST_PAUSE, (time.monotonic() - began) / self._share)

@@ -19,6 +19,8 @@ from sgmpi.studies.table import write_table
 
 _AT_ONCE = 4096
 """So many entries of a journal are in memory together."""
+_SHARE_OF_THE_TABLE = 0.01
+"""Of the wall time. The journal has every row already, so the table is only for onlookers."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Ledger:
         self._plan, self.results = plan, Results(plan)
         self._begun: dict[int, Job] = {}
         self._saved: tuple[Path, Journal] | None = None
-        self._is_stale, self._throttle = False, Throttle(free=1)
+        self._is_stale, self._throttle = False, Throttle(free=1, share=_SHARE_OF_THE_TABLE)
         latest, entries = dict[tuple[int, bool], Entry](), iter(entries)
         while some := list(islice(entries, _AT_ONCE)):
             self._note(some)

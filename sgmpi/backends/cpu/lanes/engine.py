@@ -13,7 +13,7 @@ import numpy as np
 
 from sgmpi.backends.cpu.lanes import forces, solving
 from sgmpi.backends.cpu.lanes.interpreter import interpreting
-from sgmpi.batch.code import OF_THE_MODEL, Code, Instruction, System
+from sgmpi.batch.code import OF_THE_MODEL, Code, Draw, Instruction, System
 from sgmpi.case import Array
 from sgmpi.grid.layout import Indices, aligned_zeros
 from sgmpi.jit import LANES
@@ -23,9 +23,9 @@ from sgmpi.jit.vectors import any_above, filled, load, load_one, store_one, wher
 from sgmpi.model.potential import Term
 from sgmpi.model.potential_tree import with_arrays
 
-_POINTS_IN_A_TILE = 4 * LANES
+_POINTS_IN_A_TILE = 8 * LANES
 """A point has a single row, so an instruction needs several Vectors to be worth its choosing."""
-_TILES = 16
+_TILES = 8
 """So many tiles of runs in a call hide the time that Python takes between two calls."""
 
 
@@ -73,9 +73,13 @@ class Lanes:
         operands = tuple(self._memory[register.span] for register in step.operands)
         match step.op:
             case "normal":
-                return Task(forces.normals, (to, width, operands, step.detail))
+                words, drawing = self._words(step.to.rows, *operands[1:], step.detail)
+                shaping = Task(forces.normals, (to, width, operands[0], words, step.detail.pair))
+                return Task.of_all([drawing, shaping])
             case "thermal_moves":
-                return Task(forces.thermal, (to, width, operands))
+                words, drawing = self._words(step.to.rows // 2, *operands[4:], Draw())
+                shaping = Task(forces.thermal, (to, width, operands[:4], words))
+                return Task.of_all([drawing, shaping])
             case "factor":
                 return Task(solving.factor, (to, width, operands))
             case "solve":
@@ -83,9 +87,17 @@ class Lanes:
         loop = forces.energies if step.op == "potential_energy" else forces.restoring_forces
         return Task(loop, forces.OfPotential(to, width, operands[0], self._terms(operands[1:])))
 
+    def _words(self, nodes: int, steps: Array, seeds: Array, draw: Draw) -> tuple[Array, Task]:
+        words = aligned_zeros((forces.WORDS * nodes, self.width))
+        return words, Task(forces.draw_words, (words, self._width, steps, seeds, draw))
+
     def _solve(self, step: Instruction, d: Array, operands: tuple[Array, ...]) -> Task:
         (nodes, lanes), band, first = d.shape, step.detail, len(System._fields)
         stop = first + len(band.next_nodes)
+        system, terms = System(*operands[:first]), self._terms(operands[stop:])
+        if nodes == 1:
+            points = solving.SolvePoints(d, self._width, system, terms, band.max_iterations)
+            return Task(solving.solve_points, points)
         links = np.zeros((nodes, stop - first, 2), np.int64)
         for k, coupling in enumerate(step.operands[first:stop]):
             links[:, k, 0] = coupling.first + np.arange(nodes) * (coupling.rows > 1)
@@ -93,8 +105,8 @@ class Lanes:
         arguments = solving.Solve(
             d=d,
             width=self._width,
-            system=System(*operands[:first]),
-            terms=self._terms(operands[stop:]),
+            system=system,
+            terms=terms,
             memory=self._memory,
             links=links * lanes,
             has_seam=band.has_seam,

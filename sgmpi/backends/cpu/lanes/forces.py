@@ -16,6 +16,9 @@ from sgmpi.model.noise import thermal_moves
 from sgmpi.model.philox import normal, philox, whole_sum
 from sgmpi.model.potential import Term, potential_energy, restoring_force
 
+WORDS = 4
+"""The random words of a node and a step."""
+
 
 class OfPotential(NamedTuple):
     to: Array
@@ -41,26 +44,41 @@ def restoring_forces(a: OfPotential) -> None:
 
 
 @kernel
-def normals(arguments: tuple[Array, Indices, Any, Draw]) -> None:
-    to, width, (variance, steps, seeds), draw = arguments
-    for i in range(0, width[0], LANES):
-        step = whole_sum(as_whole(load(steps, i)), draw.stream << 60)
-        seed = as_whole(load(seeds, i))
-        for j in range(len(to)):
-            words = philox(seed, draw.first_node + j, step)
-            radius, angle = (words[2], words[3]) if draw.pair else (words[0], words[1])
+def draw_words(arguments: tuple[Array, Indices, Array, Array, Draw]) -> None:
+    """Fill WORDS rows for each node. In one loop with their use, they outgrow the registers."""
+    to, width, steps, seeds, draw = arguments
+    lanes = to.shape[1]
+    for j in range(len(to) // WORDS):
+        for i in range(0, width[0], LANES):
+            step = whole_sum(as_whole(load(steps, i)), draw.stream << 60)
+            words = philox(as_whole(load(seeds, i)), draw.first_node + j, step)
+            for k in range(WORDS):
+                store(to, (WORDS * j + k) * lanes + i, words[k])
+
+
+@kernel
+def normals(arguments: tuple[Array, Indices, Array, Array, int]) -> None:
+    to, width, variance, words, pair = arguments
+    for j in range(len(to)):
+        for i in range(0, width[0], LANES):
+            row = WORDS * j + 2 * pair
+            radius, angle = value_at(words, row, i), value_at(words, row + 1, i)
             store(to, j * to.shape[1] + i, normal(value_at(variance, j, i), radius, angle, 0.0))
 
 
 @kernel
-def thermal(arguments: tuple[Array, Indices, Any]) -> None:
-    to, width, (heat, travel, left, dt, steps, seeds) = arguments
+def thermal(arguments: tuple[Array, Indices, Any, Array]) -> None:
+    to, width, (heat, travel, left, dt), words = arguments
     nodes, lanes = len(to) // 2, to.shape[1]
-    for i in range(0, width[0], LANES):
-        step, seed = as_whole(load(steps, i)), as_whole(load(seeds, i))
-        for j in range(nodes):
-            flow = value_at(travel, j, i), value_at(left, j, i)
-            words = philox(seed, j, step)
-            of_u, of_v = thermal_moves(value_at(heat, j, i), flow[0], flow[1], load(dt, i), words)
+    for j in range(nodes):
+        for i in range(0, width[0], LANES):
+            flow, at = (value_at(travel, j, i), value_at(left, j, i)), WORDS * j * lanes + i
+            own = (
+                load(words, at),
+                load(words, at + lanes),
+                load(words, at + 2 * lanes),
+                load(words, at + 3 * lanes),
+            )
+            of_u, of_v = thermal_moves(value_at(heat, j, i), flow[0], flow[1], load(dt, i), own)
             store(to, j * lanes + i, of_u)
             store(to, (nodes + j) * lanes + i, of_v)

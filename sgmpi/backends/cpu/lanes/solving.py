@@ -22,6 +22,7 @@ from sgmpi.model.potential import Term, mean_restoring_force
 
 MEMOS = 3
 """The rows of `Solve.memos`: 1 while a lane iterates, its first ‖r‖, and its last."""
+_TINY = 1e-9
 
 
 @kernel
@@ -128,9 +129,16 @@ def _judge(a: Solve, i: int, count: int, norm: Any, norm_d: Any) -> Any:
         store(a.memos, lanes + i, norm)
     first, before = load(a.memos, lanes + i), load(a.memos, 2 * lanes + i)
     store(a.memos, 2 * lanes + i, norm)
+    return _still_open(s, i, load(a.memos, i), (first, before, norm), norm_d)
+
+
+@pasted
+def _still_open(s: System, i: int, was_open: Any, norms: Any, norm_d: Any) -> Any:
+    """`norms` are those of r: the step's first, the last before this one, and this one."""
+    first, before, norm = norms
     floor, floor_per_d = load(s.floor, i), load(s.floor_per_d, i)
     target = passing_norm(load(s.tolerance, i), floor, floor_per_d, norm_d, first)
-    is_open = where_above(norm, target, load(a.memos, i), 0.0)
+    is_open = where_above(norm, target, was_open, 0.0)
     return where_above(before, norm, is_open, where_above(norm, load(s.stalled, i), is_open, 0.0))
 
 
@@ -144,3 +152,41 @@ def _correct(a: Solve, i: int, is_open: Any) -> None:
     for at in range(i, part * a.has_seam, lanes):
         d = load(a.d, at)
         store(a.d, at, where_above(is_open, 0.0, d - (e - last) * load(factors, 3 * part + at), d))
+
+
+class SolvePoints(NamedTuple):
+    d: Array
+    width: Indices
+    system: System
+    terms: Term
+    max_iterations: int
+
+
+@kernel
+def solve_points(a: SolvePoints) -> None:
+    """`solve` for runs of one node. It keeps d in registers, and needs fewer rounds, because it
+    corrects with the slope of the whole residual at the guess, as Newton would.
+    """
+    s = a.system
+    for i in range(0, a.width[0], LANES):
+        terms, u, d = terms_at(a.terms, 0, i), load(s.u, i), load(s.guess, i)
+        shift, known = load(s.shift, i), load(s.known, i)
+        mean, change = mean_restoring_force(terms, u, d, True)
+        product = step_product(shift, d, 0.0)
+        r = step_residual(known, product, mean)
+        # Where d is tiny, the change of a formula's force is nothing but rounding.
+        most = where_above(magnitude(d), _TINY, 0.5 * magnitude(product), 0.0)
+        inverse = where_above(most, magnitude(change), d / (product + change), load(s.factors, i))
+        per_r, per_d = square_root(load(s.weight_of_r, i)), square_root(load(s.weight_of_d, i))
+        first = before = per_r * magnitude(r)
+        is_open = filled(1.0)
+        for _ in range(a.max_iterations):
+            d = where_above(is_open, 0.0, d + inverse * r, d)
+            mean = mean_restoring_force(terms, u, d, False)[0]
+            r = step_residual(known, step_product(shift, d, 0.0), mean)
+            norm = per_r * magnitude(r)
+            is_open = _still_open(s, i, is_open, (first, before, norm), per_d * magnitude(d))
+            before = norm
+            if not any_above(is_open, 0.0):
+                break
+        store(a.d, i, where_above(is_open, 0.0, math.nan, d + inverse * r))
