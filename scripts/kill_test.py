@@ -17,14 +17,16 @@ from pathlib import Path
 
 from kills.jobs import Killer
 from kills.runs import LOADED, NOISY, kill_a_run
-from kills.studies import kill_a_study
+from kills.studies import BATCHED_SEARCHES, BATCHED_WALKS, ONE_BY_ONE, kill_a_study
 
 SUBJECTS = {
     "matrix-free": partial(kill_a_run, NOISY, ["--solver", "matrix-free"]),
     "cg-amg": partial(kill_a_run, NOISY, ["--solver", "cg-amg"]),
     "explicit": partial(kill_a_run, NOISY, ["--scheme", "explicit-4-2"]),
     "load": partial(kill_a_run, LOADED, ["--solver", "matrix-free"]),
-    "threshold": kill_a_study,
+    "threshold": partial(kill_a_study, ONE_BY_ONE),
+    "batched-sweep": partial(kill_a_study, BATCHED_WALKS),
+    "batched-threshold": partial(kill_a_study, BATCHED_SEARCHES),
 }
 KILLS_PER_FILE = 25
 

@@ -50,10 +50,12 @@ def watch_a_run() -> None:
 
 def watch_a_study() -> None:
     from sgmpi.running.loop import Loop
-    from sgmpi.studies.sweep import chain, journal, ledger
+    from sgmpi.studies.sweep import batches, chain, journal, ledger, pool
 
     # So that these short points save every trial, as long ones do.
     chain._WORTH_SAVING, chain._AT_ONCE = 0.0, sys.maxsize
+    batches._FIRST_SAVING, batches._AT_ONCE = 0.0, sys.maxsize
+    watch(pool.Pool, "advance", "stepping")
     watch(chain, "Checkpoint", "resuming")
     watch(Loop, "advance", "stepping")
     watch(chain, "write_checkpoint", "checkpoint")

@@ -1,4 +1,4 @@
-"""Killing the jobs of one `threshold` study, in which each rank works on points of its own."""
+"""Killing the jobs of one study, in which each rank works on points of its own."""
 
 from __future__ import annotations
 
@@ -18,33 +18,45 @@ boundary = {all = {du_dx = "H"}}
 time = {dt = 0.125, end = 100}
 solver = {method = "matrix-free"}
 """
-_SEARCH = ["--find", "gamma=0:1.5", "--vary", "H=0:1.25:0.25", "--carry", "--tolerance", "0.01"]
+_SEARCH = "threshold --find gamma=0:1.5 --carry --tolerance 0.01"
+ONE_BY_ONE = f"{_SEARCH} --vary H=0:1.25:0.25 --batch 1"
+BATCHED_SEARCHES = f"{_SEARCH} --vary H=0:1.26:0.02 --set time.end=400"
+BATCHED_WALKS = "sweep --vary H=0:1.26:0.02 --vary gamma=0:1.5:0.1 --carry --set time.end=400"
 _PHASES = {"stepping": 3, "checkpoint": 4, "journal": 3, "rewriting": 2, "resuming": 1}
+_OF_FILES = ("checkpoint", "resuming")
 
 
-def kill_a_study(killer: Killer, folder: Path, kills: int) -> int:
+def kill_a_study(study: str, killer: Killer, folder: Path, kills: int) -> int:
     """Or fewer times, if it ends. Returns how many of its rows equal an unbroken study's: all."""
     (folder / "case.toml").write_text(CASE)
     table, unbroken = folder / "killed.csv", folder / "unbroken.csv"
+    command, *options = study.split()
 
     def launch(path: Path) -> Job:
-        return Job(folder, ["threshold", folder / "case.toml", *_SEARCH, "-o", path, "--resume"])
+        return Job(folder, [command, folder / "case.toml", *options, "-o", path, "--resume"])
 
-    launch(unbroken).finish(may_fail=False)
+    (whole := launch(unbroken)).finish(may_fail=False)
+    # Batches keep their states in the journal, and so have no checkpoints to write or to read.
+    is_batched = "checkpoint" not in dict(whole.phases)
+    if is_batched == (study == ONE_BY_ONE):
+        sys.exit(f"`{study}` {'ran' if is_batched else 'did not run'} in batches")
+    phases = {name: n for name, n in _PHASES.items() if not (is_batched and name in _OF_FILES)}
     expected = _rows(unbroken)
     if {row["status"] for row in expected.values()} != {"complete"}:
         sys.exit(f"the unbroken study failed: {expected}")
     rows: dict = {}
     progress: dict[int, float] = {}
     while kills and len(rows) < len(expected):
-        (phase,) = killer.random.choices(list(_PHASES), list(_PHASES.values()))
+        (phase,) = killer.random.choices(list(phases), list(phases.values()))
         phase = phase if progress else "stepping"  # There is nothing to resume yet.
         times = killer.random.randint(1, 2 if phase in ("rewriting", "resuming") else 4)
         kills -= killer.strike(launch(table), phase, times)
         require_within(rows, rows := _rows(table), "rows were lost or changed")
         require_within(rows, expected, "rows differ from those of the unbroken study")
         before, progress = progress, _progress(table)
-        if behind := [point for point, step in before.items() if progress.get(point, -1) < step]:
+        behind = [point for point, step in before.items() if progress.get(point, -1) < step]
+        # A walk takes its last points again, if a kill cut off the line that has their fields.
+        if behind and command == "threshold":
             sys.exit(f"saved trials were lost, of the points {behind}")
     launch(table).finish(may_fail=False)
     if table.read_bytes() != unbroken.read_bytes():
@@ -60,7 +72,14 @@ def _rows(table: Path) -> dict[str, dict[str, str]]:
 
 
 def _progress(table: Path) -> dict[int, float]:
-    """How many steps of each point the journal has saved. Infinity, once the point has ended."""
+    """How far the journal has saved each point: in steps, or for a batch in trials."""
     journal = table.with_name(f"{table.name}.state") / "journal.jsonl"
     lines = journal.read_text().split("\n")[1:-1] if journal.exists() else []
-    return {e["point"]: math.inf if e["results"] else e["step"] for e in map(json.loads, lines)}
+    return {entry["point"]: _reached(entry) for entry in map(json.loads, lines)}
+
+
+def _reached(entry: dict) -> float:
+    if entry["results"]:
+        return math.inf
+    trials = entry.get("state", {}).get("trials")
+    return len(trials["outcomes"]) if trials else entry["step"] or 0

@@ -107,9 +107,9 @@ def test_a_dead_runs_lock_does_not_block(tmp_path, cli):
 
 @pytest.mark.timeout(600)
 def test_random_kills_lose_nothing():
-    result = run_python(ROOT / "scripts/kill_test.py", "--kills", 5, "--seed", 3, timeout=580)
+    result = run_python(ROOT / "scripts/kill_test.py", "--kills", 7, "--seed", 3, timeout=580)
     assert result.returncode == 0, result.stderr
-    assert "5 kills, nothing lost" in result.stdout
+    assert "7 kills, nothing lost" in result.stdout
 
 
 def test_a_guess_at_a_slow_disk_asks_for_a_timed_checkpoint_and_not_for_a_stop():
