@@ -16,14 +16,14 @@ STAND_INS = {"srun": SRUN, "mpiexec": 'exit "$STATUS"', "squeue": "echo 59:30"}
 LAST_TASK = {"SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "0"}
 
 
-def submit(folder, template, status, **variables):
+def submit(folder, template, status, arguments="my.toml -o my.h5", **variables):
     """The exit code, and the arguments of each command that was called."""
     for name in (*STAND_INS, "scontrol", "qsub"):
         script = f'#!/bin/sh\necho {name} "$@" >> calls\n{STAND_INS.get(name, "")}\n'
         (folder / name).write_text(script)
         (folder / name).chmod(0o755)
     env = {"PATH": f"{folder}:{os.environ['PATH']}", "STATUS": str(status), **variables}
-    command = ["bash", ROOT / "scripts" / template, "my.toml", "-o", "my.h5"]
+    command = ["bash", ROOT / "scripts" / template, *arguments.split()]
     code = subprocess.run(command, cwd=folder, env=env, timeout=TIMEOUT).returncode
     return code, dict(line.split(" ", 1) for line in (folder / "calls").read_text().splitlines())
 
@@ -44,6 +44,17 @@ def test_the_template_for_gpus_has_a_rank_for_each_and_requeues_too(tmp_path):
     text = (ROOT / "scripts/gpu.slurm").read_text()
     ranks, gpus = re.findall(r"(?m)^#SBATCH --(?:ntasks|gpus)-per-node=(\d+)", text)
     assert ranks == gpus
+
+
+@pytest.mark.parametrize("status", [0, 1, 75])
+def test_the_template_for_sweeps_requeues_a_stopped_one(tmp_path, status, cli):
+    """Its own command then runs here."""
+    study = "sweep hysteresis --set time.end=1 --vary gamma=0,1 -o my.csv"
+    code, calls = submit(tmp_path, "sweep.slurm", status, study, SLURM_JOB_ID="40")
+    assert (code, calls.get("scontrol")) == (status, "requeue 40" if status == 75 else None)
+    command = calls["srun"].partition(" -m sgmpi ")[2]
+    assert command.startswith("sweep --resume --walltime 0:59:30 hysteresis")
+    assert cli(*command.split()).returncode == 0 and (tmp_path / "my.csv").exists()
 
 
 @pytest.mark.parametrize("status", [0, 1])
