@@ -73,11 +73,11 @@ class Lanes:
         operands = tuple(self._memory[register.span] for register in step.operands)
         match step.op:
             case "normal":
-                words, drawing = self._words(step.to.rows, *operands[1:], step.detail)
+                words, drawing = self._words(step.to.rows, operands[1:], step.detail)
                 shaping = Task(forces.normals, (to, width, operands[0], words, step.detail.pair))
                 return Task.of_all([drawing, shaping])
             case "thermal_moves":
-                words, drawing = self._words(step.to.rows // 2, *operands[4:], Draw())
+                words, drawing = self._words(step.to.rows // 2, operands[4:], Draw())
                 shaping = Task(forces.thermal, (to, width, operands[:4], words))
                 return Task.of_all([drawing, shaping])
             case "factor":
@@ -87,9 +87,10 @@ class Lanes:
         loop = forces.energies if step.op == "potential_energy" else forces.restoring_forces
         return Task(loop, forces.OfPotential(to, width, operands[0], self._terms(operands[1:])))
 
-    def _words(self, nodes: int, steps: Array, seeds: Array, draw: Draw) -> tuple[Array, Task]:
+    def _words(self, nodes: int, counters: tuple[Array, ...], draw: Draw) -> tuple[Array, Task]:
+        """Return room for the noise's words, and a Task that draws them from (steps, seeds)."""
         words = aligned_zeros((forces.WORDS * nodes, self.width))
-        return words, Task(forces.draw_words, (words, self._width, steps, seeds, draw))
+        return words, Task(forces.draw_words, (words, self._width, *counters, draw))
 
     def _solve(self, step: Instruction, d: Array, operands: tuple[Array, ...]) -> Task:
         (nodes, lanes), band, first = d.shape, step.detail, len(System._fields)
