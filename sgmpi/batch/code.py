@@ -155,6 +155,10 @@ class Engine(Protocol):
     """How many runs it steps at once."""
     capacity: int
     """How many short runs a call needs, to hide the time that Python takes between calls."""
+    grain: int
+    """Fewer runs than these take as long as these."""
+    seconds_per_call: float
+    """How long a call should take. Signals and other ranks wait for it."""
 
     def begin(self, records: Array) -> None: ...
 

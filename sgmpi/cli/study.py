@@ -36,6 +36,7 @@ def finished_study(
 
 def add_points(parser: options.Parser, carry: str) -> None:
     """The options of `sweep` and `threshold`. `carry` says what --carry does."""
+    options.add_device(parser)
     parser.add_argument(
         "--vary",
         action="append",
@@ -60,11 +61,13 @@ def add_points(parser: options.Parser, carry: str) -> None:
 def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) -> Outcome:
     """Run a study whose rows are saved as they come. Collective."""
     from sgmpi.case import parse_setting
+    from sgmpi.running.devices import open_device
     from sgmpi.studies.sweep.sweeping import run_sweep
 
     settings = dict(map(parse_setting, args.set))
     initial = {key: settings[key] for key in settings if key.lower().startswith("initial")}
-    plan = replace(plan, settings=initial, batch=args.batch)
+    device = open_device(args.device, plan.case, comm)
+    plan = replace(plan, settings=initial, batch=args.batch, device=device)
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
     status, code, message = "complete", 0, ""
     if swept.stopped_by:

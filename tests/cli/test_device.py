@@ -15,6 +15,11 @@ import sgmpi
 from sgmpi.backends.opencl import choosing
 
 RING = ("ring", "--set", "domain.cells=24", "--scheme", "explicit", "--set", "time.dt=0.1")
+POINT = """
+parameters = {gamma = 0}
+equation = {forcing = "gamma", beta = 0.5}
+time = {dt = 0.2, end = 40}
+"""
 
 
 def answer(cli, *arguments):
@@ -43,6 +48,40 @@ def test_converge_has_the_rows_of_the_cpu(cli):
         rows = answer(cli, *command, "--levels", "2", "--no-output", "--device", "opencl")["rows"]
         assert device.launches > before
     assert_rows_close(rows, answer(cli, *command, "--levels", "2", "--no-output")["rows"])
+
+
+@pytest.mark.parametrize("batch", ["1", "2"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("sweep", "point.toml", "--vary", "gamma=0.5,1.5", "--carry"),
+        ("threshold", "point.toml", "--find", "gamma=0:2", "--tolerance", "0.3"),
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_study_has_the_rows_of_the_cpu(cli, tmp_path, command, batch):
+    (tmp_path / "point.toml").write_text(POINT)
+    with device_with(64) as device:
+        before = device.launches
+        rows = answer(cli, *command, "--no-output", "--device", "opencl", "--batch", batch)["rows"]
+    assert (device.launches - before > 200) == (batch == "1") and device.launches > before
+    assert_rows_close(rows, answer(cli, *command, "--no-output")["rows"])
+
+
+def test_a_device_that_is_lost_between_single_runs_fails_no_row(cli, tmp_path):
+    (tmp_path / "point.toml").write_text(POINT)
+    command = "sweep", "point.toml", "--vary", "gamma=0.5,1.5", "--batch", "1", "-o", "rows.csv"
+    with device_with(64) as device:
+        device.read(device.zeros(1), np.zeros(2))  # OpenCL refuses to read past an array.
+        result = cli(*command, "--device", "opencl")
+    assert result.returncode == 1 and result.stderr.count("also with --device cpu") == 1
+    assert [row["status"] for row in answer(cli, *command, "--resume")["rows"]] == ["complete"] * 2
+
+
+def test_a_sweep_is_refused_if_any_point_needs_the_cpu(cli, tmp_path):
+    result = cli("sweep", "ring", "--vary", "equation.sigma=0,0.1", "--device", "opencl")
+    assert_one_error(result, 2, "point 1", "sigma", "--device cpu")
+    assert not list(tmp_path.iterdir())
 
 
 def test_scale_times_the_device(cli):
@@ -86,7 +125,9 @@ def test_a_program_is_refused_alike():
         sgmpi.run("ring", device="cuda")
 
 
-@pytest.mark.parametrize("command", [("run",), ("converge", "--levels", "2")])
+@pytest.mark.parametrize(
+    "command", [("run",), ("converge", "--levels", "2"), ("sweep", "--repeat", "2")]
+)
 def test_a_grid_beyond_the_devices_memory_is_refused(cli, tmp_path, monkeypatch, command):
     monkeypatch.setattr(choosing.open_any(), "memory", 1000)
     assert_one_error(cli(*command, *RING, "--device", "opencl"), 2, "needs about", "--device cpu")

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from sgmpi.backends.opencl.device import Device, Stored
 from sgmpi.backends.opencl.launch import ONE, Spread
-from sgmpi.backends.opencl.physics import Physics
+from sgmpi.backends.opencl.physics import Physics, with_leaves
 from sgmpi.case import Array
 from sgmpi.model.potential import Term
 
@@ -122,14 +122,12 @@ class Block:
         `changing` has the strengths that change, each as it will be given under the name
         `prefix` + "strength_" + key. With a prefix, only those terms count.
         """
-        strengths, (trees, parts) = (
-            changing if prefix else {**self._steady, **changing},
-            self._trees,
-        )
+        strengths = changing if prefix else {**self._steady, **changing}
+        trees, parts = self._trees
         term: Any = None
         for key in reversed([key for key in trees if key in strengths]):
             strength = physics.read(f"{prefix}strength_{key}_at(a, j, i)")
-            term = Term(strength, _with_leaves(trees[key], str, physics.read), term)
+            term = Term(strength, with_leaves(trees[key], str, physics.read), term)
         physics.add_potential(term, prefix)
         return parts | {f"{prefix}strength_{key}": c for key, c in sorted(strengths.items())}
 
@@ -155,7 +153,7 @@ class Block:
             return f"{name}_at(a, j, i)"
 
         potentials = self.model.potentials.items()
-        trees = {key: _with_leaves(tree, float | np.ndarray, text) for key, tree in potentials}
+        trees = {key: with_leaves(tree, float | np.ndarray, text) for key, tree in potentials}
         return trees, arguments | {"numbers": self.device.stored(np.array(numbers, float))}
 
     def _least(self, each: Sequence[Any], ghosts: int) -> Array:
@@ -170,10 +168,3 @@ class Block:
             arrays = [values[:, :1] for values in arrays]
         more = [(self.layout.margin - ghosts) * (size > 1) for size in arrays[0].shape]
         return np.pad(np.stack(arrays), [(0, 0), *((n, n) for n in more)], "edge")
-
-
-def _with_leaves(node: Any, kind: Any, converted: Any) -> Any:
-    """Return the tree with each leaf of this kind converted."""
-    if isinstance(node, tuple):
-        return type(node)(*(_with_leaves(child, kind, converted) for child in node))
-    return converted(node) if isinstance(node, kind) else node

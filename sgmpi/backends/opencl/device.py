@@ -18,6 +18,7 @@ from sgmpi.errors import CaseError, DeviceError
 from sgmpi.machine.parallel import Comm, raise_first
 
 _GROUP_ON_A_GPU, _GROUP_ON_A_CPU = 256, 64
+_ITEMS_IN_A_UNIT = 1024
 
 
 @dataclass(eq=False)
@@ -41,6 +42,8 @@ class Device:
         is_gpu = found.type & cl.device_type.GPU
         self.group = min(_GROUP_ON_A_GPU if is_gpu else _GROUP_ON_A_CPU, found.max_work_group_size)
         """The work-items of a group: a power of two, from 32 up."""
+        self.items_at_once: int = self.compute_units * (_ITEMS_IN_A_UNIT if is_gpu else self.group)
+        """About how many work-items keep it busy."""
         self.context = cl.Context([found])
         self.queue = cl.CommandQueue(self.context)
         self._programs: dict[str, Any] = {}

@@ -24,7 +24,12 @@ import pyopencl as cl
 from sgmpi.backends.opencl.device import Device, Stored
 
 # The compiler must not fuse on its own: each copy of an unrolled stage has to round alike.
-PREAMBLE = "#pragma OPENCL EXTENSION cl_khr_fp64 : enable\n#pragma OPENCL FP_CONTRACT OFF\n"
+# And it must really inline, or the structs that functions share would leave the registers.
+PREAMBLE = """#pragma OPENCL EXTENSION cl_khr_fp64 : enable
+#pragma OPENCL FP_CONTRACT OFF
+#undef inline
+#define inline __attribute__((always_inline))
+"""
 _TYPES = {"float64": "double", "float32": "float", "int64": "long", "int32": "int"}
 
 
@@ -62,11 +67,13 @@ class Launch:
         arguments: Mapping[str, Any],
         defines: Mapping[str, int | str] | None = None,
     ) -> None:
-        self._device, self._size, self.groups = device, device.group, groups
-        macros = {"GROUP": device.group, "SHARED_TYPE": "double", "SHARED": 1, **(defines or {})}
+        macros: dict[str, int | str] = {"GROUP": device.group, "SHARED_TYPE": "double", "SHARED": 1}
+        macros |= defines or {}
+        self._device, self._size, self.groups = device, int(macros["GROUP"]), groups
         flat = [pair for name, value in arguments.items() for pair in _flattened(name, value)]
         self._places = {name: place for place, (name, _) in enumerate(flat)}
-        self._given: dict[str, Any] = {}
+        self.arguments: dict[str, Any] = {}
+        """As they were last set."""
         self._arrays: dict[int, list[Any]] = {}
         program = device.program(_text(macros, arguments, flat, parts))
         self._kernel = device.attempt(cl.Kernel, program, "entry")
@@ -75,9 +82,9 @@ class Launch:
     def set(self, **arguments: Any) -> None:
         """Replace arguments by others of the same kind. An array by value must be a new object."""
         for name, given in arguments.items():
-            if self._kernel is None or self._given.get(name) is given:
+            if self._kernel is None or self.arguments.get(name) is given:
                 continue
-            self._given[name] = given
+            self.arguments[name] = given
             for part, value in _flattened(name, given):
                 if isinstance(value, Stored):
                     self._arrays[self._places[part]] = [value, None]

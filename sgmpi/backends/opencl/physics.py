@@ -80,6 +80,13 @@ class Physics:
         emitter.define("thermal_moves", lambda *given: moves(*given[:4], given[4:]), *names)
 
 
+def with_leaves(node: Any, kind: Any, converted: Any) -> Any:
+    """Return the tree with each leaf of this kind converted."""
+    if isinstance(node, tuple):
+        return type(node)(*(with_leaves(child, kind, converted) for child in node))
+    return converted(node) if isinstance(node, kind) else node
+
+
 @cache
 def _philox() -> str:
     constants = {"ROUNDS": ROUNDS}

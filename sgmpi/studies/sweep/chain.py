@@ -75,6 +75,8 @@ class Chain:
             paused = None  # A batch left it, in a form that only a batch can go on from.
         for point in points[:most]:
             entry, paused = run_point(point, paused), None
+            if self._plan.device:  # Its failure is none of the point's, which a resume must redo.
+                self._plan.device.agree(self.comm)
             self._held.append(entry)
             if entry.results is None or point == points[:most][-1]:
                 break
@@ -99,7 +101,7 @@ class Chain:
         """`is_sampled` says that the run will be looked at after every step."""
         sampling = case.dt if is_sampled else math.inf
         looks_every = case.test_interval if self._plan.search else sampling
-        run = Integrator(case, self.comm, start, looks_every=looks_every)
+        run = Integrator(case, self.comm, start, looks_every=looks_every, device=self._plan.device)
         for warning in run.warnings:
             self._report(warning)
         return run

@@ -29,6 +29,8 @@ from sgmpi.studies.sweep.vary import Varied
 
 _MOST_NODES = 256
 """A longer line fills the lanes by itself."""
+_MOST_NODES_ON_A_DEVICE = 1016
+"""With its ghosts, such a line gives four nodes to each of a group's 256 work-items."""
 _SETTING_UP, _SETTING_UP_A_LANE, _TRACING = 2e6, 5e4, 2e7
 """About the nanoseconds that a single run costs before its steps; a run in a batch; and a Code."""
 _LEAST_GAIN = 1.3
@@ -94,8 +96,11 @@ class Group:
         """Return whether its runs are clearly faster in batches, were they all on one rank."""
         plan, case, points = self._plan, self.case, len(self._points)
         has_python = any(map(_calls_python_of_t, case.changing_terms))
-        if case.nodes > _MOST_NODES or has_python or not _may_batch(plan, case):
+        most = _MOST_NODES_ON_A_DEVICE if plan.device else _MOST_NODES
+        if case.nodes > most or has_python or not _may_batch(plan, case):
             return False
+        if plan.device:  # There a small run by itself waits for a launch every few steps.
+            return True
         is_walked = plan.chain_length > 1 and plan.walked in self._groups.open
         chains = points // (plan.chain_length if is_walked else 1 + plan.and_back)
         runs, (alone, in_a_lane) = points * (_TRIALS if plan.search else 1), step_costs(case)

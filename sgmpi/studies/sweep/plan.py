@@ -18,6 +18,7 @@ from sgmpi.case.formulas.random_fields import key_of
 from sgmpi.case.messages import show
 from sgmpi.errors import CaseError
 from sgmpi.output.claim import Target
+from sgmpi.running.devices import Device
 from sgmpi.studies.sweep import line
 from sgmpi.studies.sweep.search import Search
 from sgmpi.studies.sweep.vary import MOST_POINTS, Varied
@@ -51,6 +52,8 @@ class Plan:
     """The folder in which each run is saved. Such runs go one by one."""
     batch: int | None = None
     """The most runs that a rank steps together. With 1, each runs by itself."""
+    device: Device | None = None
+    """This rank's GPU, or None for the CPU. It is no part of what a journal records."""
     _kept: dict[int, Case] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -17,7 +17,6 @@ from sgmpi.case import Array
 from sgmpi.case.formulas.evaluation import on_arrays
 from sgmpi.case.formulas.formula import Formula
 from sgmpi.case.formulas.program import without_open
-from sgmpi.jit import LANES
 from sgmpi.observers.cautions.pulses import short_pulse
 from sgmpi.observers.cautions.sifting import Sieve
 from sgmpi.running.batch import TRAIL, Kind
@@ -26,15 +25,18 @@ from sgmpi.studies.sweep.journal import packed, unpacked
 from sgmpi.studies.sweep.plan import Plan, starting_at
 from sgmpi.studies.sweep.walkers import Ending, Run, Walk, Walker
 
-_SLICE = 0.02
-"""In seconds: the length of one call to the Engine. Signals and other ranks wait for it."""
 _IN_FLIGHT = 2.0
 """In seconds: the work that may be under way, unless the Engine needs more to be busy."""
 _FIRST_STEPS = 16
+_MOST_SPECTRA = 256
 
 
 def engine_for(plan: Plan, code: Code) -> Engine:
     """Return the Engine that steps this plan's batches."""
+    if plan.device:
+        from sgmpi.backends.opencl.lanes.engine import DeviceLanes
+
+        return DeviceLanes(code, plan.device)
     return Lanes(code)
 
 
@@ -54,9 +56,9 @@ class Pool:
     def room(self) -> int:
         """How many runs should be under way. Those of a spectrum each keep megabytes."""
         engine = self._engine
-        runs = (
-            _IN_FLIGHT / (self._seconds_per_step * self._steps_per_run) * (not self._plan.spectrum)
-        )
+        if self._plan.spectrum:
+            return min(engine.width, _MOST_SPECTRA)
+        runs = _IN_FLIGHT / (self._seconds_per_step * self._steps_per_run)
         return int(max(1, min(runs, engine.capacity) // engine.width) * engine.width)
 
     def admit(self, walkers: Sequence[Walker], known: Known) -> None:
@@ -93,14 +95,14 @@ class Pool:
 
     def advance(self) -> None:
         """Step all runs for a short while. None of them may have ended."""
-        records, clock = self._records, self._slots["clock"].first
-        before, lanes = records[:, clock].copy(), max(LANES, len(records))
-        steps = int(max(1, _SLICE / (self._seconds_per_step * lanes)))
+        records, clock, grain = self._records, self._slots["clock"].first, self._engine.grain
+        before, lanes = records[:, clock].copy(), max(grain, len(records))
+        steps = int(max(1, self._engine.seconds_per_call / (self._seconds_per_step * lanes)))
         steps = _FIRST_STEPS if self._seconds_per_step == math.inf else steps
         began = perf_counter()
         self._engine.advance(records, min(steps, TRAIL) if self._plan.spectrum else steps)
         taken = records[:, clock] - before
-        self._seconds_per_step = (perf_counter() - began) / max(taken.sum(), LANES * taken.max())
+        self._seconds_per_step = (perf_counter() - began) / max(taken.sum(), grain * taken.max())
         if self._plan.spectrum:
             self._fetch_samples(before)
 

@@ -19,6 +19,7 @@ from sgmpi.inputs.block import array_digests, input_paths
 from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.progress import Progress
+from sgmpi.schemes.device.needs import check_case
 from sgmpi.studies.sweep.drives import jumping_drive
 from sgmpi.studies.sweep.groups import Groups
 from sgmpi.studies.sweep.plan import Plan
@@ -210,6 +211,8 @@ def _checked(plan: Plan, point: int) -> Case:
     try:
         case = plan.case_of(point)
         plan.first_averaged_step(case)
+        if plan.device:
+            check_case(case)
     except CaseError as error:
         raise CaseError(f"{plan.describe(point)}: {error}") from None
     return case

@@ -25,6 +25,7 @@ from sgmpi.observers.progress import Progress
 from sgmpi.output.claim import Target
 from sgmpi.output.files import format_bytes
 from sgmpi.output.hdf5 import require_parallel
+from sgmpi.running.devices import fewest_ranks
 from sgmpi.running.footprint import memory_needed
 from sgmpi.running.resuming import require_resumable
 from sgmpi.studies.sweep.averages import Averages
@@ -74,7 +75,9 @@ def run_sweep(
         return Swept(
             Ledger(plan, ()).rows(), target.path if target else None, causes[0], is_checked=False
         )
-    least_team = _least_team(found.largest, comm)
+    least_team = _least_team(found.largest, comm, bool(plan.device))
+    if plan.device:
+        least_team = max(least_team, fewest_ranks(found.largest, plan.device, comm))
     if target and target.resume:
         require_resumable(plan.case)
     with claim_table(target, found.inputs, comm) as path, ExitStack() as stack:
@@ -210,10 +213,10 @@ def _ranks(count: int) -> str:
     return f"{count} rank{'s' * (count > 1)}"
 
 
-def _least_team(case: Case, comm: Comm) -> int:
+def _least_team(case: Case, comm: Comm, on_device: bool = False) -> int:
     """Return how many ranks must share a grid for all teams to fit in memory. Collective."""
     nodes, host = case.nodes, first_host(comm)
-    empty, whole = (host.ranks * memory_needed(case, n, comm.size) for n in (0, nodes))
+    empty, whole = (host.ranks * memory_needed(case, n, comm.size, on_device) for n in (0, nodes))
     grid, spare = whole - empty, host.memory - empty
     if nodes >= GRAIN and grid > spare * comm.size:
         raise CaseError(

@@ -46,6 +46,8 @@ class _Tile(NamedTuple):
 class Lanes:
     """An Engine."""
 
+    grain, seconds_per_call = LANES, 0.02
+
     def __init__(self, code: Code) -> None:
         lanes = _POINTS_IN_A_TILE if code.slots["u"].rows == 1 else LANES
         self.width, self.capacity = lanes, _TILES * lanes

@@ -1,0 +1,1 @@
+"""The loops of a batch on a device, where each run stays in the registers. Start at engine.py."""
