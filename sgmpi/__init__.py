@@ -9,6 +9,7 @@ from sgmpi.errors import CaseError, SolverError
 from sgmpi.version import __version__
 
 if TYPE_CHECKING:
+    from sgmpi.api.at_rest import branch, static
     from sgmpi.api.functions import run, sweep, threshold
     from sgmpi.api.simulation import Simulation
     from sgmpi.case import load_case
@@ -20,10 +21,12 @@ __all__ = [
     "Simulation",
     "SolverError",
     "__version__",
+    "branch",
     "load_case",
     "open_results",
     "plot",
     "run",
+    "static",
     "sweep",
     "threshold",
 ]
@@ -35,6 +38,7 @@ _HOMES = {
     "open_results": "output.results.open_results",
     "plot": "plots.drawing.draw",
     **{name: f"api.functions.{name}" for name in ("run", "sweep", "threshold")},
+    **{name: f"api.at_rest.{name}" for name in ("static", "branch")},
 }
 
 

@@ -16,6 +16,7 @@ LAYERS = [
     {"__main__", "__init__"},
     {"cli", "api"},
     {"studies", "plots"},
+    {"statics"},
     {"running"},
     {"schemes", "observers"},
     {"backends"},

@@ -38,6 +38,8 @@ POSITIONAL = {
     "Simulation.set": [("self", EMPTY), ("u", None), ("v", None)],
     "sweep": [("case", EMPTY), ("vary", None), ("output", None)],
     "threshold": [("case", EMPTY), ("find", EMPTY), ("vary", None), ("output", None)],
+    "static": [("case", EMPTY), ("stable", False), ("modes", 1), ("output", None)],
+    "branch": [("case", EMPTY), ("along", EMPTY), ("vary", None), ("output", None)],
     "plot": [("source", EMPTY), ("kind", None), ("output", None)],
     "Simulation.close": [("self", EMPTY)],
 }
@@ -48,7 +50,10 @@ KEYWORDS = {
     "run": {**JOB, **WATCHING, "checkpoint_every": "15min", "device": "cpu"},
     "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None}
     | {"spectrum": None, "keep_runs": None, "batch": None},
-    "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None, "batch": None},
+    "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None, "batch": None}
+    | {"static": False},
+    "static": {"comm": None, "overwrite": False},
+    "branch": {"comm": None, "overwrite": False, "stable": False, "folds": None, "max_points": 500},
     "plot": {"overwrite": False, "comm": None},
     "Simulation.advance": WATCHING,
     "Simulation": {"comm": None, "device": "cpu"},

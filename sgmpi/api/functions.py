@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Vary = Mapping[str, Iterable[Any] | str] | None
 Duration = str | float
+Range = tuple[str, float, float] | str
 
 
 def run(
@@ -98,7 +99,7 @@ def sweep(
         if not isinstance(keep_runs, str | os.PathLike | None):
             raise CaseError(f"keep_runs: {keep_runs!r} is not the path of a folder")
         kept = None if keep_runs is None else target_of(keep_runs, overwrite, resume, None)
-        plan = Plan(checked, _varied(vary, checked), *options, spectrum=spectrum, keep_runs=kept)
+        plan = Plan(checked, listed_varies(vary, checked), *options, spectrum=spectrum, keep_runs=kept)
     return _rows(
         _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
     )
@@ -106,12 +107,13 @@ def sweep(
 
 def threshold(
     case: CaseLike,
-    find: tuple[str, float, float] | str,
+    find: Range,
     vary: Vary = None,
     output: Output = None,
     *,
     when: str | None = None,
     tolerance: float | None = None,
+    static: bool = False,
     carry: bool = False,
     keep_time: bool = False,
     comm: Comm | None = None,
@@ -123,20 +125,21 @@ def threshold(
     """Find where a run starts to switch, and return the rows of `threshold --json`. Collective.
 
     `find` is a name and two values, of which one switches. `vary` is that of `sweep`.
+    With `static`, it follows states at rest from the first value, and takes no time steps.
     """
     stop = _stop_after(walltime)
-    comm, checked = start(case, comm)
+    comm, checked = start(case, comm, bool(static))
     from sgmpi.studies.sweep.plan import Plan
     from sgmpi.studies.sweep.search import Search
-    from sgmpi.studies.sweep.vary import parse_find
 
     with together(comm):
-        if not (isinstance(find, str) or (isinstance(find, tuple | list) and len(find) == 3)):
-            raise CaseError(f'find: {find!r} is not a name and two values, like ("gamma", 0, 1.5)')
-        text = find if isinstance(find, str) else "{}={}:{}".format(*find)
-        search = Search(parse_find(text, checked), when, tolerance)
+        search = Search(listed_range("find", find, checked), when, tolerance, bool(static))
         plan = Plan(
-            checked, _varied(vary, checked), bool(carry), keep_time=bool(keep_time), search=search
+            checked,
+            listed_varies(vary, checked),
+            bool(carry),
+            keep_time=bool(keep_time),
+            search=search,
         )
     return _rows(
         _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
@@ -147,7 +150,18 @@ def _stop_after(walltime: Duration | None) -> Stop:
     return Stop(None if walltime is None else parse_duration(walltime))
 
 
-def _varied(vary: Vary, case: Case) -> tuple[Varied, ...]:
+def listed_range(keyword: str, given: Range, case: Case) -> Varied:
+    from sgmpi.studies.sweep.vary import parse_find
+
+    if not (isinstance(given, str) or (isinstance(given, tuple | list) and len(given) == 3)):
+        raise CaseError(
+            f'{keyword}: {given!r} is not a name and two values, like ("gamma", 0, 1.5)'
+        )
+    text = given if isinstance(given, str) else "{}={}:{}".format(*given)
+    return parse_find(text, case, f"--{keyword}")
+
+
+def listed_varies(vary: Vary, case: Case) -> tuple[Varied, ...]:
     from sgmpi.studies.sweep.vary import listed_vary
 
     if not (vary is None or isinstance(vary, Mapping)):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sgmpi.case import Case, load_case
+from sgmpi.case import Case, load_at_rest, load_case
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import Comm, start_petsc, together, world
 from sgmpi.machine.stopping import Stop
@@ -21,13 +21,14 @@ CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 Output = str | os.PathLike[str] | None
 
 
-def start(case: CaseLike, comm: Comm | None) -> tuple[Comm, Case]:
+def start(case: CaseLike, comm: Comm | None, at_rest: bool = False) -> tuple[Comm, Case]:
     comm = world() if comm is None else comm
     if not comm:
         raise CaseError("comm is COMM_NULL: call sgmpi only on the ranks of the communicator")
     start_petsc(comm=comm)
     with together(comm):
-        checked = case if isinstance(case, Case) else load_case(case)
+        load = load_at_rest if at_rest else load_case
+        checked = case if isinstance(case, Case) else load(case)
     return comm, checked
 
 

@@ -149,13 +149,14 @@ def start_job(args: Args, catch_signals: bool = False) -> Comm:
     return world()
 
 
-def read_case(args: Args, comm: Comm | None) -> Case:
+def read_case(args: Args, comm: Comm | None, at_rest: bool = False) -> Case:
     """Collective, unless `comm` is None."""
-    from sgmpi.case import load_case, parse_setting
+    from sgmpi.case import load_at_rest, load_case, parse_setting
 
     solver = {"solver.method": args.solver} if args.solver else {}
     with nullcontext() if comm is None else together(comm):
-        return load_case(args.case, dict(map(parse_setting, args.set)) | args.scheme | solver)
+        load = load_at_rest if at_rest else load_case
+        return load(args.case, dict(map(parse_setting, args.set)) | args.scheme | solver)
 
 
 def time_option(option: str, text: str | None, case: Case) -> float | None:

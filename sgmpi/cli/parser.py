@@ -7,6 +7,7 @@ import re
 from typing import Any, NoReturn
 
 from sgmpi.cli import (
+    branch,
     converge,
     examples,
     export,
@@ -15,6 +16,7 @@ from sgmpi.cli import (
     run,
     scale,
     spectrum,
+    static,
     sweep,
     threshold,
     verify,
@@ -24,7 +26,10 @@ from sgmpi.cli.outcome import Outcome, labelled
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import launcher_rank
 
-_COMMANDS = (run, examples, verify, info, plot, converge, scale, sweep, threshold, spectrum, export)
+_COMMANDS = (
+    *(run, examples, verify, info, plot, converge, scale),
+    *(sweep, threshold, static, branch, spectrum, export),
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -34,9 +34,7 @@ def finished_study(
     return table_outcome(rows, shown, path)
 
 
-def add_points(parser: options.Parser, carry: str) -> None:
-    """The options of `sweep` and `threshold`. `carry` says what --carry does."""
-    options.add_device(parser)
+def add_vary(parser: options.Parser) -> None:
     parser.add_argument(
         "--vary",
         action="append",
@@ -44,6 +42,12 @@ def add_points(parser: options.Parser, carry: str) -> None:
         metavar="NAME=VALUES",
         help="a parameter or a dotted key, over START:STOP:STEP (STOP included) or A,B,C; repeats",
     )
+
+
+def add_points(parser: options.Parser, carry: str) -> None:
+    """The options of `sweep` and `threshold`. `carry` says what --carry does."""
+    options.add_device(parser)
+    add_vary(parser)
     parser.add_argument("--carry", action="store_true", help=carry)
     parser.add_argument(
         "--keep-time",
@@ -58,16 +62,21 @@ def add_points(parser: options.Parser, carry: str) -> None:
     )
 
 
+def initial_settings(args: Args) -> dict[str, Any]:
+    """Return the overrides of [initial], which a varied key must not displace."""
+    from sgmpi.case import parse_setting
+
+    settings = dict(map(parse_setting, args.set))
+    return {key: settings[key] for key in settings if key.lower().startswith("initial")}
+
+
 def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) -> Outcome:
     """Run a study whose rows are saved as they come. Collective."""
-    from sgmpi.case import parse_setting
     from sgmpi.running.devices import open_device
     from sgmpi.studies.sweep.sweeping import run_sweep
 
-    settings = dict(map(parse_setting, args.set))
-    initial = {key: settings[key] for key in settings if key.lower().startswith("initial")}
     device = open_device(args.device, plan.case, comm)
-    plan = replace(plan, settings=initial, batch=args.batch, device=device)
+    plan = replace(plan, settings=initial_settings(args), batch=args.batch, device=device)
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)
     status, code, message = "complete", 0, ""
     if swept.stopped_by:

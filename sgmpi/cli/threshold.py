@@ -32,18 +32,23 @@ def add_parser(commands: Any) -> None:
         metavar="WIDTH",
         help="of the final bracket (default: |B - A|/1000)",
     )
+    parser.add_argument(
+        "--static",
+        action="store_true",
+        help="take no time steps: follow the stable state at rest from A, until there is none",
+    )
     add_points(parser, "start each trial from the state left by the last one that did not switch")
     options.add_output(parser, ".csv", resumable=True)
 
 
 def execute(args: Args) -> Outcome:
     comm = options.start_job(args, catch_signals=True)
-    case = options.read_case(args, comm)
+    case = options.read_case(args, comm, args.static)
     from sgmpi.studies.sweep.plan import Plan
     from sgmpi.studies.sweep.search import Search
     from sgmpi.studies.sweep.vary import parse_find, parse_vary
 
-    search = Search(parse_find(args.find, case), args.when, args.tolerance)
+    search = Search(parse_find(args.find, case), args.when, args.tolerance, args.static)
     varied = tuple(parse_vary(text, case) for text in args.vary)
     plan = Plan(case, varied, args.carry, keep_time=args.keep_time, search=search)
     return swept_study(args, plan, comm, dict.fromkeys(plan.columns[:-1], ".10g"))

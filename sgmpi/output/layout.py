@@ -75,7 +75,12 @@ def results_size(case: Case, schedule: Schedule) -> int:
 
 
 def create(
-    path: Path, case: Case, schedule: Schedule, identity: Identity, about: Mapping[str, object]
+    path: Path,
+    case: Case,
+    schedule: Schedule,
+    identity: Identity,
+    about: Mapping[str, object],
+    modes: int = 0,
 ) -> None:
     """A whole file in which no frame and no row counts yet. `about` becomes attributes."""
     with create_file(path) as file:
@@ -101,6 +106,11 @@ def create(
                 _labelled(series, name, [rows, *inner], "float64")
         for name in case.output.fields:
             _labelled(file, name, [time, *layer, y, x], case.output.dtype)
+        if modes:
+            group = file.create_group("modes")
+            mode = _scale(group, "mode", np.arange(modes))
+            _labelled(group, "omega_squared", [mode], "float64")
+            _labelled(group, "u", [mode, *layer, y, x], case.output.dtype)
         for key, array in case.held_arrays.items():
             group, values = file.create_group(f"arrays/{key}"), array.require()
             counts = [_scale(group, f"axis_{k}", np.arange(n)) for k, n in enumerate(values.shape)]

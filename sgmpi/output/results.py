@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -92,7 +93,7 @@ class Results:
     """The frames and rows that were saved when the file was opened.
 
     `u` or `v` is None if `output.fields` left it out. `layer` numbers the layers of a stack, and is
-    None without one.
+    None without one. Only a state at rest has `modes`, with their `omega_squared`.
     """
 
     def __init__(self, path: Path) -> None:
@@ -102,6 +103,10 @@ class Results:
             self.case = case_from_toml(read_string(file, "case"), str(file.attrs["name"]), arrays)
             if file.attrs["format_version"] != layout.version_of(self.case):
                 raise CaseError("its format version does not fit its case")
+            self.modes: Frames | None = None
+            self.omega_squared: Array | None = None
+            if "modes" in file:
+                self._read_modes()
             self.x: Array = file["x"][...]
             self.y: Array = file["y"][...]
             self.layer = np.arange(self.case.layers) if self.case.stack else None
@@ -112,6 +117,15 @@ class Results:
             self.u, self.v = fields.get("u"), fields.get("v")
             names = list(series_shapes(self.case))
             self.series: Mapping[str, Array] = _Series(file["series"], names)
+
+    def _read_modes(self) -> None:
+        """A state at rest is stored as a run that ends where it starts."""
+        case, shapes = self.case, self._file["modes/u"]
+        self.case = replace(case, steps=0, time=replace(case.time, stop_when=None))
+        self.omega_squared = values = self._file["modes/omega_squared"][...]
+        if shapes.shape != (*values.shape, *layout.frame_shape(case)):
+            raise CaseError("its modes do not fit its case")
+        self.modes = Frames(shapes, len(values))
 
     def _check_coordinates(self) -> None:
         for name, exact in zip("yx", layout.saved_places(self.case), strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -72,6 +72,13 @@ class ResultsWriter:
             frames.append(block.copy() if is_held else block)
         if not is_held:
             self.commit()
+
+    def add_modes(self, omega_squared: Sequence[float], shapes: Iterable[Array]) -> None:
+        """Write those of a state at rest. They count once its frame does."""
+        for number, shape in enumerate(shapes):
+            block = shape[(None, ..., *self._kept)]
+            self._file.write_frames("modes/u", (number, *self._start), block)
+        self._file.write_rows(0, {"modes/omega_squared": np.array(omega_squared)})
 
     def is_due(self) -> bool:
         """Whether this rank finds that frames have waited long enough, or that the file is gone."""

@@ -61,7 +61,7 @@ class Integrator(ClosedTogether):
         Without a `device`, the steps are taken on the CPU.
         """
         _check_size(case, comm, device)
-        _check_held_arrays(case, comm)
+        check_held_arrays(case, comm)
         self.case, self.comm, self.device = case, comm, device
         self._pauses_every = min(
             looks_every, case.test_interval if case.time.stop_when else math.inf
@@ -151,7 +151,7 @@ def mismatch_warnings(mismatch: float) -> list[str]:
     ] * (mismatch > 1e-3)
 
 
-def _check_held_arrays(case: Case, comm: Comm) -> None:
+def check_held_arrays(case: Case, comm: Comm) -> None:
     """Each rank takes its part from its own copy, so the copies must be alike."""
     first, *others = comm.allgather({k: a.description for k, a in case.held_arrays.items()})
     for other in others:

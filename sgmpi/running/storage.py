@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import shlex
 import sys
 import uuid
@@ -56,9 +57,19 @@ class Storage:
     writer: ResultsWriter
 
     def __init__(
-        self, case: Case, path: Path, target: Target, comm: Comm, has_checkpoints: bool = True
+        self,
+        case: Case,
+        path: Path,
+        target: Target,
+        comm: Comm,
+        has_checkpoints: bool = True,
+        modes: int = 0,
     ) -> None:
-        """Unless it `has_checkpoints`, the run saves one only if it is stopped early."""
+        """Unless it `has_checkpoints`, the run saves one only if it is stopped early.
+
+        The file of a state at rest has room for so many `modes`.
+        """
+        self._modes = modes
         self.path, self._comm, self.has_checkpoints = path, comm, has_checkpoints
         self._checkpoint = checkpoint_path(path)
         self._stored: StoredRun | None = None
@@ -80,6 +91,11 @@ class Storage:
         if on_root(comm, failing_as(CaseError, path)(lambda: self._is_continued(target))):
             with together(comm):
                 self._stored = StoredRun(path)
+                if self._stored.modes is not None:
+                    raise CaseError(
+                        f"{path} holds a state at rest, and no run to resume. Start one from it "
+                        "with initial.from, and another -o"
+                    )
                 self.case = case_to_resume(self._stored.case, self.case, path, comm.rank == 0)
         self.schedule = Schedule.ahead(self.case)
         self._saved = Schedule(self.schedule.frames[:0], self.schedule.rows[:0])
@@ -126,13 +142,17 @@ class Storage:
 
     def open(self, integrator: Integrator, stop: Stop) -> bool:
         """False if the job had to stop while it copied the stored run into a longer file."""
+        return self.begin(integrator.input_digests, integrator.grid.corner, stop)
+
+    def begin(self, input_digests: dict[str, str], corner: tuple[int, int], stop: Stop) -> bool:
+        """Work like `open`, for the rank whose block starts at this corner."""
         stored = self._stored
         self._identity = (
             stored.identity
             if stored
-            else layout.Identity(self._comm.bcast(uuid.uuid4().hex), integrator.input_digests)
+            else layout.Identity(self._comm.bcast(uuid.uuid4().hex), input_digests)
         )
-        self._corner, self._stop = integrator.grid.corner, stop
+        self._corner, self._stop = corner, stop
         return self._start_writing()
 
     def shorten(self, state: Snapshot) -> bool:
@@ -258,6 +278,7 @@ class Storage:
             if self._needs_file:
                 begun = unfinished_path(self.path)
                 needed += layout.results_size(self.case, self.schedule)
+                needed += 8 * self._modes * math.prod(layout.frame_shape(self.case))
                 needed -= 512 * begun.stat().st_blocks if begun.exists() else 0
             check_disk(self.path, needed)
 
@@ -306,5 +327,7 @@ class Storage:
             command = encodable(shlex.join(sys.orig_argv))
             about = {f"{name}_version": version for name, version in versions().items()}
             attributes = {**about, "ranks": self._comm.size, "command": command}
-            layout.create(aside(self.path), self.case, self.schedule, self._identity, attributes)
+            layout.create(
+                aside(self.path), self.case, self.schedule, self._identity, attributes, self._modes
+            )
         return aside(self.path), done or (0, 0)

@@ -7,6 +7,7 @@ covers every term, but reads no arrays and no `initial.from`. All fields are ind
     stack.py        the same for a stack
     implicit.py     the paper's step
     explicit.py     kicks and drifts
+    at_rest.py      the force and the modes of a state at rest
     local_terms.py  the terms that depend on a node's own u; a new one takes one line there
     operators.py    div(c ∇u), its Neumann data and its energy
     shape.py        the nodes, and the weights of nodes, edges and sides

@@ -169,7 +169,7 @@ def distinct_rows(marks: Any) -> tuple[Indices, Indices]:
 
 
 def _may_batch(plan: Plan, case: Case) -> bool:
-    if plan.batch == 1 or plan.keep_runs or (plan.search and plan.is_released):
+    if plan.batch == 1 or plan.keep_runs or plan.is_static or (plan.search and plan.is_released):
         return False
     is_line = case.dimensions == 1 and not case.stack
     return is_line and not insists_on_ksp(case, PETSc.Options().getAll())

@@ -61,7 +61,13 @@ class Plan:
         if repeated := [key for key in keys if keys.count(key) > 1]:
             raise CaseError(f"{repeated[0]} is varied twice. Give all its values in one --vary")
         if self.search and self.search.varied.key in keys:
-            raise CaseError(f"{self.search.varied.name} is in both --find and --vary. Drop one")
+            name, flag = self.search.varied.name, self.search.flag
+            raise CaseError(f"{name} is in both {flag} and --vary. Drop one")
+        if self.is_static and (self.carry or self.keep_time):
+            raise CaseError(
+                "--static always carries its state along, and has no clock. "
+                "Leave out --carry and --keep-time"
+            )
         if not (self.search or keys or self.repeat):
             raise CaseError("a sweep needs --vary or --repeat, as in --vary gamma=0:1:0.1")
         if self.carry and not (self.search or keys):
@@ -87,6 +93,10 @@ class Plan:
     def chain_length(self) -> int:
         is_walked = self.carry and not self.search
         return len(self.varied[-1].values) * (1 + self.and_back) if is_walked else 1
+
+    @property
+    def is_static(self) -> bool:
+        return bool(self.search and self.search.is_static)
 
     @property
     def walked(self) -> Varied:
@@ -198,7 +208,7 @@ class Plan:
         if len(self._kept) < _MOST_KEPT and not self.search:
             self._kept[point] = case
 
-    def case_of(self, point: int, value: float | None = None, trial: int = 0) -> Case:
+    def case_of(self, point: int, value: float | str | None = None, trial: int = 0) -> Case:
         """`value` is for the name to find, by default its first end. `trial` renews the noise."""
         if point in self._kept:
             return self._kept.pop(point)
@@ -213,7 +223,7 @@ class Plan:
         seed = key_of(case.equation.seed, number, *[trial] * bool(trial))
         return replace(case, equation=replace(case.equation, seed=seed))
 
-    def given_case(self, point: int, value: float | None = None) -> Case:
+    def given_case(self, point: int, value: float | str | None = None) -> Case:
         """Return the point's case with the seed that the user gave."""
         return load_case(self.case, self._overrides(point, value))
 
@@ -232,7 +242,7 @@ class Plan:
         """Whether the seed may differ from point to point."""
         return isinstance(self._written_seed, str) or SEED in self._overrides(0, None)
 
-    def _overrides(self, point: int, value: float | None) -> dict[str, Any]:
+    def _overrides(self, point: int, value: float | str | None) -> dict[str, Any]:
         keys = (varied.key for varied in self.varied)
         overrides = {**self.settings, **dict(zip(keys, self.values(point), strict=True))}
         if self.search:

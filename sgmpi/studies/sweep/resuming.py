@@ -32,7 +32,7 @@ def header_of(plan: Plan, survey: Survey) -> dict[str, Any]:
     further["--spectrum"] = plan.spectrum
     if search:
         further |= {"--find": [search.varied.key, *search.varied.values], "--when": search.when}
-        further["--tolerance"] = search.width
+        further |= {"--tolerance": search.width, "--static": search.is_static}
     check_every = plan.case.time.check_every
     records_rule = bool(search or "stop_time" in plan.figures) and not plan.is_released
     if records_rule:

@@ -32,6 +32,10 @@ class Search:
     """Its values are the two ends."""
     when: str | None = None
     tolerance: float | None = None
+    is_static: bool = False
+    """Whether it follows states at rest, and takes no time steps."""
+    flag: str = "--find"
+    """The option that gave the name. `branch` goes --along it."""
 
     def __post_init__(self) -> None:
         if self.tolerance is not None and not (

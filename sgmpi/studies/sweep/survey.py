@@ -20,6 +20,7 @@ from sgmpi.machine.parallel import Comm, band, together
 from sgmpi.machine.stopping import Stop
 from sgmpi.observers.progress import Progress
 from sgmpi.schemes.device.needs import check_case
+from sgmpi.statics.family import check_same_grid
 from sgmpi.studies.sweep.drives import jumping_drive
 from sgmpi.studies.sweep.groups import Groups
 from sgmpi.studies.sweep.plan import Plan
@@ -110,8 +111,9 @@ def survey(plan: Plan, comm: Comm, stop: Stop) -> Survey | None:
     for varied in (*plan.varied, *([plan.search.varied] if plan.search else [])):
         section, _, name = varied.key.partition(".")
         if section == "parameters" and name not in parameters:
+            flag = plan.search.flag if plan.search and varied not in plan.varied else "--vary"
             raise CaseError(
-                f"{'--vary' if varied in plan.varied else '--find'} {varied.name}: nothing in the "
+                f"{flag} {varied.name}: nothing in the "
                 "case uses this parameter, so all runs would be alike. Use it in a formula, or "
                 "vary another"
             )
@@ -199,6 +201,8 @@ def _check_other_end(plan: Plan, point: int, first: Case) -> None:
     with located(plan.describe(point)):
         case = plan.case_of(point, plan.search.varied.values[1])
         plan.search.condition(case)
+    if plan.is_static:
+        check_same_grid(plan.search.varied.name, first, case)
     if plan.carry and (first.x, first.y, first.shape) != (case.x, case.y, case.shape):
         raise CaseError(
             f"--carry cannot take u and v from trial to trial, since {plan.search.varied.name} "

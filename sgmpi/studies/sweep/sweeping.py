@@ -38,6 +38,7 @@ from sgmpi.studies.sweep.ledger import Job, Ledger, Remaining
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.sweep.results import STATUSES, Rows
 from sgmpi.studies.sweep.resuming import as_stored, header_of, is_usable, saved_entries
+from sgmpi.studies.sweep.static_search import check_at_rest, search_at_rest
 from sgmpi.studies.sweep.survey import Survey, survey
 from sgmpi.studies.sweep.trials import Trials
 from sgmpi.studies.table import claim_table
@@ -78,6 +79,9 @@ def run_sweep(
     least_team = _least_team(found.largest, comm, bool(plan.device))
     if plan.device:
         least_team = max(least_team, fewest_ranks(found.largest, plan.device, comm))
+    if plan.is_static:
+        available = max(comm.size // plan.points, least_team)
+        check_at_rest(found.largest, comm, useful_ranks(found.largest, available, grain))
     if target and target.resume:
         require_resumable(plan.case)
     with claim_table(target, found.inputs, comm) as path, ExitStack() as stack:
@@ -170,7 +174,10 @@ class _Sweep:
 
     def _run_job(self, job: Job, teams: Teams, dispatch: Dispatch[Job], grain: int) -> None:
         def run_chain(comm: Comm) -> None:
-            self._run_chain(Chain(self._plan, job, self._journal, dispatch, comm))
+            if self._plan.is_static:
+                search_at_rest(self._plan, job.points[0], dispatch, comm)
+            else:
+                self._run_chain(Chain(self._plan, job, self._journal, dispatch, comm))
 
         size = useful_ranks(self._plan.case_of(job.points[0]), teams.comm.size, grain)
         try:

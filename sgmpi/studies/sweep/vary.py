@@ -74,14 +74,15 @@ def listed_vary(name: Any, given: Any, case: Case) -> Varied:
     )
 
 
-def parse_find(text: str, case: Case) -> Varied:
+def parse_find(text: str, case: Case, flag: str = "--find") -> Varied:
     name, _, given = (part.strip() for part in text.partition("="))
-    with located(f"--find {show(text)}"):
+    with located(f"{flag} {show(text)}"):
         ends = [_value("equation.forcing", part, case) for part in _split(given, ":") if part]
         if not (name and len(ends) == 2 and all(map(_is_number, ends))):
             raise CaseError("give NAME=A:B with two finite numbers, as in gamma=0:1.5")
         if ends[0] == ends[1]:
-            raise CaseError("the ends are equal. Give one that holds, and one that switches")
+            cure = "one that holds, and one that switches" if flag == "--find" else "two values"
+            raise CaseError(f"the ends are equal. Give {cure}")
         return Varied(name, _key(name, case), tuple(map(float, ends)))
 
 
