@@ -99,7 +99,9 @@ def sweep(
         if not isinstance(keep_runs, str | os.PathLike | None):
             raise CaseError(f"keep_runs: {keep_runs!r} is not the path of a folder")
         kept = None if keep_runs is None else target_of(keep_runs, overwrite, resume, None)
-        plan = Plan(checked, listed_varies(vary, checked), *options, spectrum=spectrum, keep_runs=kept)
+        plan = Plan(
+            checked, listed_varies(vary, checked), *options, spectrum=spectrum, keep_runs=kept
+        )
     return _rows(
         _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
     )
