@@ -90,5 +90,6 @@ class Curve:
 
         start = self.point(guess)
         places[start.landscape] = place
-        found = self._solver.newton.correct(start, steer if normal else None)
+        steering = (steer, self._family.blur(place, start)) if normal else ()
+        found = self._solver.newton.correct(start, *steering)
         return None if found is None else Position(found.u, places[found.landscape])

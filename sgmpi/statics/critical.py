@@ -1,8 +1,8 @@
 """Where a slow ramp of one name makes a state at rest switch.
 
 The stable state is followed in long steps for as long as Newton's method finds it again. A step
-that is shorter than the tolerance is taken downhill instead, and so shows whether any state is left.
-So both ends of the result are tried. The square-root law of a fold only says where to try.
+that is shorter than the tolerance is taken downhill instead, and so shows whether any state is
+left. So both ends of the result are tried. The square-root law of a fold only says where to try.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ from sgmpi.machine.parallel import ClosedTogether, Comm, together
 from sgmpi.model.potential_terms import TERMS
 from sgmpi.statics.figures import Still
 from sgmpi.statics.landscape import Landscape
-from sgmpi.statics.point import Point
+from sgmpi.statics.point import EPSILON, Point
 from sgmpi.statics.start import start_of
 
 CaseAt = Callable[[float | str], Case]
@@ -97,6 +97,12 @@ class Family(ClosedTogether):
         change *= max(1.0, 1e-3 * abs(a / (b - a)))  # A narrow range has few digits to spare.
         beside = Point(self.at(place + change), point.u, point.ceiling)
         return (point.gradient - beside.gradient) / change
+
+    def blur(self, place: float, point: Point) -> float:
+        """Return the residual that a few roundings of the name's value can cause."""
+        a, b = self._ends
+        rounding = EPSILON * (1 + abs(a / (b - a)))
+        return 10 * rounding * point.landscape.rms(self.pull(place, point))
 
     def still(self, place: float, u: Array) -> Still:
         """Return the figures of a state. Measures may use the name, so they need its own case."""

@@ -75,13 +75,20 @@ class Newton:
         """Return the state at rest that the iteration comes to, if any. `point` is its last u."""
         return self._run(start, is_close=False)
 
-    def correct(self, guess: Point, steering: Steering | None = None) -> Point | None:
-        """Return the state at rest next to a guess, or None as soon as none seems to be there."""
-        return self._run(guess, is_close=True, steering=steering)
+    def correct(
+        self, guess: Point, steering: Steering | None = None, blur: float = 0.0
+    ) -> Point | None:
+        """Return the state at rest next to a guess, or None as soon as none seems to be there.
 
-    def _run(self, start: Point, is_close: bool, steering: Steering | None = None) -> Point | None:
+        `blur` is the residual that the steering cannot resolve.
+        """
+        return self._run(guess, True, steering, blur)
+
+    def _run(
+        self, start: Point, is_close: bool, steering: Steering | None = None, blur: float = 0.0
+    ) -> Point | None:
         self.point, self._landscape = start, start.landscape
-        self._is_close, self._steering = is_close, steering
+        self._is_close, self._steering, self._blur = is_close, steering, blur
         self._last_step = self._last_residual = self._least = math.inf
         self._least_at = self._futile = 0
         self._is_braking = self._has_slid = self._has_stalled = self._has_failed = False
@@ -106,7 +113,8 @@ class Newton:
         point = self.point
         self._has_stalled = point.residual > self._last_residual / 2
         self._last_residual = point.residual
-        if point.is_nearly_at_rest and (self._has_stalled or point.residual <= point.round_off):
+        is_small = point.is_nearly_at_rest or point.residual <= self._blur
+        if is_small and (self._has_stalled or point.residual <= point.round_off):
             return _REASONS.CONVERGED_FNORM_ABS
         if point.residual < 0.999 * self._least:
             self._least, self._least_at = point.residual, iteration

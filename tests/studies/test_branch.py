@@ -74,10 +74,10 @@ def test_a_bifurcation_is_found_along_a_key_of_the_operator():
 
 
 def test_a_branch_that_closes_says_so():
-    case = point_junction(u=1, potential="u^3/3", forcing="1 - (gamma - 1e-7)^2")
-    rows = sgmpi.branch(case | {"initial": {"u": 1e-3}}, ("gamma", -1 + 1e-7 + 1e-12, 2))
-    assert ("fold", 1 + 1e-7) in events(rows, "gamma")
-    assert "closed" in rows[-1]["message"] or "come back" in rows[-1]["message"]
+    """The states lie on a circle, which touches the start of the range."""
+    rows = sgmpi.branch(point_junction(potential="u^3/3", forcing="1 - gamma^2"), ("gamma", -1, 2))
+    assert ("fold", 1) in events(rows, "gamma") and min(row["mean_u"] for row in rows) < -0.99
+    assert "closed" in rows[-1]["message"] and rows[-1]["gamma"] == -1
 
 
 def test_two_folds_that_lie_close_are_both_found():
@@ -139,13 +139,13 @@ def test_the_command_writes_the_columns_and_says_why_it_ends(cli, read_table):
 
 
 def test_a_branch_that_cannot_go_on_keeps_its_rows(cli, case_file, read_table):
-    case = case_file(**point_junction(0, forcing="sqrt(0.25 - gamma)"))
+    case = case_file(**point_junction(0, forcing="sqrt((0.25 - gamma)*(0.75 - gamma))"))
     result = cli("branch", case, "--along", "gamma=0:1", "--json")
     assert_one_error(result, 1, "at gamma = 0.2", "cannot go on", "End the range before")
     *rows, last = read_table("my.csv")
     assert last["status"] == "failed" and len(json.loads(result.stdout)["rows"]) == len(rows) + 1
     gamma, u = (np.array([float(row[name]) for row in rows]) for name in ("gamma", "mean_u"))
-    assert gamma[-1] == approx(0.25, abs=1e-4) and np.sin(u) ** 2 == approx(0.25 - gamma, abs=1e-9)
+    assert gamma[-1] == approx(0.25, abs=1e-4) and np.sin(u) ** 2 == approx((0.25 - gamma) * (0.75 - gamma), abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_a_branch_that_cannot_go_on_keeps_its_rows(cli, case_file, read_table):
         ("--along gamma", 2, "--along"),
         ("--along gamma=0:1 --vary gamma=1,2", 2, "both --along and --vary"),
         ("--along domain.h=0.05:0.1", 2, "changes the grid"),
-        ("--along idle=0:1 --set parameters.idle=0", 2, "--along idle: nothing"),
+        ("--along beta=0:1 --set equation.beta=1", 2, "--along beta: nothing"),
         ("--along gamma=0:1 --set measure.step.max=u", 2, "measure.step"),
     ],
 )

@@ -39,7 +39,7 @@ class Branches:
 
     @cached_property
     def names(self) -> list[str]:
-        """The columns of the varied names, and last of the walked one. One that is taken is dotted."""
+        """The columns of the varied names, then of the walked one. One that is taken is dotted."""
         listed, taken = (*self.plan.varied, self.plan.walked), (*_OWN, *self.measures)
         return [varied.key if varied.name in taken else varied.name for varied in listed]
 

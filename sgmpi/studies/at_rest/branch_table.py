@@ -1,4 +1,4 @@
-"""Following all branches of a table: teams of ranks take them in turn, and rank 0 keeps the rows."""
+"""Following a table's branches: teams of ranks take them in turn, and rank 0 keeps the rows."""
 
 from __future__ import annotations
 
