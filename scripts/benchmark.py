@@ -14,7 +14,7 @@ import math
 from functools import partial
 from pathlib import Path
 
-from benchmarks import pulson
+from benchmarks import at_rest, pulson
 from benchmarks.conditions import conditions
 from benchmarks.devices import devices
 from benchmarks.growth import growth
@@ -163,6 +163,7 @@ def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
     sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
     sections += (conditions, stacks)
+    sections += (at_rest.critical_currents, at_rest.modes)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

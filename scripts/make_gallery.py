@@ -295,14 +295,22 @@ def draw(entry: Entry, case: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         if case:
             Path(folder, entry.name).write_text(case, encoding="utf-8")
-        for command in entry.commands():
-            arguments = [sys.executable, "-m", *shlex.split(command)]
-            subprocess.run(arguments, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        with Image.open(Path(folder, f"{entry.name}.png")) as image:
-            small = image.convert("RGB")
-    small.thumbnail((entry.pixels, entry.pixels), Image.Resampling.LANCZOS)
+        run_in(folder, entry.commands())
+        keep_small(Path(folder, f"{entry.name}.png"), entry.picture, entry.pixels)
+
+
+def run_in(folder: str, commands: list[str]) -> None:
+    for command in commands:
+        arguments = [sys.executable, "-m", *shlex.split(command)]
+        subprocess.run(arguments, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+
+def keep_small(source: Path, picture: str, pixels: int) -> None:
+    with Image.open(source) as image:
+        small = image.convert("RGB")
+    small.thumbnail((pixels, pixels), Image.Resampling.LANCZOS)
     palette = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
-    palette.save(DOCS / entry.picture, optimize=True)
+    palette.save(DOCS / picture, optimize=True)
 
 
 def draw_tutorial() -> None:
@@ -312,10 +320,21 @@ def draw_tutorial() -> None:
     draw(Entry("tutorial", "", options), case)
 
 
+def draw_at_rest() -> None:
+    """Run the commands of that page, and keep the pictures that it shows."""
+    text = (DOCS / "at-rest.md").read_text(encoding="utf-8")
+    case = re.search(r"```toml\n(# (\S+).*?)```", text, re.DOTALL)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, case[2]).write_text(case[1], encoding="utf-8")
+        run_in(folder, re.findall(r"(?m)^sgmpi .*", text))
+        for name in re.findall(r"\(images/(.*?)\)", text):
+            keep_small(Path(folder, name), f"images/{name}", 760)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", metavar="NAME", help="an example, or tutorial")
-    known = [*(entry.name for entry in ENTRIES if not entry.suffix), "tutorial"]
+    parser.add_argument("names", nargs="*", metavar="NAME", help="an example, tutorial or at-rest")
+    known = [*(entry.name for entry in ENTRIES if not entry.suffix), "tutorial", "at-rest"]
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
         parser.error(f"there is no picture {min(unknown)}. Choose from {', '.join(known)}")
@@ -326,6 +345,8 @@ def main() -> None:
             draw(entry)
     if "tutorial" in names:
         draw_tutorial()
+    if "at-rest" in names:
+        draw_at_rest()
 
 
 if __name__ == "__main__":

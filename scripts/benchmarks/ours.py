@@ -26,6 +26,7 @@ from baseline import textbook_steps  # noqa: E402
 
 import sgmpi  # noqa: E402
 from sgmpi.case import load_case  # noqa: E402
+from sgmpi.machine.memory import peak_memory  # noqa: E402
 from sgmpi.machine.stopping import Stop  # noqa: E402
 from sgmpi.output.budget import Budget  # noqa: E402
 from sgmpi.output.claim import Target  # noqa: E402
@@ -162,6 +163,31 @@ def repeating(case: Any, overrides: dict, steps: int, alone: bool = False) -> It
 def repeating_apart(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
     """Each rank takes its share with no messages: what the machine gives on several cores."""
     yield from repeating(case, overrides, steps, alone=True)
+
+
+def searching(case: str, overrides: dict, vary: dict, **options: Any) -> Iterator[dict]:
+    """A search for the critical current. The first turn, on a small grid, only loads the code."""
+    whole = load_case(case, overrides)
+    loaded = load_case(whole, {"domain.cells": 16, "time.end": 20}) if not vary else whole
+    while True:
+        began = time.perf_counter()
+        rows = sgmpi.threshold(loaded, ("gamma", 0, 1.02), vary, **options)
+        found = [row["gamma"] for row in rows]
+        yield {"seconds": time.perf_counter() - began, "nodes": 1, "found": found}
+        loaded = whole
+
+
+def resting(cells: int) -> Iterator[dict]:
+    """The disc's state with 4 modes. The first turn, on a small grid, only loads the code."""
+    comm, case = world(), load_case("disc-junction", {"domain.cells": cells})
+    sgmpi.static(load_case(case, {"domain.cells": 16}), modes=4)
+    empty = comm.allreduce(peak_memory())
+    yield {}
+    while True:
+        began = time.perf_counter()
+        sgmpi.static(case, modes=4)
+        seconds, grown = time.perf_counter() - began, comm.allreduce(peak_memory()) - empty
+        yield {"seconds": seconds, "nodes": case.nodes, "bytes": grown / case.nodes}
 
 
 @numba.njit

@@ -16,11 +16,13 @@ _FLAGS = {
         "KIND",
         "overview (default); surface: sin(u/2) with its contours; u, v, energy, gradient: maps; "
         "series: energy budget, measures and probes against time; histogram: of a sweep's repeats; "
-        "branches: of a stack's sweep; fluxons, voltages: across the layers of a stack",
+        "branches: of a stack's sweep; fluxons, voltages: across the layers of a stack; "
+        "folds: of a table of branch",
     ),
     "times": ("T,T,...", "the frames to draw, such as 0,2,4, or 10:20 for all from 10 to 20"),
     "of": ("NAME", "the series or the column to draw, such as mean_v or probe_u:0; or several"),
     "layer": ("K", "draw one layer of a stack, from 0 (default: the layers together)"),
+    "mode": ("K", "draw one mode of a state at rest, from 0"),
     "cut": ("y=Y|x=X", "draw this line through a 2D run, as a 1D run is drawn"),
     "log": ("x|y|xy", "make these axes of a chart of curves logarithmic"),
     "xlim": ("A,B", "the range of the horizontal axis; one end may be left out"),

@@ -25,7 +25,7 @@ from sgmpi.plots.style import save, styled
 
 KINDS = (
     *("overview", "surface", "u", "v", "energy", "gradient", "series", "fluxons", "voltages"),
-    *("histogram", "branches"),
+    *("histogram", "branches", "folds"),
 )
 FIGURES = (".png", ".pdf", ".svg")
 
@@ -44,8 +44,8 @@ def draw(
     """Draw a results file, a study's table or a study's rows, and return the matplotlib Figure.
 
     The curves of a list of those are laid over each other. The options are the flags of
-    `sgmpi plot`: times, of, layer, cut, swap_axes, log, xlim, ylim, clim, xlabel, ylabel, title,
-    cmap, size and dpi. With `output`, also write a figure or a movie.
+    `sgmpi plot`: times, of, layer, mode, cut, swap_axes, log, xlim, ylim, clim, xlabel, ylabel,
+    title, cmap, size and dpi. With `output`, also write a figure or a movie.
 
     Every rank that calls gets a Figure, and rank 0 alone writes. Collective only if `comm` is
     given: then its rank 0 writes, and all its ranks wait for the file and share any error.

@@ -20,12 +20,14 @@ MOST_POINTS = 1000
 _BAND_NODES = 1_000_000
 _OF_PHASE: dict[str, Any] = {"u": lambda u: u, "sine": lambda u: np.sin(u / 2), "fluxons": np.sin}
 _NEEDS = {**dict.fromkeys([*_OF_PHASE, "gradient"], "u"), "v": "v", "energy": "uv"}
+_NEEDS["mode"] = ""
 _LABELS = {
     "u": "$u$",
     "v": "$v = u_t$",
     "sine": r"$\sin(u/2)$",
     "fluxons": r"$\sin u$",
     "energy": "energy density",
+    "mode": "mode",
 }
 
 
@@ -37,11 +39,12 @@ class Cut(NamedTuple):
 
 
 class Field:
-    """One of u, v, sine (of u/2), fluxons (sin u), energy (its density) and gradient.
+    """One of u, v, sine (of u/2), fluxons (sin u), energy (its density), gradient and mode.
 
     A frame of it is indexed [up, across], at the points `y` and `x`. On a plane these are the
     domain's. On a line `x` runs along the line, and there is a row for each layer that is shown.
-    The gradient is |∇u| on a plane, and the slope along a line.
+    The gradient is |∇u| on a plane, and the slope along a line. The frames of `mode` are the modes
+    of a state at rest.
     """
 
     def __init__(
@@ -56,6 +59,8 @@ class Field:
             )
         self.name, self.case, self.time = name, run.case, run.time
         self._frames: dict[str, Frames] = {field: getattr(run, field) for field in _NEEDS[name]}
+        self._frames |= {} if run.modes is None else {"mode": run.modes}
+        self._omega_squared = run.omega_squared
         self._layers = slice(None) if layer is None else slice(layer, layer + 1)
         self._axes = y, x = SavedAxis.of(run, "y", MOST_POINTS), SavedAxis.of(run, "x", MOST_POINTS)
         cut = Cut("y", 0) if run.case.dimensions == 1 else cut
@@ -81,7 +86,11 @@ class Field:
             self._materials = SavedMaterials(run, self._parts[0])
 
     def caption(self, frame: int) -> str:
-        return self.prefix + at_time(self.time[frame])
+        if self._omega_squared is None:
+            return self.prefix + at_time(self.time[frame])
+        if self.name != "mode":
+            return f"{self.prefix}state at rest"
+        return rf"{self.prefix}mode {frame}, $\omega^2$ = {self._omega_squared[frame]:.5g}"
 
     def __getitem__(self, frame: int) -> Array:
         values = self.unfolded(frame)
@@ -126,7 +135,7 @@ class Field:
         """Return the values in this part, indexed [layer, y, x]."""
         if self.name == "energy":
             return self._energy(frame, part)
-        values = self._read(_NEEDS[self.name], frame, self._layers, part)
+        values = self._read(_NEEDS[self.name] or self.name, frame, self._layers, part)
         if self.name != "gradient":
             return values + self._shift if self.name == "fluxons" else values
         axes = [self._along] if self.is_1d else [0, 1]

@@ -80,7 +80,7 @@ def maps_figure(
 def scale_of(field: Field, pictures: Iterable[Array], options: Options) -> Scale:
     """Return the colours for these pictures. The current in a fluxon lattice gets all its range."""
     shown = [np.array([-1.0, 1.0])] if field.name == "fluxons" else pictures
-    return colour_scale(field.name, shown, options)
+    return colour_scale(field.name, shown, options, signed=field.name == "mode")
 
 
 def draw_shot(axes: Any, plane: Plane, shot: Shot, values: Array, scale: Scale) -> None:

@@ -34,6 +34,7 @@ class Options:
     times: Times | None = None
     of: tuple[str, ...] = ()
     layer: int | None = None
+    mode: int | None = None
     cut: tuple[str, float] | None = None
     """A line through a 2D run: the axis that is held fixed, and the place on it."""
     swap_axes: bool = False
@@ -120,6 +121,12 @@ def _layer(value: Any) -> int:
     return int(value)
 
 
+def _mode(value: Any) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", str(value).strip()):
+        raise CaseError(f"{show(value)} is not the number of a mode. Write 0, 1, 2 and so on")
+    return int(value)
+
+
 def _cut(value: Any) -> tuple[str, float]:
     parts = _parts(value, r"\s*=\s*")
     if len(parts) != 2 or str(parts[0]).lower() not in ("x", "y") or math.isnan(_number(parts[1])):
@@ -189,6 +196,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "times": _times,
     "of": _names,
     "layer": _layer,
+    "mode": _mode,
     "cut": _cut,
     "swap_axes": _switch,
     "log": _log,

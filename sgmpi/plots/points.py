@@ -14,7 +14,7 @@ from sgmpi.errors import CaseError
 from sgmpi.plots.style import literal
 from sgmpi.plots.table import StudyTable
 
-_MOST_CURVES = 10
+MOST_CURVES = 10
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,9 @@ def families(names: list[Coordinate], rows: Any) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = {}
     for row in sorted(rows, key=lambda row: [name.places[row] for name in names]):
         groups.setdefault(", ".join(name.describe(row) for name in names), []).append(row)
-    if len(groups) > _MOST_CURVES:
+    if len(groups) > MOST_CURVES:
         raise CaseError(
             f"{' and '.join(name.name for name in names)} would give {len(groups)} curves, "
-            f"and a chart holds {_MOST_CURVES}. Plot a table with only some of the rows"
+            f"and a chart holds {MOST_CURVES}. Plot a table with only some of the rows"
         )
     return groups

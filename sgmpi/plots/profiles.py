@@ -14,7 +14,7 @@ from sgmpi.plots.fields import Field
 from sgmpi.plots.logarithms import nothing_positive, require_positive, warn_of_negatives
 from sgmpi.plots.options import COLOUR_OPTIONS, Options, closed
 from sgmpi.plots.planes import Window, in_region
-from sgmpi.plots.style import LAYER_DASHES, at_time, label_axes
+from sgmpi.plots.style import LAYER_DASHES, label_axes
 
 
 def draw_profiles(axes: Any, field: Field, frames: list[int], options: Options) -> None:
@@ -23,7 +23,7 @@ def draw_profiles(axes: Any, field: Field, frames: list[int], options: Options) 
     colours = (options.cmap or matplotlib.colormaps["viridis"])(np.linspace(0, 0.85, len(frames)))
     profiles = [field[frame][0] for frame in frames]
     for frame, values, colour in zip(frames, profiles, colours, strict=True):
-        axes.plot(*options.xy(field.x, values), color=colour, label=at_time(field.time[frame]))
+        axes.plot(*options.xy(field.x, values), color=colour, label=field.caption(frame))
     frame_profiles(axes, field, profiles, options)
 
 

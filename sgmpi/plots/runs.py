@@ -22,6 +22,7 @@ from sgmpi.plots.point_junctions import node_figure, point_overview
 from sgmpi.plots.profiles import draw_profiles
 from sgmpi.plots.series import series_figure
 from sgmpi.plots.stacks import FEW_LAYERS, layers_figure, movie_fields, stack_overview
+from sgmpi.plots.states import checked_mode, state_figure
 from sgmpi.plots.style import new_figure, save, styled
 from sgmpi.plots.surfaces import space_time_surface, surfaces_figure
 from sgmpi.plots.views import View
@@ -61,7 +62,8 @@ def curves_of_run(path: Path, kind: str, options: Options) -> Figure:
 
     --cut and --layer pass over a run that has no use for them, so a 1D run can join a 2D one.
     """
-    kind = _checked_kind("series" if kind == "overview" else kind, options, is_movie=False)
+    kind = "series" if kind == "overview" and options.mode is None else kind
+    kind = _checked_kind(kind, options, is_movie=False)
     with StoredRun(path) as run:
         cut, layer = options.cut, options.layer
         options = replace(
@@ -102,8 +104,13 @@ def joint_title(paths: list[Path], options: Options) -> str:
 
 def _checked_kind(kind: str, options: Options, is_movie: bool) -> str:
     kind = "series" if options.of and kind == "overview" else kind
-    if kind in ("histogram", "branches"):
-        raise CaseError(f"--kind {kind} is for the table of a sweep. Choose another --kind")
+    if kind in ("histogram", "branches", "folds"):
+        study = "branch" if kind == "folds" else "a sweep"
+        raise CaseError(f"--kind {kind} is for the table of {study}. Choose another --kind")
+    if options.mode is not None:
+        if kind not in ("overview", "u") or is_movie or options.times:
+            raise CaseError("--mode draws one mode. Leave out --kind, --of, --times and movies")
+        return "mode"
     if kind != "series":
         options.refuse(["of"], f"--kind {kind}", "It picks a series: leave out one of the two")
     if kind in _OF_SERIES:
@@ -145,6 +152,8 @@ def _figure(view: View, kind: str, frames: list[int] | None, options: Options) -
             f"--times picks {len(frames)} frames, and a figure holds {MOST_PANELS}. "
             "Pick fewer, or make a movie with -o NAME.gif"
         )
+    if options.mode is not None:
+        frames = [checked_mode(view, options.mode)]
     if kind == "overview":
         return _overview(view, frames, options)
     if kind in _OF_SERIES:
@@ -175,6 +184,8 @@ def _figure(view: View, kind: str, frames: list[int] | None, options: Options) -
 
 
 def _overview(view: View, frames: list[int] | None, options: Options) -> Figure:
+    if view.run.modes is not None and view.dimensions:
+        return state_figure(view, options)
     if view.is_layered:
         return stack_overview(view, frames, options)
     if view.run.case.is_point:

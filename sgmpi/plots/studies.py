@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from sgmpi.case.messages import located
 from sgmpi.errors import CaseError
 from sgmpi.plots.branches import layer_columns
+from sgmpi.plots.continuation import continuation_figure
 from sgmpi.plots.convergence import convergence_figure
 from sgmpi.plots.finishing import finish
 from sgmpi.plots.options import Options
@@ -22,6 +23,7 @@ from sgmpi.plots.sweeps import sweep_figure, threshold_figure
 from sgmpi.plots.table import StudyTable, column_key, read_study, table_of_rows
 
 _CHARTS = {
+    "branch": continuation_figure,
     "converge": convergence_figure,
     "scale": scaling_figure,
     "spectrum": spectrum_figure,
@@ -48,7 +50,7 @@ def chart_of(source: Table, kind: str, options: Options) -> Figure:
     """Return the chart of a table, or of a study's rows, before its ranges and legends are set."""
     with located(_name_of(source)):
         table = read_study(source) if isinstance(source, Path) else table_of_rows(source)
-        options.refuse(["cut"], "a study's table", "Pick a column with --of")
+        options.refuse(["cut", "mode"], "a study's table", "Pick a column with --of")
         if options.layer is not None:
             return _layer_figure(table, kind, options)
         return _figure(table, kind, options)
@@ -76,6 +78,8 @@ def _figure(table: StudyTable, kind: str, options: Options) -> Figure:
         return sweep_figure(table, replace(options, of=(_SWEEP_COLUMNS[kind],)))
     if table.study == "sweep" and kind in ("histogram", "branches"):
         return sweep_figure(table, options, kind)
+    if table.study == "branch" and kind == "folds":
+        return continuation_figure(table, options, kind)
     if kind != "overview":
         raise CaseError(f"a table of {table.study} has no --kind {kind}. Leave it out")
     return _CHARTS[table.study](table, options)

@@ -24,6 +24,7 @@ STUDIES = {
     "scale": ("ranks", "seconds_per_step", "speedup", "efficiency"),
     "threshold": ("point", "holds_at", "switches_at", "status"),
     "sweep": ("point", "direction", "status", "mean_v"),
+    "branch": ("point", "step", "omega_squared", "stable", "event"),
 }
 """The columns by which each study's table is known."""
 

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 
 from sgmpi.case import Array
 from sgmpi.errors import CaseError, SolverError
+from sgmpi.model.stability import STABLE
 from sgmpi.statics.arclength import Curve, Position
 from sgmpi.statics.family import Family
-from sgmpi.statics.hessian import STABLE
 from sgmpi.statics.solver import Solver
 
 _WIDEST = 1 / 20

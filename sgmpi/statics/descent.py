@@ -25,6 +25,8 @@ _KICK = 0.1
 """The share of the longest trusted step by which a saddle is left."""
 _BEYOND = 1e6
 """A u that passes its ceiling by this factor has run away."""
+_REAL_FORCE = 1e3
+"""A force of so many times the round-off is none of its doing."""
 _LONGEST_PERIOD = 12
 """In periods of the potential's fastest sine."""
 _ENDLESS = 20
@@ -85,6 +87,10 @@ def runaway_test(start: Point) -> Callable[[Point], bool]:
     A periodic potential repeats what it has done once all of u has moved by a period.
     """
     landscape, layers = start.landscape, start.landscape.case.layers
+    if not (landscape.has_potential or landscape.operator.is_anchored):
+        net = max(abs(landscape.total(start.gradient[k::layers])) for k in range(layers))
+        if net > _REAL_FORCE * start.round_off * landscape.area:  # Nothing can ever balance it.
+            return lambda point: True
     period = math.inf if landscape.operator.is_anchored else _period(start)
     spread = landscape.greatest(start.u) + landscape.greatest(-start.u)
     first_means = landscape.means(start.u)

@@ -19,11 +19,10 @@ from sgmpi.case import Array, Case
 from sgmpi.errors import CaseError
 from sgmpi.machine.parallel import ClosedTogether
 from sgmpi.machine.petsc_options import amg_options, lending, petsc_errors
+from sgmpi.model.stability import STABLE
 from sgmpi.statics.landscape import Landscape
 from sgmpi.statics.point import EPSILON, Point
 
-STABLE = -1e-8
-"""A state is stable if its lowest ω² is above this."""
 _WIDEST_BAND = 100
 """Beyond so many unknowns across the grid, multigrid is faster than a factor."""
 _FACTOR_SHIFT = 1e-4

@@ -12,14 +12,16 @@ import numpy as np
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
+from sgmpi.machine.memory import return_freed_memory
 from sgmpi.machine.parallel import Comm
 from sgmpi.machine.stopping import Stop
+from sgmpi.model.stability import STABLE
 from sgmpi.output.claim import Target
 from sgmpi.running.storage import Storage
 from sgmpi.statics.figures import Still
-from sgmpi.statics.hessian import STABLE
+from sgmpi.statics.hessian import Hessian
 from sgmpi.statics.landscape import Landscape
-from sgmpi.statics.modes import Modes
+from sgmpi.statics.modes import Modes, lowest_modes
 from sgmpi.statics.solver import Solver
 from sgmpi.statics.start import Start, start_of
 
@@ -43,9 +45,12 @@ def find_state(
                 f"node{'s' * (landscape.count > 1)}, and so no more modes. Ask for fewer"
             )
         _announce(case, comm, start.warnings)
-        solver = stack.enter_context(Solver(landscape))
-        point = solver.find(start.point, stable)
-        modes, still = solver.modes(point, count), Still(landscape, point.u)
+        with Solver(landscape) as solver:
+            point = solver.find(start.point, stable)
+        return_freed_memory()  # The modes need the most, and have no use for Newton's multigrid.
+        with Hessian(landscape) as hessian:
+            modes = lowest_modes(hessian, point, count)
+        still = Still(landscape, point.u)
         if storage:
             _save(storage, start, still, modes)
     return {

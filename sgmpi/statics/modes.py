@@ -31,6 +31,7 @@ _DENSE = 40
 """So few unknowns go to LAPACK."""
 _TOLERANCE = 1e-7
 """Of LOBPCG's residuals, relative to the stiffness. The error of ω² goes with its square."""
+_LARGEST_BLOCK = 16
 _PRECONDITIONED = ("lobpcg", "gd", "jd", "rqcg")
 
 
@@ -70,7 +71,7 @@ def lowest_modes(hessian: Hessian, point: Point, count: int, guess: Array | None
     methods = ["lobpcg", "krylovschur"]
     if options.hasName("eps_type"):
         methods = [options.getString("eps_type")]
-    elif landscape.count <= max(_DENSE, 3 * count):
+    elif landscape.count <= max(_DENSE, 3 * count, 5 * _block_size(count)):
         methods = ["lapack"]
     elif is_narrow(landscape.case, landscape.comm.size):
         methods = ["krylovschur"]
@@ -85,6 +86,11 @@ def lowest_modes(hessian: Hessian, point: Point, count: int, guess: Array | None
         "so it is not known whether the state is stable. Ask for fewer modes, or give it more room "
         "after --, with -eps_max_it or -eps_ncv"
     )
+
+
+def _block_size(count: int) -> int:
+    """Return LOBPCG's. Spare vectors keep a close neighbour of the last mode from slowing it."""
+    return min(count + count // 2, _LARGEST_BLOCK)
 
 
 def _omega_squared(point: Point, shape: Array) -> float:
@@ -134,6 +140,8 @@ class _Search:
             "eps_tol": _TOLERANCE * stiffness + 100 * least_shift(point),
             "eps_max_it": 1000,
         }
+        if self._method == "lobpcg":
+            self._options |= {"st_ksp_type": "cg", "st_ksp_norm_type": "none", "st_ksp_max_it": 2}
 
     def _invert(self) -> None:
         """Choose a shift below all modes, so that the nearest are the lowest."""
@@ -175,7 +183,8 @@ class _Search:
         eps.setProblemType(slepc.EPS.ProblemType.GHEP)
         eps.setDimensions(count)
         is_inverted = "st_type" in self._options
-        with lending(self._options), _slepc_errors():
+        block = {"eps_lobpcg_blocksize": _block_size(count)} if self._method == "lobpcg" else {}
+        with lending(self._options | block), _slepc_errors():
             eps.setFromOptions()
             eps.setDimensions(max(count, eps.getDimensions()[0]), *eps.getDimensions()[1:])
             which = slepc.EPS.Which

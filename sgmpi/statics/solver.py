@@ -9,8 +9,9 @@ import numpy as np
 from sgmpi.case import Array
 from sgmpi.errors import SgmpiError, SolverError
 from sgmpi.machine.parallel import ClosedTogether
+from sgmpi.model.stability import STABLE
 from sgmpi.statics.descent import off_the_saddle, runaway_test, steps_down
-from sgmpi.statics.hessian import STABLE, Hessian, least_shift
+from sgmpi.statics.hessian import Hessian, least_shift
 from sgmpi.statics.landscape import Landscape
 from sgmpi.statics.modes import Modes, lowest_modes
 from sgmpi.statics.newton import Newton
@@ -19,6 +20,8 @@ from sgmpi.statics.point import Point
 _MOST_STEPS, _STEPS_PER_CELL = 2000, 10
 """The way down may take so many steps, and more for a kink to cross the grid."""
 _MOST_SADDLES = 50
+_BLOWN_UP = 1e12
+"""A force that has grown by this factor on the way down has no floor below it."""
 
 
 class Solver(ClosedTogether):
@@ -85,10 +88,11 @@ class Solver(ClosedTogether):
     def _at_the_bottom(self, point: Point, has_run_away: Callable[[Point], bool]) -> Point | None:
         """Return the first state at rest on the way down. A symmetric start may give a saddle."""
         most = _MOST_STEPS + _STEPS_PER_CELL * max(point.landscape.case.domain.cells)
+        ceiling = _BLOWN_UP * (point.residual + point.stiffness * point.ceiling)
         for count, point in enumerate(steps_down(self.hessian, point), 1):  # noqa: B020
             self._steps_down += 1
             self.pause()
-            if has_run_away(point):
+            if point.residual > ceiling or has_run_away(point):
                 return None
             if count >= most:
                 raise SolverError(

@@ -23,8 +23,8 @@ from sgmpi.statics.point import Point
 
 MOST_LAYERS = 32
 """The matrix joins all layers of a node, so it grows with the square of their number."""
-_PER_RANK, _PER_NODE, _PER_ENTRY, _PER_MODE = 250e6, 600, 60, 100
-"""Bytes, as `scripts/benchmark.py statics` measures them."""
+_PER_RANK, _PER_NODE, _PER_ENTRY, _PER_MODE = 250e6, 600, 70, 200
+"""Bytes, as `scripts/benchmark.py modes` measures them."""
 _ABOUT_MOTION = ("time.", "equation.temperature", "the noise")
 """How the notes begin that do not matter at rest."""
 

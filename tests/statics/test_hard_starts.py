@@ -28,7 +28,6 @@ def test_newton_stays_near_a_start_where_the_force_is_flat(u):
     assert math.sin(found) == approx(0.5) and abs(found - u) < math.pi
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("stable", [False, True])
 @pytest.mark.parametrize(
     ("u", "potential"),
@@ -41,7 +40,6 @@ def test_a_start_that_is_far_off_still_ends_at_rest(u, potential, stable, shared
     assert state.energy == approx(0, abs=1e-12) or not stable
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     ("u", "potential", "wells"), [(math.pi, "1 - cos(u)", 1), (0, DOUBLE_WELL, 2)]
 )
@@ -52,7 +50,6 @@ def test_a_start_exactly_on_a_saddle_stays_or_goes_down(u, potential, wells, sha
     assert well.energy == approx(0, abs=1e-12) and well.omega_squared == approx([wells])
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("stable", [False, True])
 @pytest.mark.parametrize("sides", [{"du_dn": 0}, {"periodic_jump": "2*pi"}], ids=["free", "ring"])
 def test_a_kink_of_the_wrong_width_does_not_slide_away(sides, stable, shared_path):
@@ -73,7 +70,6 @@ def test_without_a_potential_the_mean_stays(stable, shared_path):
     assert state.omega_squared == approx([0, (4 * math.sin(math.pi / 24)) ** 2]) and state.stable
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("stable", [False, True])
 @pytest.mark.parametrize(
     "case",
@@ -93,6 +89,12 @@ def test_no_state_is_reported_where_there_is_none(case, stable, shared_path):
 
 
 @pytest.mark.mpi
+def test_all_ranks_hear_that_there_is_no_state(shared_path):
+    with pytest.raises(sgmpi.SolverError, match="no stable state"):
+        split_state(line((0, 1), 8, forcing=2), shared_path, stable=True)
+
+
+@pytest.mark.mpi
 def test_a_newton_that_is_cut_short_gives_no_state(shared_path):
     with petsc_options(snes_max_it=1), pytest.raises(sgmpi.SolverError, match="-snes_max_it"):
         split_state(long_junction(), shared_path)
@@ -107,13 +109,13 @@ def test_a_state_whose_mode_did_not_converge_is_not_called_stable(shared_path):
         split_state(long_junction(), shared_path)
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     "options",
     [
         {"ksp_type": "minres", "pc_type": "gamg"},
         {"snes_linesearch_type": "bt", "pc_type": "jacobi"},
         {"eps_type": "gd"},
+        {"eps_type": "lobpcg", "st_pc_type": "gamg"},
         {"eps_type": "lapack"},
     ],
     ids=str,

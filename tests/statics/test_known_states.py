@@ -42,7 +42,6 @@ def test_a_kink_has_a_zero_mode_and_a_shape_mode(shared_path):
     assert kink.modes[0, 0] == approx(math.sqrt(3 / math.sqrt(32)) / np.cosh(x) ** 2, abs=1e-3)
 
 
-@pytest.mark.mpi
 def test_a_kink_between_walls_is_a_saddle_with_a_well_on_each_side(shared_path):
     case = line((0, 10), 200, "cos(pi*x/10)", potential=DOUBLE_WELL)
     saddle = split_state(case, shared_path, modes=2)
@@ -67,9 +66,9 @@ def test_a_long_junction_has_several_states_in_one_field(u, flux):
     assert state["stable"] and state["measures"]["flux"] == approx(flux, abs=5e-5)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("cells", [32, 104], ids=["factored on one rank", "multigrid"])
+@pytest.mark.parametrize("cells", [pytest.param(32, marks=pytest.mark.mpi), 104])
 def test_a_disc_gives_its_equal_modes_twice(cells, shared_path):
+    """One rank factors the coarser grid, and takes multigrid for the finer."""
     domain = {"x": [-1.1, 1.1], "y": [-1.1, 1.1], "cells": cells, "region": "x^2 + y^2 < 1"}
     disc = split_state({"domain": domain, "boundary": {"edge": {"du_dn": 0}}}, shared_path, modes=5)
     zeros = [0, *jnp_zeros(1, 1).repeat(2), *jnp_zeros(2, 1).repeat(2)]

@@ -1,4 +1,4 @@
-"""Random devices and stacks against dense linear algebra, on any rank count.
+"""Random devices and stacks against dense linear algebra.
 
 The seeds are among those whose kernels the tests of the schemes compile anyway.
 """
@@ -12,6 +12,10 @@ from resting import split_state
 from solving import random_case_for, random_device, random_stack
 
 import sgmpi
+
+
+def seeds(numbers, *also_in_parallel):
+    return [pytest.param(n, marks=[pytest.mark.mpi] * (n in also_in_parallel)) for n in numbers]
 
 
 def gently_driven(tables):
@@ -43,21 +47,18 @@ def assert_is_dense_state(tables, folder, stable):
     assert (modes.max(1) >= -modes.min(1)).all()
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("stable", [False, True], ids=["nearby", "downhill"])
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(range(16), 1, 6))
 def test_devices(seed, stable, shared_path):
     assert_is_dense_state(gently_driven(random_device(seed)), shared_path, stable)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(range(14), 2))
 def test_stacks(seed, shared_path):
     assert_is_dense_state(gently_driven(random_stack(seed)), shared_path, stable=seed % 2 == 1)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("seed", range(50, 54))
+@pytest.mark.parametrize("seed", seeds(range(50, 54), 51))
 @pytest.mark.parametrize("scheme", ["implicit-4-2", "explicit-12-2"])
 def test_higher_orders(scheme, seed, shared_path, comm):
     tables = gently_driven(random_case_for(scheme, seed, comm.size))

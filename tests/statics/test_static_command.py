@@ -77,3 +77,12 @@ def test_bad_input_from_a_program():
             sgmpi.static(point_junction(), modes=modes)
     with pytest.raises(sgmpi.CaseError, match="every node lies on a side"):
         sgmpi.static(line((0, 1), 1, sides={"u": 0}))
+
+
+def test_a_run_from_the_state_rings_at_its_lowest_mode(cli, tmp_path):
+    case = line((-0.5, 0.5), 20, sides={"du_dx": 2}, forcing=0.5, beta=0.01)
+    (omega_squared,) = sgmpi.static(case, output=tmp_path / "state.h5")["omega_squared"]
+    case |= {"initial": {"from": "state.h5", "v": 0.01}, "time": {"dt": 0.05, "end": 1000}}
+    sgmpi.run(case | {"output": {"series_every": 0.25}, "solver": {"method": "auto"}}, "run.h5")
+    peak = json.loads(cli("spectrum", "run.h5", "--from", 0, "--json").stdout)["peak"]
+    assert peak == approx(omega_squared**0.5, abs=1e-3)

@@ -49,6 +49,12 @@ def test_a_name_that_is_no_bias():
     assert_brackets(search(point_junction(0.3), ("equation.phi", 1, 0)), 0.3)
 
 
+def test_a_state_that_blows_up_at_one_place_has_switched():
+    """Bratu's problem, whose fold is at 3.5138307 in the continuum."""
+    bratu = line((0, 1), 100, sides={"u": 0}, potential="-exp(u)")
+    assert_brackets(search(bratu, ("equation.phi", 0, 5)), 3.5138307, digits=2e-4)
+
+
 def test_a_free_fluxon_moves_at_any_bias():
     ring = line((-10, 10), 100, "4*atan(exp(x))", {"periodic_jump": "2*pi"}, forcing=0)
     assert_brackets(search(ring, ("equation.forcing", 0, 1), tolerance=1e-3), 0, 1e-3)

@@ -8,9 +8,9 @@ from functools import cached_property, partial
 
 from sgmpi.errors import CaseError, SolverError
 from sgmpi.machine.parallel import Comm
+from sgmpi.model.stability import STABLE
 from sgmpi.statics.branches import follow_branch
 from sgmpi.statics.family import Family
-from sgmpi.statics.hessian import STABLE
 from sgmpi.statics.solver import Solver
 from sgmpi.studies.sweep.plan import Plan
 from sgmpi.studies.table import Row
