@@ -138,6 +138,8 @@ COMMANDS = {
     "spectrum of a frame": "spectrum a.h5 --field u -o table.csv",
     "sweep": "sweep a.toml --vary gamma=0.5 --repeat 1 --spectrum mean_v -o table.csv",
     "threshold": "threshold a.toml --find gamma=0:2 --tolerance 2 -o table.csv",
+    "static": "static a.toml --no-output",
+    "branch": "branch a.toml --along gamma=0:1 --max-points 2 -o table.csv",
     "converge": "converge hysteresis --set time.end=0.2 --levels 2 -o table.csv",
     "scale": "scale hysteresis --mode strong --steps 1 --repeats 1 -o table.csv",
     "verify": "verify",

@@ -75,6 +75,7 @@ def swept_study(args: Args, plan: Plan, comm: Comm, shown: Mapping[str, str]) ->
     from sgmpi.running.devices import open_device
     from sgmpi.studies.sweep.sweeping import run_sweep
 
+    plan.check_device(args.device)
     device = open_device(args.device, plan.case, comm)
     plan = replace(plan, settings=initial_settings(args), batch=args.batch, device=device)
     swept = run_sweep(plan, comm, options.output_target(args, plan.case, ".csv"), args.stop)

@@ -39,8 +39,9 @@ def checked_mode(view: View, mode: int) -> int:
 def state_figure(view: View, options: Options) -> Figure:
     """Return the state and its modes. A 2D stack is taken along a line."""
     assert view.run.modes is not None
+    numbers = list(range(min(len(view.run.modes), _MOST_MODES)))
     view = view.on_a_line() if view.is_layered else view
-    modes, numbers = view.field("mode"), list(range(min(len(view.run.modes), _MOST_MODES)))
+    modes = view.field("mode")
     panels = [(view.field("u"), [0])] if view.run.u is not None else []
     if modes.is_1d and not modes.is_layered:
         panels.append((modes, numbers))

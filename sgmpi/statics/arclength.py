@@ -74,7 +74,8 @@ class Curve:
 
     def corrected(self, guess: Position, normal: Position | None) -> Position | None:
         """Return the state on the plane through a guess. Without a `normal`, keep its place."""
-        place, places = guess.place, {}
+        start = self.point(guess)
+        places = {start.landscape: guess.place}
 
         def steer(point: Point, step: Array) -> tuple[Array, Landscape]:
             """Add so much of the slope to Newton's step that it ends on the plane."""
@@ -88,8 +89,6 @@ class Curve:
             places[landscape] = here + change
             return step + change * slope.u, landscape
 
-        start = self.point(guess)
-        places[start.landscape] = place
-        steering = (steer, self._family.blur(place, start)) if normal else ()
+        steering = (steer, self._family.blur(guess.place, start)) if normal else ()
         found = self._solver.newton.correct(start, *steering)
         return None if found is None else Position(found.u, places[found.landscape])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _TURN, _SHARPEST_TURN = 0.12, 0.35
 """The angle by which the tangent should turn in a step, and that by which it may."""
 _CORNER, _SHORTEST = 1e-7, 1e-10
 """A step shorter than the first may turn by any angle. None is shorter than the second."""
+_CRAWL_STEPS, _CRAWL_LENGTH = 100, 1e-3
+"""So many steps that go no further than this have met a singularity. A fold needs far fewer."""
 _PRECISION = 1e-8
 """Of an event, as a share of its step."""
 _SAME_EVENT = 1e-6
@@ -68,7 +71,7 @@ class _Walk:
 
     def stations(self) -> Iterator[Station]:
         yield Station(self._here.position, self._here.omega_squared)
-        length, cause = _WIDEST, ""
+        length, cause, latest = _WIDEST, "", deque[float](maxlen=_CRAWL_STEPS)
         while True:
             self._solver.pause()
             length = min(length, self._longest())
@@ -85,6 +88,9 @@ class _Walk:
                 if station.ending:
                     return
             self._here, cause = there, ""
+            latest.append(length)
+            if len(latest) == _CRAWL_STEPS and sum(latest) < _CRAWL_LENGTH:
+                raise self._stuck("its steps have shrunk to almost nothing")
             length *= min(max(_TURN / (turn or _TURN / 2), 0.5), 2)
 
     def _longest(self) -> float:

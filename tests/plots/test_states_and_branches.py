@@ -56,9 +56,15 @@ def test_the_unstable_part_of_a_branch_is_dashed(figure, tmp_path):
     sgmpi.branch(point_junction(), ("gamma", 0, 2), output=tmp_path / "b.csv")
     (axes,) = figure("b.csv").axes
     solid, dashed, _, fold = axes.lines
-    assert (solid.get_linestyle(), dashed.get_linestyle(), axes.get_xlabel()) == ("-", "--", "gamma")
+    assert (solid.get_linestyle(), dashed.get_linestyle(), axes.get_xlabel()) == (
+        "-",
+        "--",
+        "gamma",
+    )
     for curve, ends in ((solid, (0, math.pi / 2)), (dashed, (math.pi / 2, math.pi))):
-        assert (np.nanmin(curve.get_ydata()), np.nanmax(curve.get_ydata())) == approx(ends, abs=1e-6)
+        assert (np.nanmin(curve.get_ydata()), np.nanmax(curve.get_ydata())) == approx(
+            ends, abs=1e-6
+        )
     assert fold.get_xydata()[0] == approx([1, math.pi / 2])
 
 

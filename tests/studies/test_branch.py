@@ -148,6 +148,13 @@ def test_a_branch_that_cannot_go_on_keeps_its_rows(cli, case_file, read_table):
     assert gamma[-1] == approx(0.25, abs=1e-4) and np.sin(u) == approx(gamma)
 
 
+def test_a_branch_does_not_crawl_for_ever_at_a_singularity():
+    case = point_junction(0, forcing="sqrt((0.25 - gamma)*(0.75 - gamma))")
+    *rows, last = sgmpi.branch(case, ("gamma", 0, 1))
+    assert last["status"] == "failed" and "cannot go on" in last["message"]
+    assert rows[-1]["gamma"] == approx(0.25, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("arguments", "code", "word"),
     [

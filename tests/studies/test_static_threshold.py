@@ -89,6 +89,7 @@ def test_a_table_resumes_only_as_the_search_that_it_was(cli, rows):
         ("--find gamma=0:0.3", 1, "holds all the way to gamma = 0.3"),
         ("--find gamma=0:1 --when mean_u>-9", 1, "true from the start"),
         ("--find gamma=0:1 --carry", 2, "Leave out --carry"),
+        ("--find gamma=0:1 --device gpu", 2, "--device cpu"),
         ("--find domain.h=0.05:0.1", 2, "changes the grid"),
     ],
 )

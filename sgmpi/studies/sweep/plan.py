@@ -98,6 +98,11 @@ class Plan:
     def is_static(self) -> bool:
         return bool(self.search and self.search.is_static)
 
+    def check_device(self, name: str) -> None:
+        """Refuse a value of --device that cannot make this study."""
+        if self.is_static and name != "cpu":
+            raise CaseError("--static takes no time steps, and runs on no GPU. Use --device cpu")
+
     @property
     def walked(self) -> Varied:
         """The name that changes from one run to the next, as `carry` takes the state on."""
