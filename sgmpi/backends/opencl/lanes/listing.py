@@ -123,9 +123,10 @@ class _Body:
 
     def variable(self, rows: int, value: str, lines: list[str] | None = None) -> str:
         """Return the name of a new one. Its value may use `p` and ROW, if it has several rows."""
+        if rows > 1:
+            return self._all("Rows", value, lines)
         name = f"t{next(self._numbers)}"
-        number, each = f"double {name} = {value};", f"Rows {name}; EACH {name}.of[p] = {value};"
-        (self.lines if lines is None else lines).append(number if rows == 1 else each)
+        (self.lines if lines is None else lines).append(f"double {name} = {value};")
         return name
 
     def carry(self, slot: Register) -> str:
@@ -139,8 +140,10 @@ class _Body:
         if register.rows == 1 and 0 <= first - code.record < code.constants.size:
             return text_of(code.constants.item(first - code.record))
         held = self._find(register)
-        if held.is_number or tuple(held.rows) == tuple(range(register.rows)) != (0,):
-            return held.name if held.is_number else f"{held.name}.of[p]"
+        if held.is_number:
+            return held.name
+        if register.rows > 1 and list(held.rows) == list(range(register.rows)):
+            return f"{held.name}.of[p]"
         if (key := (held.name, tuple(held.rows))) not in self._known:
             row = str(held.rows[0]) if register.rows == 1 else self._listed(held.rows)
             value = f"IN_LINE({self._line(held.name)}, {row})"
@@ -168,11 +171,8 @@ class _Body:
         node = "ROW" if rows > 1 else "0"
         match step.op:
             case "sum" | "peak":
-                terms, rows = (
-                    self._all("Rows", " * ".join(given)),
-                    max(r.rows for r in step.operands),
-                )
-                self._shown = None
+                terms, self._shown = self._all("Rows", " * ".join(given)), None
+                rows = max(operand.rows for operand in step.operands)
                 return [f"reduced(team, {terms}, {rows}, {int(step.op == 'sum')})"]
             case "potential_energy" | "restoring_force":
                 return [f"{step.op}({_leaves(given[1:])}, {given[0]})"]
@@ -254,9 +254,8 @@ class _Body:
     def _loaded(self, register: Register) -> str:
         first, rows, record = *register, self._code.record
         source = f"record[{first}" if first < record else f"a->constants[{first - record}"
-        return self.variable(
-            rows, f"{source}{f' + min(ROW, {rows - 1})' * (rows > 1)}]", self.loads
-        )
+        row = f" + min(ROW, {rows - 1})" if rows > 1 else ""
+        return self.variable(rows, f"{source}{row}]", self.loads)
 
     def _set(self, register: Register, name: str) -> None:
         self._hold(register, _Held(name, range(register.rows), register.rows == 1))
