@@ -71,11 +71,12 @@ def check_memory(case: Case, device: Device, comm: Comm) -> None:
 
 def fewest_ranks(case: Case, device: Device, comm: Comm) -> int:
     """Return how many of these ranks must share the grid for it to fit. Collective."""
-    check_memory(case, device, comm)
     needed, array = device_memory(case, 1)
-    shares = max(needed / device.memory, array / device.largest_array)
-    # Each block adds its ghosts.
-    return min(comm.size, comm.allreduce(math.ceil(shares * (1 + 0.05 * (shares > 1))), op=max))
+    shares = comm.allreduce(max(needed / device.memory, array / device.largest_array), op=max)
+    if shares <= 1:
+        return 1
+    check_memory(case, device, comm)
+    return min(comm.size, math.ceil(1.05 * shares))  # Each block adds its ghosts.
 
 
 def _choosing() -> ModuleType:
