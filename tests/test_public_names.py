@@ -49,9 +49,9 @@ CARRYING = {"carry": False, "keep_time": False}
 KEYWORDS = {
     "run": {**JOB, **WATCHING, "checkpoint_every": "15min", "device": "cpu"},
     "sweep": {**JOB, **CARRYING, "and_back": False, "average_from": None, "repeat": None}
-    | {"spectrum": None, "keep_runs": None, "batch": None},
+    | {"spectrum": None, "keep_runs": None, "batch": None, "device": "cpu"},
     "threshold": {**JOB, **CARRYING, "when": None, "tolerance": None, "batch": None}
-    | {"static": False},
+    | {"static": False, "device": "cpu"},
     "static": {"comm": None, "overwrite": False},
     "branch": {"comm": None, "overwrite": False, "stable": False, "folds": None, "max_points": 500},
     "plot": {"overwrite": False, "comm": None},

@@ -80,6 +80,7 @@ def sweep(
     resume: bool = False,
     walltime: Duration | None = None,
     batch: int | None = None,
+    device: str = "cpu",
 ) -> list[dict[str, Any]]:
     """Run a case over values, and return the rows of `sweep --json` on every rank. Collective.
 
@@ -102,9 +103,8 @@ def sweep(
         plan = Plan(
             checked, listed_varies(vary, checked), *options, spectrum=spectrum, keep_runs=kept
         )
-    return _rows(
-        _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
-    )
+    plan = _placed(plan, batch, device, comm)
+    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
 
 
 def threshold(
@@ -123,6 +123,7 @@ def threshold(
     resume: bool = False,
     walltime: Duration | None = None,
     batch: int | None = None,
+    device: str = "cpu",
 ) -> list[dict[str, Any]]:
     """Find where a run starts to switch, and return the rows of `threshold --json`. Collective.
 
@@ -143,9 +144,8 @@ def threshold(
             keep_time=bool(keep_time),
             search=search,
         )
-    return _rows(
-        _batched(plan, batch, comm), comm, target_of(output, overwrite, resume, walltime), stop
-    )
+    plan = _placed(plan, batch, device, comm)
+    return _rows(plan, comm, target_of(output, overwrite, resume, walltime), stop)
 
 
 def _stop_after(walltime: Duration | None) -> Stop:
@@ -171,11 +171,14 @@ def listed_varies(vary: Vary, case: Case) -> tuple[Varied, ...]:
     return tuple(listed_vary(name, values, case) for name, values in (vary or {}).items())
 
 
-def _batched(plan: Plan, batch: int | None, comm: Comm) -> Plan:
+def _placed(plan: Plan, batch: int | None, device: str, comm: Comm) -> Plan:
+    from sgmpi.running.devices import open_device
+
     with together(comm):
         if batch is not None and not (hasattr(batch, "__index__") and batch > 0):
             raise CaseError(f"batch: {batch!r} is not a whole number above 0")
-    return replace(plan, batch=batch and int(batch))
+        plan.check_device(device)
+    return replace(plan, batch=batch and int(batch), device=open_device(device, plan.case, comm))
 
 
 def _rows(plan: Plan, comm: Comm, target: Target | None, stop: Stop) -> list[dict[str, Any]]:

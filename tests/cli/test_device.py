@@ -121,6 +121,8 @@ def test_a_program_is_refused_alike():
         sgmpi.run(sgmpi.load_case("ring", {"equation.forcing": lambda t: t}), device="opencl")
     with petsc_options(ksp_type="gmres"), pytest.raises(sgmpi.CaseError, match="KSP"):
         sgmpi.Simulation("ring", device="opencl")
+    with pytest.raises(sgmpi.CaseError, match=r"--static.*--device cpu"):
+        sgmpi.threshold("ring", "equation.forcing=0:2", static=True, device="opencl")
     with pytest.raises(sgmpi.CaseError, match="cpu, gpu and opencl"):
         sgmpi.run("ring", device="cuda")
 

@@ -86,6 +86,8 @@ ALONE = {
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", ON_ALL_RANKS)
 def test_on_any_number_of_ranks(name, comm):
+    if comm.size == 2 and not MORE:
+        pytest.skip("three ranks have the same ends, and the random devices run on two")
     assert_agrees_with_the_cpu(ON_ALL_RANKS[name][0], comm, ON_ALL_RANKS[name][1])
 
 
