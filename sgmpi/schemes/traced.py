@@ -33,7 +33,7 @@ def traced_scheme(line: Line, bounds: Any, fields: Mapping[str, Value]) -> Trace
 def step_costs(case: Case) -> tuple[float, float]:
     """Return about the nanoseconds that a step takes a single run, and one lane of a batch.
 
-    Only their ratio counts. The benchmark's section `batches` measures it for a few grids.
+    Only their ratio counts.
     """
     nodes, scheme, noise = case.nodes, case.scheme, 10 * case.is_noisy
     if scheme.kind == "explicit":

@@ -123,6 +123,12 @@ def test_a_run_that_fails_takes_only_its_own_row(kind, carry, alone):
     assert sorted(alone) == [1, 4]
 
 
+@pytest.mark.parametrize("case", [POINT, LINE], ids=["point", "line"])
+def test_runs_that_all_fail_in_one_step_are_noticed(case):
+    rows = agreed(sgmpi.sweep, changed(case, equation={"forcing": "sqrt(5 - t)"}), {"beta": [1, 2]})
+    assert {row["status"] for row in rows} == {"failed"}
+
+
 def test_an_iteration_that_does_not_converge_fails_its_row(alone):
     case = changed(POINT, solver={"max_iterations": 1, "tolerance": 1e-15}, time={"dt": 0.5})
     rest, driven = agreed(sgmpi.sweep, case, {"gamma": [0, 2]})
@@ -144,6 +150,13 @@ def test_a_row_does_not_depend_on_its_company(case, kind, monkeypatch):
     monkeypatch.setattr(Pool, "advance", counted)
     assert sgmpi.sweep(case, vary, batch=7) == expected
     assert max(sizes) == 7
+
+
+def test_a_run_at_rest_does_not_feel_a_moving_one():
+    case = changed(LINE, initial={"u": "asin(min(gamma, 1))"})
+    resting = np.linspace(0, 0.9, 8).tolist()
+    mixed = sgmpi.sweep(case, {"gamma": [*resting, 3]})
+    assert mixed[:-1] == sgmpi.sweep(case, {"gamma": resting})
 
 
 def test_the_check_names_the_one_bad_point_among_many():

@@ -114,6 +114,7 @@ class Lanes:
             links=links * lanes,
             has_seam=band.has_seam,
             max_iterations=band.max_iterations,
+            inverse=aligned_zeros(d.shape),
             e=aligned_zeros(d.shape),
             memos=aligned_zeros((solving.MEMOS, lanes)),
         )

@@ -62,6 +62,8 @@ class Solve(NamedTuple):
     """For each node and coupling, the offsets of the coupling in `memory` and of the next d."""
     has_seam: bool
     max_iterations: int
+    inverse: Array
+    """The factor of that name, times the share of r that is left to A."""
     e: Array
     memos: Array
 
@@ -79,11 +81,13 @@ def solve(a: Solve) -> None:
     while goes_on:
         goes_on = False
         for i in range(0, width, LANES):
-            if not any_above(load(a.memos, i), 0.0):
+            if count > 1 and not any_above(load(a.memos, i), 0.0):
                 continue
-            rr, dd, dr, dad = _residual(a, i)
+            # Two copies, so that neither has a choice in its loop.
+            rr, dd, dr, dad = _residual(a, i, False) if count else _residual(a, i, True)
             is_open = _judge(a, i, count, square_root(rr), square_root(dd))
-            if any_above(is_open, 0.0) and count < a.max_iterations:
+            # The first copy may round otherwise, so no lane takes its last sums from that.
+            if count == 0 or (any_above(is_open, 0.0) and count < a.max_iterations):
                 _correct(a, i, is_open)
                 goes_on = True
             else:
@@ -98,14 +102,17 @@ def solve(a: Solve) -> None:
 
 
 @pasted
-def _residual(a: Solve, i: int) -> Any:
+def _residual(a: Solve, i: int, is_first: bool) -> Any:
     """Form r, and eliminate upward. Return ‖r‖², ‖d‖², d·r and d·A d."""
     s, lanes, couplings = a.system, a.d.shape[1], a.links.shape[1]
     rr = dd = dr = dad = e = filled(0.0)
     for j in range(len(a.d)):
         at = j * lanes + i
         d, coupling = load(a.d, at), filled(0.0)
-        mean = mean_restoring_force(terms_at(a.terms, j, i), load(s.u, at), d, False)[0]
+        mean, change = mean_restoring_force(terms_at(a.terms, j, i), load(s.u, at), d, is_first)
+        if is_first:
+            share = _share_of_a(value_at(s.shift, j, i), d, change)
+            store(a.inverse, at, share * load(s.factors, at))
         for k in range(2 * j * couplings, 2 * (j + 1) * couplings, 2):
             difference = load(a.d, load_one(a.links, k + 1) + i) - d
             coupling += load(a.memory, load_one(a.links, k) + i) * difference
@@ -116,9 +123,21 @@ def _residual(a: Solve, i: int) -> Any:
         dd += (value_at(s.weight_of_d, j, i) * d) * d
         dr += wd * r
         dad += wd * product
-        e = load(s.factors, at) * r + load(s.factors, a.d.size + at) * e
+        e = load(a.inverse, at) * r + load(s.factors, a.d.size + at) * e
         store(a.e, at, e)
     return rr, dd, dr, dad
+
+
+@pasted
+def _share_of_a(shift: Any, d: Any, change: Any) -> Any:
+    """Return A's share of the residual's slope for long waves. The rest is the potential's.
+
+    Correcting for just this share of r is nearly Newton's method, and mostly saves a round.
+    """
+    product = step_product(shift, d, 0.0)
+    # Where d is tiny, the change of a formula's force is nothing but rounding.
+    most = where_above(magnitude(d), _TINY, 0.25 * magnitude(product), 0.0)
+    return where_above(most, magnitude(change), product / (product + change), 1.0)
 
 
 @pasted
@@ -164,19 +183,14 @@ class SolvePoints(NamedTuple):
 
 @kernel
 def solve_points(a: SolvePoints) -> None:
-    """`solve` for runs of one node. It keeps d in registers, and needs fewer rounds, because it
-    corrects with the slope of the whole residual at the guess, as Newton would.
-    """
+    """`solve` for runs of one node, which keeps d in the registers."""
     s = a.system
     for i in range(0, a.width[0], LANES):
         terms, u, d = terms_at(a.terms, 0, i), load(s.u, i), load(s.guess, i)
         shift, known = load(s.shift, i), load(s.known, i)
         mean, change = mean_restoring_force(terms, u, d, True)
-        product = step_product(shift, d, 0.0)
-        r = step_residual(known, product, mean)
-        # Where d is tiny, the change of a formula's force is nothing but rounding.
-        most = where_above(magnitude(d), _TINY, 0.5 * magnitude(product), 0.0)
-        inverse = where_above(most, magnitude(change), d / (product + change), load(s.factors, i))
+        r = step_residual(known, step_product(shift, d, 0.0), mean)
+        inverse = _share_of_a(shift, d, change) * load(s.factors, i)
         per_r, per_d = square_root(load(s.weight_of_r, i)), square_root(load(s.weight_of_d, i))
         first = before = per_r * magnitude(r)
         is_open = filled(1.0)
