@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
-without set-up or compiling. All sections together take about 30 minutes.
+without set-up or compiling. All sections together take about 35 minutes.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import at_rest, pulson
+from benchmarks.batches import batches
 from benchmarks.conditions import conditions
 from benchmarks.devices import devices
 from benchmarks.growth import growth
@@ -162,7 +163,7 @@ def accuracy(args: argparse.Namespace) -> None:
 def main() -> None:
     sections = (baseline, others, auto, terms, ranks, size, memory, junctions, release, accuracy)
     sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
-    sections += (conditions, stacks)
+    sections += (conditions, batches, stacks)
     sections += (at_rest.critical_currents, at_rest.modes)
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
@@ -177,7 +178,10 @@ def main() -> None:
         help="the environment for py-pde and Devito, made if need be; Devito needs a C compiler",
     )
     parser.add_argument(
-        "--release", default="2a570b6", metavar="COMMIT", help="for the section of that name"
+        "--release",
+        default="2a570b6",
+        metavar="COMMIT",
+        help="for the sections release and batches",
     )
     args = parser.parse_args()
     if unknown := set(args.sections) - set(by_name):

@@ -71,6 +71,12 @@ def ours(
     return Entry(["env", f"PYTHONPATH={source}", *command], {"steps": steps})
 
 
+def ensembles(function: str, arguments: dict, ranks: int = 1, source: Path = ROOT) -> Entry:
+    """A function of this checkout's ensembles.py, with the package in `source`."""
+    command = _command(HERE / "ensembles.py", function, json.dumps(arguments), ranks=ranks)
+    return Entry(["env", f"PYTHONPATH={source}", *command], {"steps": 1})
+
+
 def rival(executable: Path, **task: object) -> Entry:
     return Entry(_command(HERE / "rivals.py", json.dumps(task), executable=executable), task)
 

@@ -7,22 +7,20 @@ ARGUMENTS is a JSON object. The result is printed as JSON: a generator's once fo
 
 from __future__ import annotations
 
-import json
-import sys
 import tempfile
 import time
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sgmpi.machine.parallel import idle_barrier, start_petsc, world
+from sgmpi.machine.parallel import start_petsc, world
 
 start_petsc()
 
 import numba  # noqa: E402
 import numpy as np  # noqa: E402
 from baseline import textbook_steps  # noqa: E402
+from serving import answer  # noqa: E402
 
 import sgmpi  # noqa: E402
 from sgmpi.case import load_case  # noqa: E402
@@ -68,8 +66,8 @@ def stepping(case: Any, overrides: dict, steps: int, alone: bool = False) -> Ite
 
 def apart(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
     """Each rank takes the whole case, with no messages: what the machine gives on several cores."""
-    for answer in stepping(case, overrides, steps, alone=True):
-        yield answer | {"nodes": answer["nodes"] * world().size}
+    for result in stepping(case, overrides, steps, alone=True):
+        yield result | {"nodes": result["nodes"] * world().size}
 
 
 def textbook(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
@@ -81,20 +79,6 @@ def textbook(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
             if (difference := np.abs(u - end.state.nodes["u"]).max()) > 1e-8:
                 raise SystemExit(f"the baseline and sgmpi differ by {difference:.1e}")
             yield {"seconds": seconds, "nodes": u.size}
-
-
-def serve(turns: Generator[dict, None, None]) -> None:
-    """One turn for each line of input. The other ranks sleep between them."""
-    comm = world()
-    with closing(turns):
-        while True:
-            line = sys.stdin.readline() if comm.rank == 0 else None
-            idle_barrier(comm)
-            if not comm.bcast(line):
-                return
-            answer = next(turns)
-            if comm.rank == 0:
-                print(json.dumps(answer), flush=True)
 
 
 def accuracy(overrides: dict, steps: int) -> dict:
@@ -207,5 +191,4 @@ def bandwidth() -> dict:
 
 
 if __name__ == "__main__":
-    result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    serve(result) if isinstance(result, Generator) else print(json.dumps(result))
+    answer(globals())

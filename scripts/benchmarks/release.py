@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks import pulson
@@ -60,9 +61,15 @@ def _rows(sources: tuple[Path, Path]) -> Iterator[tuple[str, float, float]]:
             yield f"`{name}`, the ring's {which} launch, s", then, now
 
 
-def release(args: argparse.Namespace) -> None:
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.check_output(["git", "archive", args.release], cwd=ROOT)
+        files = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
-        rows = [[name, then, now, then / now] for name, then, now in _rows((Path(folder), ROOT))]
+        yield Path(folder)
+
+
+def release(args: argparse.Namespace) -> None:
+    with checkout(args.release) as source:
+        rows = [[name, then, now, then / now] for name, then, now in _rows((source, ROOT))]
     table(f"Against commit {args.release}", ["What", "Then", "Now", "Then / now"], rows)
