@@ -141,6 +141,21 @@ SECTIONS = {
             pixels=520,
         ),
         Entry(
+            "shapiro-map",
+            "Against the microwaves' amplitude, the steps' widths follow Bessel functions.",
+            "--cmap turbo --clim 0,7",
+            sweep="--vary amplitude=0:30:0.25 --vary gamma=0:7:0.05",
+            pixels=520,
+        ),
+        Entry(
+            "switching",
+            "Noisy ramps switch at a mean current of 0.59, "
+            "as [Kramers' rate](josephson.md#6-switching-currents) predicts.",
+            "--of current",
+            sweep="--repeat 4000",
+            pixels=520,
+        ),
+        Entry(
             "hysteresis",
             "The voltage is 0 up to γ = 0.98. Coming down it is 2.47 at γ = 0.5, and 0 at 0.24.",
             sweep="--vary gamma=0:1.2:0.02 --carry --and-back",
@@ -331,10 +346,19 @@ def draw_at_rest() -> None:
             keep_small(Path(folder, name), f"images/{name}", 760)
 
 
+def draw_kramers() -> None:
+    text = (DOCS / "josephson.md").read_text(encoding="utf-8")
+    program = re.search(r"```python\n(.*?)```", text, re.DOTALL)[1]
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)
+        keep_small(Path(folder, "kramers.png"), "images/kramers.png", 640)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", metavar="NAME", help="an example, tutorial or at-rest")
-    known = [*(entry.name for entry in ENTRIES if not entry.suffix), "tutorial", "at-rest"]
+    others = {"tutorial": draw_tutorial, "at-rest": draw_at_rest, "kramers": draw_kramers}
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"an example, {', '.join(others)}")
+    known = [*(entry.name for entry in ENTRIES if not entry.suffix), *others]
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
         parser.error(f"there is no picture {min(unknown)}. Choose from {', '.join(known)}")
@@ -343,10 +367,8 @@ def main() -> None:
     for entry in ENTRIES:
         if entry.name in names:
             draw(entry)
-    if "tutorial" in names:
-        draw_tutorial()
-    if "at-rest" in names:
-        draw_at_rest()
+    for name in others.keys() & names:
+        others[name]()
 
 
 if __name__ == "__main__":

@@ -46,4 +46,4 @@ def test_the_gallery_is_current_and_shows_every_example():
     page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     assert page == script["page"]()
     assert sorted({entry.name for entry in script["ENTRIES"]}) == example_names()
-    assert all((ROOT / "docs" / name).is_file() for name in re.findall(r"\]\((.*?)\)", page))
+    assert all((ROOT / "docs" / name).is_file() for name in re.findall(r"\]\(([^)#]*)", page))
