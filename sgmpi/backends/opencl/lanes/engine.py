@@ -31,6 +31,8 @@ _WAVES = 16
 """With so many fillings of the device in a launch, the last and partial one hardly counts."""
 _MOST_BYTES = 1 << 27
 """Of the records of a call, which cross to the device and back."""
+_MOST_RUNS = 300_000
+"""The host keeps about 3 kB for each run that is under way."""
 
 
 class DeviceLanes:
@@ -44,7 +46,8 @@ class DeviceLanes:
         team = 1 if rows == 1 else min(device.group, _WARP * math.ceil(rows / pieces / _WARP))
         group = min(device.group, _POINTS_IN_A_GROUP) if team == 1 else team
         self._runs_in_a_group = group // team
-        fitting = max(1, min(_MOST_BYTES, device.largest_array) // (8 * code.record))
+        room = min(_MOST_BYTES, device.largest_array)
+        fitting = max(1, min(_MOST_RUNS, room // (8 * code.record)))
         self.width = self.grain = min(fitting, max(1, device.items_at_once // team))
         self.capacity = min(fitting, _WAVES * self.width)
 
