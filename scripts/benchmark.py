@@ -4,13 +4,15 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
-without set-up or compiling. All sections together take about 35 minutes.
+without set-up or compiling. All sections together take about 35 minutes. `gpu` and
+`gpu_counts` need an OpenCL device, and run only when they are named.
 """
 
 from __future__ import annotations
 
 import argparse
 import math
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from benchmarks import at_rest, pulson
 from benchmarks.batches import batches
 from benchmarks.conditions import conditions
 from benchmarks.devices import devices
+from benchmarks.gpu import gpu, gpu_counts
 from benchmarks.growth import growth
 from benchmarks.junctions import junctions
 from benchmarks.launch import (
@@ -165,7 +168,7 @@ def main() -> None:
     sections += (pulson.to_an_error, pulson.forces, pulson.explicit, devices, studies, growth)
     sections += (conditions, batches, stacks)
     sections += (at_rest.critical_currents, at_rest.modes)
-    by_name = {section.__name__: section for section in sections}
+    by_name = {section.__name__: section for section in (*sections, gpu, gpu_counts)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -183,10 +186,17 @@ def main() -> None:
         metavar="COMMIT",
         help="for the sections release and batches",
     )
+    parser.add_argument("--device", choices=("gpu", "opencl"), default="gpu", help="for gpu")
+    parser.add_argument(
+        "--jax", default=sys.executable, metavar="PYTHON", help="one with JAX for the same device"
+    )
+    parser.add_argument(
+        "--shrink", type=int, default=1, metavar="N", help="divide gpu's sizes and steps by N"
+    )
     args = parser.parse_args()
     if unknown := set(args.sections) - set(by_name):
         parser.error(f"no section {', '.join(sorted(unknown))}: choose from {', '.join(by_name)}")
-    for name in args.sections or by_name:
+    for name in args.sections or [section.__name__ for section in sections]:
         by_name[name](args)
 
 
