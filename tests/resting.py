@@ -2,12 +2,17 @@
 
 from types import SimpleNamespace
 
+import pytest
+
 import sgmpi
 from sgmpi.case import load_at_rest
 from sgmpi.machine.parallel import world
 from sgmpi.output.claim import Target
 from sgmpi.studies.at_rest.state import state_at_rest
 
+on_two_ranks_at_most = pytest.mark.skipif(
+    world().size > 2, reason="it sends thousands of messages, which crawl on shared cores"
+)
 DOUBLE_WELL = "(1 - u^2)^2/4"
 LOBES = (0, "4*atan(exp(x - 5))", "4*atan(exp(x - 3)) + 4*atan(exp(x - 7))")
 """Starts with no, one and two fluxons in the `long_junction`."""

@@ -9,8 +9,8 @@ import sys
 from benchmarks.launch import HERE, ROOT, Entry, race, table
 
 DISC = {"domain.cells": 256}
-STEPPED_DISC = ({"scheme.kind": "explicit", "time.dt": 0.0019}, {"time.dt": 2})
-"""Each scheme near the longest dt that it can take."""
+STEPPED_DISC = ({"time.dt": 2}, {"time.dt": 3})
+"""Other steps are slower, and so is the explicit scheme, which needs 100,000 for a trial."""
 STEPPED_JUNCTION = ({"time.dt": 1}, {"time.dt": 2})
 JUNCTIONS = {
     "length 1": ({"domain.h": 1 / 199}, "0:15:0.5"),
@@ -40,8 +40,8 @@ def _searches(
     )
     best, way = min(zip(stepped, ways, strict=True), key=lambda pair: pair[0]["seconds"])
     gap = max(abs(a - b) for a, b in zip(static["found"], best["found"], strict=True))
-    how = f"{way.get('scheme.kind', 'implicit')}, dt = {way['time.dt']}"
-    return [static["seconds"], best["seconds"], how, best["seconds"] / static["seconds"], gap]
+    ratio = best["seconds"] / static["seconds"]
+    return [static["seconds"], best["seconds"], way["time.dt"], ratio, gap]
 
 
 def critical_currents(args: argparse.Namespace) -> None:
@@ -50,7 +50,7 @@ def critical_currents(args: argparse.Namespace) -> None:
     for name, (overrides, fields) in JUNCTIONS.items():
         cells = _searches("fraunhofer", overrides, STEPPED_JUNCTION, {"H": fields}, 1e-6, rounds=3)
         rows.append([f"Ic(H) at 31 fields, 200 nodes, {name}, to 1e-6", *cells])
-    heading = ["Search", "`--static`, s", "Stepping to 1e-3, s", "With", "Ratio", "Differ by"]
+    heading = ["Search", "`--static`, s", "Stepping to 1e-3, s", "Its dt", "Ratio", "Differ by"]
     table("Critical currents at rest, and by time stepping", heading, rows)
 
 

@@ -7,6 +7,7 @@ ARGUMENTS is a JSON object. The result is printed as JSON: a generator's once fo
 
 from __future__ import annotations
 
+import logging
 import tempfile
 import time
 from collections.abc import Iterator
@@ -151,6 +152,7 @@ def repeating_apart(case: Any, overrides: dict, steps: int) -> Iterator[dict]:
 
 def searching(case: str, overrides: dict, vary: dict, **options: Any) -> Iterator[dict]:
     """A search for the critical current. The first turn, on a small grid, only loads the code."""
+    logging.disable(logging.WARNING)  # They are about steps that are long on purpose.
     whole = load_case(case, overrides)
     loaded = load_case(whole, {"domain.cells": 16, "time.end": 20}) if not vary else whole
     while True:

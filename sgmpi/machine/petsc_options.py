@@ -69,6 +69,8 @@ def petsc_errors(kind: type[Exception]) -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__:  # It was raised in a function that PETSc called, as by Ctrl-C.
+            raise error.__cause__ from None
         if error.ierr == PETSC_OUT_OF_MEMORY:
             raise MemoryError from None
         lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()]

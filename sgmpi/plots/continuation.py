@@ -75,10 +75,9 @@ class _Branches:
             solid, dashed = (_pieces(points[rows], is_joined & s) for s in (is_stable, ~is_stable))
             look = {"color": f"C{number}", "marker": "." if len(rows) == 1 else ""}
             axes.plot(*(solid if rows[1:] else points[rows]).T, label=literal(family), **look)
-            axes.plot(*dashed.T, linestyle="--", **look)
-            has_dashes |= bool(dashed.size)
-        if has_dashes:
-            axes.plot([], [], "--", color="0.2" if self._varied else "C0", label="unstable")
+            if dashed.size:
+                axes.plot(*dashed.T, linestyle="--", label="" if has_dashes else "unstable", **look)
+                has_dashes = True
         for event, marker in _MARKERS.items():
             if (chosen := self._events == event).any():
                 look = {"color": "black", "fillstyle": "full" if event == "fold" else "none"}

@@ -55,7 +55,7 @@ def test_a_mode_that_is_not_there_is_refused(state, results, refused, figure):
 def test_the_unstable_part_of_a_branch_is_dashed(figure, tmp_path):
     sgmpi.branch(point_junction(), ("gamma", 0, 2), output=tmp_path / "b.csv")
     (axes,) = figure("b.csv").axes
-    solid, dashed, _, fold = axes.lines
+    solid, dashed, fold = axes.lines
     assert (solid.get_linestyle(), dashed.get_linestyle(), axes.get_xlabel()) == (
         "-",
         "--",
@@ -83,3 +83,12 @@ def test_many_branches_give_their_folds_and_a_failed_one_is_left_out():
         sgmpi.plot(rows[:1])
     with pytest.raises(sgmpi.CaseError, match="only one branch"):
         sgmpi.plot([row for row in rows if row["point"] == 1], "folds")
+
+
+def test_dashes_mean_unstable_also_where_tables_share_a_chart():
+    tables = [
+        sgmpi.branch(point_junction(), "gamma=0:3", {"equation.phi": [1, k]}) for k in (2, 2.5)
+    ]
+    for curve in sgmpi.plot(tables).axes[0].lines:
+        if len(phases := curve.get_ydata()) > 2:
+            assert (curve.get_linestyle() == "--") == (np.nanmean(phases) > math.pi / 2)

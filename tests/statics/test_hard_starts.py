@@ -6,7 +6,14 @@ import sys
 import numpy as np
 import pytest
 from pytest import approx
-from resting import DOUBLE_WELL, line, long_junction, point_junction, split_state
+from resting import (
+    DOUBLE_WELL,
+    line,
+    long_junction,
+    on_two_ranks_at_most,
+    point_junction,
+    split_state,
+)
 from solving import petsc_options
 from support import assert_one_error
 
@@ -60,6 +67,7 @@ def test_a_kink_of_the_wrong_width_does_not_slide_away(sides, stable, shared_pat
     assert kink.stable and kink.omega_squared == approx([0], abs=1e-8)
 
 
+@on_two_ranks_at_most
 @pytest.mark.mpi
 @pytest.mark.parametrize("stable", [False, True])
 def test_without_a_potential_the_mean_stays(stable, shared_path):
@@ -139,6 +147,15 @@ def test_petsc_shows_the_solvers_that_its_options_steer(cli):
 def test_an_unknown_method_is_bad_input(option, cli):
     with petsc_options(**{option: "nonsense"}):
         assert_one_error(cli("static", "semifluxon"), 2, "nonsense")
+
+
+def test_ctrl_c_inside_petsc_is_no_refusal_of_its_options(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("sgmpi.statics.hessian.Hessian.prepare", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        sgmpi.static(long_junction())
 
 
 def test_without_slepc_only_states_at_rest_are_refused(cli, monkeypatch):

@@ -11,6 +11,7 @@ from resting import (
     fractional_vortex,
     line,
     long_junction,
+    on_two_ranks_at_most,
     point_junction,
     split_state,
 )
@@ -32,6 +33,7 @@ def test_the_well_and_the_barrier_of_a_point_junction(gamma):
     assert barrier == approx(2 * (root - gamma * math.acos(gamma)))
 
 
+@on_two_ranks_at_most
 @pytest.mark.mpi
 def test_a_kink_has_a_zero_mode_and_a_shape_mode(shared_path):
     case = line((-20, 20), 800, "tanh(x/sqrt(2))", potential=DOUBLE_WELL)

@@ -48,7 +48,7 @@ def assert_is_dense_state(tables, folder, stable):
 
 
 @pytest.mark.parametrize("stable", [False, True], ids=["nearby", "downhill"])
-@pytest.mark.parametrize("seed", seeds(range(16), 1, 6))
+@pytest.mark.parametrize("seed", seeds(range(16), 1))
 def test_devices(seed, stable, shared_path):
     assert_is_dense_state(gently_driven(random_device(seed)), shared_path, stable)
 

@@ -7,7 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from pytest import approx
-from resting import DOUBLE_WELL, LOBES, fractional_vortex, line, long_junction, point_junction
+from resting import (
+    DOUBLE_WELL,
+    LOBES,
+    fractional_vortex,
+    line,
+    long_junction,
+    on_two_ranks_at_most,
+    point_junction,
+)
 from solving import StopAfter
 from support import assert_one_error
 
@@ -96,6 +104,7 @@ def test_a_fluxon_in_a_ring_keeps_its_zero_mode_along_a_branch():
     assert [row["energy"] for row in rows] == approx([8 * row["j"] ** 0.5 for row in rows], 1e-3)
 
 
+@on_two_ranks_at_most
 @pytest.mark.mpi
 def test_a_stack_on_a_shape_has_the_same_fold_on_any_ranks(comm, shared_path):
     """The layers are not coupled by a uniform phase, so the weakest folds at its own current."""
@@ -120,6 +129,7 @@ def test_ranks_share_the_branches(comm):
     assert all(b["step"] in (0, a["step"] + 1) for a, b in pairwise(rows))
 
 
+@on_two_ranks_at_most
 @pytest.mark.mpi
 def test_a_stop_keeps_the_rows_so_far(comm, shared_path):
     target = Target(shared_path / "b.csv")

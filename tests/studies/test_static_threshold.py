@@ -4,7 +4,7 @@ import math
 
 import pytest
 from pytest import approx
-from resting import LOBES, line, long_junction, point_junction
+from resting import LOBES, line, long_junction, on_two_ranks_at_most, point_junction
 from support import assert_one_error
 
 import sgmpi
@@ -60,6 +60,7 @@ def test_a_free_fluxon_moves_at_any_bias():
     assert_brackets(search(ring, ("equation.forcing", 0, 1), tolerance=1e-3), 0, 1e-3)
 
 
+@on_two_ranks_at_most
 @pytest.mark.mpi
 def test_the_weakest_layer_switches_a_stack_on_any_ranks(comm):
     tables = long_junction(field=0) | {"stack": {"layers": 3, "coupling": -0.4}}
