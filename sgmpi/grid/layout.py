@@ -66,6 +66,11 @@ class Layout(NamedTuple):
         return self.layers * self.pitch * (self.top > 0) if axis else 1
 
     @property
+    def layer_stride(self) -> int:
+        """The offset from a node to the same node of the next layer."""
+        return self.pitch
+
+    @property
     def margin_y(self) -> int:
         """The ghosts along y of one layer."""
         return self.top // self.layers

@@ -96,7 +96,7 @@ class Planes(NamedTuple):
 
     @classmethod
     def of_layers(cls, field: Array, layout: Layout) -> Planes:
-        return cls(field.ravel(), layout.pitch, layout.layers * layout.pitch)
+        return cls(field.ravel(), layout.layer_stride, layout.layers * layout.layer_stride)
 
     @classmethod
     def of_modes(cls, fields: Array) -> Planes:
