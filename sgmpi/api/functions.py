@@ -48,16 +48,22 @@ def run(
     comm, checked = start(case, comm)
     from sgmpi.running.devices import open_device
     from sgmpi.running.job import run_case
+    from sgmpi.studies.teams import run_on_usable_ranks
 
     with together(comm):
         check_observer(observer, every)
     target = target_of(output, overwrite, resume, walltime)
-    opened = open_device(device, checked, comm)
+    interval = parse_checkpoint_interval(checkpoint_every)
     watch = None if observer is None else lambda run: watcher_for(run, observer, every)
+
+    def job(team: Comm) -> dict[str, Any]:
+        opened = open_device(device, checked, team)
+        return run_case(checked, team, target, stop, interval, watch, opened)
+
     try:
         with saving_on_signals(stop):
-            interval = parse_checkpoint_interval(checkpoint_every)
-            return run_case(checked, comm, target, stop, interval, watch, opened)
+            # An observer is called on every rank, so none may sleep.
+            return job(comm) if watch else run_on_usable_ranks(checked, comm, job)
     except ObserverError as error:
         outward = error.outward
     raise outward

@@ -8,6 +8,7 @@ from sgmpi.cli import options
 from sgmpi.cli.options import Args
 from sgmpi.cli.outcome import STOPPED, Outcome, labelled
 from sgmpi.errors import CaseError
+from sgmpi.machine.parallel import Comm
 from sgmpi.machine.stopping import CHECKPOINT_EVERY, parse_checkpoint_interval
 
 
@@ -43,9 +44,13 @@ def execute(args: Args) -> Outcome:
     target = options.output_target(args, case, ".h5")
     from sgmpi.running.devices import open_device
     from sgmpi.running.job import run_case
+    from sgmpi.studies.teams import run_on_usable_ranks
 
-    device = open_device(args.device, case, comm)
-    summary = run_case(case, comm, target, args.stop, args.checkpoint_every, device=device)
+    def job(team: Comm) -> dict[str, Any]:
+        device = open_device(args.device, case, team)
+        return run_case(case, team, target, args.stop, args.checkpoint_every, device=device)
+
+    summary = run_on_usable_ranks(case, comm, job)
     return Outcome(summary, _describe(summary), STOPPED * (summary["status"] == "stopped"))
 
 

@@ -57,3 +57,11 @@ class Teams(ClosedTogether):
         for team in self._made.values():
             if team != MPI.COMM_NULL:
                 team.Free()
+
+
+def run_on_usable_ranks(case: Case, comm: Comm, task: Callable[[Comm], T]) -> T:
+    """Run `task` on all ranks, or on the first alone if the case is a point junction."""
+    if not case.is_point or comm.size == 1:
+        return task(comm)
+    with Teams(comm) as teams:
+        return teams.run(1, task)

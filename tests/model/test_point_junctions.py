@@ -1,8 +1,11 @@
 """A case with no [domain] and no [boundary]: one node of weight 1."""
 
+import json
+
 import numpy as np
 import pytest
 from solving import solve
+from support import run_sgmpi
 
 import sgmpi
 from sgmpi.errors import CaseError
@@ -46,3 +49,21 @@ def test_several_ranks_cannot_share_a_point():
 def test_half_a_device_is_no_point(table, missing):
     with pytest.raises(CaseError, match=rf"\[{missing}\] is missing"):
         sgmpi.load_case(POINT | table)
+
+
+@pytest.mark.mpi
+def test_a_program_runs_a_point_on_the_first_rank(comm, shared_path):
+    summary = sgmpi.run(POINT, shared_path / "point.h5")
+    assert comm.allgather(summary) == [summary] * comm.size
+    assert (summary["ranks"], summary["steps"]) == (1, 40)
+    with pytest.raises(CaseError, match="exists"):
+        sgmpi.run(POINT, shared_path / "point.h5")
+
+
+def test_the_command_runs_a_point_under_mpiexec(cli, tmp_path):
+    command = "run", "switching", "--set", "time.end=5", "--json"
+    alone = json.loads(cli(*command).stdout)
+    shared = run_sgmpi(*command, "-o", "shared.h5", ranks=3, cwd=tmp_path)
+    assert shared.returncode == 0, shared.stderr
+    assert json.loads(shared.stdout)["energy"] == alone["energy"]
+    assert json.loads(cli(*command, "--dry-run", "--ranks", 3).stdout)["ranks"] == 1
