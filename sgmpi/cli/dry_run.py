@@ -18,7 +18,8 @@ def execute(args: Args) -> Outcome:
     options.output_target(args, case, ".h5")
     if on_device := args.device != "cpu":  # A login node has no GPU, so none is looked for.
         check_for_device(case, args.petsc)
-    plan = preview(case, args.ranks or launcher_size(), on_device)
+    ranks = 1 if case.is_point else args.ranks or launcher_size()
+    plan = preview(case, ranks, on_device, args.petsc)
     for warning in plan["warnings"]:
         logging.getLogger("sgmpi").warning(warning)
     results, checkpoint = (format_bytes(plan[f"{n}_mb"] * 1e6) for n in ("results", "checkpoint"))

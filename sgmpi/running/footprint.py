@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from sgmpi.case import Case, uses
 from sgmpi.inputs.materials import has_conductances
 from sgmpi.model.potential_terms import TERMS
@@ -15,13 +17,15 @@ _SLOW_DISK = 50e6
 """In bytes a second."""
 
 
-def memory_needed(case: Case, nodes: int, ranks: int, on_device: bool = False) -> float:
+def memory_needed(
+    case: Case, nodes: int, ranks: int, on_device: bool = False, petsc_options: Iterable[str] = ()
+) -> float:
     """Return the bytes that one of so many ranks needs, if it owns this many nodes."""
     keys = ("beta", "forcing", "inertia", "temperature", *TERMS)
     fields = [getattr(case.equation, key) for key in keys]
     fields += [f for f in (case.exact.u, case.exact.v) if f is not None] if case.exact else []
     fields += case.equation.potential.parts if case.equation.potential else ()
-    needs = needs_of(case, ranks, on_device=on_device)
+    needs = needs_of(case, ranks, on_device=on_device, petsc_options=petsc_options)
     whole = [names for names in map(uses, fields) if names & {"y", "layer"}]
     arrays = sum(1 + needs.stages * ("t" in names) for names in whole)
     per_node = needs.bytes_per_node + 16 * arrays + _WITH_EDGES * has_conductances(case)

@@ -174,7 +174,8 @@ def _check_size(case: Case, comm: Comm, device: Device | None) -> None:
     )
     width, height = largest_block(nx, ny, comm.size, case.scheme.reach)
     host = first_host(comm)
-    needed = host.ranks * memory_needed(case, width * height * case.layers, comm.size, on_device)
+    nodes, options = width * height * case.layers, PETSc.Options().getAll()
+    needed = host.ranks * memory_needed(case, nodes, comm.size, on_device, options)
     if needed > host.memory:
         cure = ", or --solver matrix-free" if method == "cg-amg" else ""
         raise CaseError(

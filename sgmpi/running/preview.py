@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -31,7 +31,9 @@ _MANY_ENTRIES = 10**6
 """With more rows, a run that time.stop_when may end is described by its first file."""
 
 
-def preview(case: Case, ranks: int, on_device: bool = False) -> dict[str, Any]:
+def preview(
+    case: Case, ranks: int, on_device: bool = False, petsc_options: Iterable[str] = ()
+) -> dict[str, Any]:
     """What `run --dry-run --json` prints."""
     nx, ny = case.x.nodes, case.y.nodes
     partition, limit = partition_of(case, ranks), index_limit() // case.layers
@@ -53,6 +55,7 @@ def preview(case: Case, ranks: int, on_device: bool = False) -> dict[str, Any]:
     if max(nx, ny) > _TILE * _MOST_TILES:
         warnings.append("formulas and arrays were checked on a sample of this large grid")
     block = largest_block(nx, ny, ranks, case.scheme.reach)
+    memory = memory_needed(case, math.prod(block) * case.layers, ranks, on_device, petsc_options)
     return {
         "status": "dry-run",
         "ranks": ranks,
@@ -67,8 +70,7 @@ def preview(case: Case, ranks: int, on_device: bool = False) -> dict[str, Any]:
         "time": case.end,
         "frames": len(schedule.frames),
         "rows": len(schedule.rows),
-        "memory_per_rank_mb": memory_needed(case, math.prod(block) * case.layers, ranks, on_device)
-        / 1e6,
+        "memory_per_rank_mb": memory / 1e6,
         **({"device_memory_mb": device_memory(case, ranks)[0] / 1e6} if on_device else {}),
         "results_mb": results_size(case, schedule) / 1e6,
         "checkpoint_mb": checkpoint_size(case) / 1e6,

@@ -28,7 +28,11 @@ class Needs(NamedTuple):
 
 
 def needs_of(
-    case: Case, ranks: int, bounds: Bounds | None = None, on_device: bool = False
+    case: Case,
+    ranks: int,
+    bounds: Bounds | None = None,
+    on_device: bool = False,
+    petsc_options: Iterable[str] = (),
 ) -> Needs:
     """Without `bounds`, the solver is a guess that is made before β and φ are known."""
     scheme = case.scheme
@@ -39,7 +43,8 @@ def needs_of(
     size, substeps = _PER_NODE[solver], SUBSTEPS[scheme.time_order]
     if solver == "cg-amg":
         wide = _PER_MATRIX_ENTRY * (1 + 4 * scheme.reach) * (scheme.reach > 1)
-        size = _PER_NODE["cycle"] if matrix.suits_cycle(case) else size + wide
+        is_chosen = any(key.lstrip("-") == "pc_type" for key in petsc_options)
+        size = _PER_NODE["cycle"] if matrix.suits_cycle(case) and not is_chosen else size + wide
         size *= len(set(substeps))  # Each length of step has its own matrix.
     size += _FOR_MODES * len(set(substeps)) * bool(case.stack)
     return Needs(solver, len(HISTORY), len(substeps), size)

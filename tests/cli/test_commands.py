@@ -68,6 +68,15 @@ def test_a_dry_run_foretells_the_files_and_writes_none(cli, tmp_path):
         assert 1 <= plan[key] * 1e6 / (tmp_path / name).stat().st_size < 1.1
 
 
+def test_a_dry_run_counts_the_matrix_that_a_chosen_preconditioner_needs(cli):
+    arguments = ["run", "ring", "--set", "domain.cells=2048", "--set", "time.dt=8/2048"]
+    usual, chosen = (
+        json.loads(cli(*arguments, "--dry-run", "--json", *more).stdout)["memory_per_rank_mb"]
+        for more in ([], ["--", "-pc_type", "gamg"])
+    )
+    assert chosen - usual > 300 * 2048**2 / 1e6
+
+
 def test_a_dry_run_never_refuses_for_memory_or_disk(cli):
     sizes = ["--set", "domain.cells=40000", "--set", "time.end=1e4", "--set", "initial.u=0"]
     result = cli(*RING, *sizes, "--dry-run")

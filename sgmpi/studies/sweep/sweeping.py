@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from sgmpi.case import Case
 from sgmpi.errors import CaseError, SgmpiError
@@ -222,8 +223,10 @@ def _ranks(count: int) -> str:
 
 def _least_team(case: Case, comm: Comm, on_device: bool = False) -> int:
     """Return how many ranks must share a grid for all teams to fit in memory. Collective."""
-    nodes, host = case.nodes, first_host(comm)
-    empty, whole = (host.ranks * memory_needed(case, n, comm.size, on_device) for n in (0, nodes))
+    nodes, host, options = case.nodes, first_host(comm), PETSc.Options().getAll()
+    empty, whole = (
+        host.ranks * memory_needed(case, n, comm.size, on_device, options) for n in (0, nodes)
+    )
     grid, spare = whole - empty, host.memory - empty
     if nodes >= GRAIN and grid > spare * comm.size:
         raise CaseError(
