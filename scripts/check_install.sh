@@ -71,10 +71,10 @@ git -C export add --all --force
 git -C export -c user.name=sgmpi -c user.email=sgmpi@localhost -c commit.gpgsign=false \
     commit --quiet --message export
 python -m pip wheel --quiet --no-deps --wheel-dir dist ./export
-install_into from-wheel dist/sgmpi-*.whl
+install_into from-wheel "$(echo dist/sgmpi-*.whl)[gpu]"
 diff -r {export,from-wheel/lib/python*/site-packages}/sgmpi/backends/opencl/kernels ||
     fail "the wheel lacks some of the kernels for GPUs"
-install_into from-git "git+file://${scratch// /%20}/export"
+install_into from-git "sgmpi[gpu] @ git+file://${scratch// /%20}/export"
 rm -rf export dist
 
 # First, while numba has cached nothing in the installation.
@@ -102,6 +102,9 @@ for venv in from-wheel from-git; do
         sgmpi verify
         sgmpi run disc-junction --set time.end=2 --set 'equation.potential=u^2/2 + u^4/4' -o disc.h5
         sgmpi plot disc.h5
+        mpiexec -n 2 python -m sgmpi run bunched-fluxons --set time.end=2 -o stack.h5
+        sgmpi static semifluxon --modes 2
+        sgmpi run ring --set time.end=1 --device opencl --no-output
     )
 done
 step "all installations work"
