@@ -81,7 +81,7 @@ class Operator:
     ) -> None:
         self.factors = factors_of(stack) if stack else None
         """Those of M, which only `coupled` applies. All other methods act within each layer."""
-        self._slabs = aligned_zeros((2, layout.layers * bool(stack), layout.pitch))
+        self._slabs = aligned_zeros((2, layout.layers * bool(stack), layout.layer_stride))
         self._alpha: Any = medium.alpha
         self._sigma: Any = medium.sigma
         self._cut = medium.cut
