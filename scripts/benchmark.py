@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. Each time is the median of several turns, at the default accuracy,
-without set-up or compiling. All sections together take about 35 minutes. `gpu` and
+without set-up or compiling. All sections together take about 45 minutes. `gpu` and
 `gpu_counts` need an OpenCL device, and run only when they are named.
 """
 
