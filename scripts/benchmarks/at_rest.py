@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import json
-import sys
 
-from benchmarks.launch import HERE, ROOT, Entry, race, table
+from benchmarks.launch import HERE, ROOT, Entry, calling, race, table
 
 DISC = {"domain.cells": 256}
 STEPPED_DISC = ({"time.dt": 2}, {"time.dt": 3})
@@ -20,9 +18,7 @@ JUNCTIONS = {
 
 
 def _entry(function: str, ranks: int = 1, **arguments: object) -> Entry:
-    launcher = ["mpiexec", "-n", str(ranks)] * (ranks > 1)
-    command = [*launcher, sys.executable, str(HERE / "ours.py"), function, json.dumps(arguments)]
-    return Entry(["env", f"PYTHONPATH={ROOT}", *command], {"steps": 1})
+    return calling(HERE / "ours.py", function, arguments, ranks=ranks, source=ROOT)
 
 
 def _searches(

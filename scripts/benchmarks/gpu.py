@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 
-from benchmarks.launch import HERE, Entry, python, race, table
+from benchmarks.launch import HERE, calling, python, race, table
 
 SCHEMES = {"explicit-2-2": 0.5, "explicit-8-2": 0.5, "implicit-2-2": 1.0}
 """Each with its dt/h. At order 2 in time, a step is one force."""
 BATH = {"beta": 0.1, "forcing": 0.5, "temperature": 0.01}
 H, DT = 0.1, 0.05
+ON_DEVICE, IN_JAX = HERE / "on_device.py", HERE / "in_jax.py"
 
 
 def _ring(scheme: str, cells: int, steps: int) -> dict:
@@ -21,18 +21,12 @@ def _ring(scheme: str, cells: int, steps: int) -> dict:
     return {"overrides": settings | {"time.dt": dt, "time.end": steps * dt}, "steps": steps}
 
 
-def _entry(executable: object, file: str, function: str, turn: int, **arguments: object) -> Entry:
-    """`turn` is the number of steps in each of its answers."""
-    command = [str(executable), str(HERE / file), function, json.dumps(arguments)]
-    return Entry(command, {"steps": turn})
-
-
 def gpu_counts(args: argparse.Namespace) -> None:
     """Needs no GPU and no JAX, and times nothing."""
     rows = []
     for scheme in SCHEMES:
         ring = _ring(scheme, 512, 20 if "implicit" in scheme else 119)
-        found = python(HERE / "on_device.py", "counts", json.dumps(ring | {"device": args.device}))
+        found = python(ON_DEVICE, "counts", json.dumps(ring | {"device": args.device}))
         rows.append([f"`{scheme}`", *(found[k] for k in ("launches", "bytes", "memory"))])
     heading = ["Scheme", "Launches a step", "B moved a node and step", "B of memory a node"]
     table("On a device: the ring, 512²", heading, rows)
@@ -50,11 +44,11 @@ def gpu(args: argparse.Namespace) -> None:
         cells, steps = max(32, cells // args.shrink), max(12, steps // args.shrink)
         rings = [_ring(s, cells, steps // (1 + 5 * ("implicit" in s))) for s in schemes]
         entries = [
-            _entry(sys.executable, "on_device.py", "stepping", r["steps"], device=args.device, **r)
-            for r in rings
+            calling(ON_DEVICE, "stepping", {"device": args.device} | r, r["steps"]) for r in rings
         ]
         same = {"cells": cells, "dt": rings[0]["overrides"]["time.dt"], "steps": steps}
-        *ours, jax = race(*entries, _entry(args.jax, "in_jax.py", "ring", steps, **same), rounds=3)
+        entries.append(calling(IN_JAX, "ring", same, steps, executable=args.jax))
+        *ours, jax = race(*entries, rounds=3)
         if abs(ours[0]["mean_u"] - jax["mean_u"]) > 1e-9:
             raise SystemExit(f"JAX has a mean u of {jax['mean_u']}, and sgmpi {ours[0]['mean_u']}")
         for scheme, run in zip(schemes, ours, strict=True):
@@ -84,8 +78,8 @@ def _batch(args: argparse.Namespace, runs: int, nodes: int) -> list:
     same = {"runs": runs, "nodes": nodes, "h": H, "dt": DT, "steps": steps, **BATH}
     sweep = {"device": args.device, "case": case, "runs": runs}
     ours, jax = race(
-        _entry(sys.executable, "on_device.py", "sweeping", steps, **sweep),
-        _entry(args.jax, "in_jax.py", "noisy", steps, **same),
+        calling(ON_DEVICE, "sweeping", sweep, steps),
+        calling(IN_JAX, "noisy", same, steps, executable=args.jax),
         rounds=1,
     )
     work = runs * nodes * steps

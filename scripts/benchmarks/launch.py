@@ -58,6 +58,21 @@ def once(function: str, **arguments: object) -> dict:
     return python(HERE / "ours.py", function, json.dumps(arguments))
 
 
+def calling(
+    script: Path,
+    function: str,
+    arguments: dict,
+    steps: int = 1,
+    *,
+    ranks: int = 1,
+    source: Path | None = None,
+    executable: object = sys.executable,
+) -> Entry:
+    """A function of a script, which takes so many steps in a turn, with the package in `source`."""
+    command = _command(script, function, json.dumps(arguments), ranks=ranks, executable=executable)
+    return Entry(["env", f"PYTHONPATH={source}", *command] if source else command, {"steps": steps})
+
+
 def ours(
     case: Any,
     overrides: dict,
@@ -66,15 +81,14 @@ def ours(
     how: str = "stepping",
     source: Path = ROOT,
 ) -> Entry:
-    arguments = json.dumps({"case": case, "overrides": overrides, "steps": steps})
-    command = _command(source / HERE.relative_to(ROOT) / "ours.py", how, arguments, ranks=ranks)
-    return Entry(["env", f"PYTHONPATH={source}", *command], {"steps": steps})
+    script = source / HERE.relative_to(ROOT) / "ours.py"
+    arguments = {"case": case, "overrides": overrides, "steps": steps}
+    return calling(script, how, arguments, steps, ranks=ranks, source=source)
 
 
 def ensembles(function: str, arguments: dict, ranks: int = 1, source: Path = ROOT) -> Entry:
     """A function of this checkout's ensembles.py, with the package in `source`."""
-    command = _command(HERE / "ensembles.py", function, json.dumps(arguments), ranks=ranks)
-    return Entry(["env", f"PYTHONPATH={source}", *command], {"steps": 1})
+    return calling(HERE / "ensembles.py", function, arguments, ranks=ranks, source=source)
 
 
 def rival(executable: Path, **task: object) -> Entry:
