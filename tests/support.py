@@ -1,5 +1,6 @@
 """Starting sgmpi, and other programs, as a user would."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -71,6 +72,12 @@ def run_sgmpi(*arguments, **options):
     return run_python("-m", "sgmpi", *arguments, **options)
 
 
+def printed(result):
+    """The JSON of a command that has succeeded."""
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
 def assert_one_error(result, code, *words):
     """One message, which has all the words, and no traceback."""
     messages = [line for line in result.stderr.splitlines() if "sgmpi: error:" in line]
@@ -94,3 +101,8 @@ def assert_rows_close(found, expected):
         {k: pytest.approx(v, rel=1e-8) if isinstance(v, float) else v for k, v in row.items()}
         for row in expected
     ]
+
+
+def assert_old_columns_close(found, expected):
+    """Compare with the rows of a release, to which a later one may have added columns."""
+    assert_rows_close([{key: row[key] for key in expected[0]} for row in found], expected)

@@ -10,8 +10,8 @@ import shutil
 
 import numpy as np
 import pytest
-from output.runs import contents
-from support import ROOT, assert_rows_close
+from output.runs import assert_holds, contents
+from support import ROOT, assert_old_columns_close, printed
 
 import sgmpi
 
@@ -53,24 +53,16 @@ def resumed_by_the_release(name):
     return json.loads((STORED / f"{name}.resumed.json").read_text())
 
 
-def printed(result):
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
-
-
 def assert_run_as_released(name, summary, path):
     expected, found = resumed_by_the_release(name), contents(path)
     assert {key: summary[key] for key in expected["summary"]} == expected["summary"]
-    assert found.keys() == expected["contents"].keys()
-    for key, values in expected["contents"].items():
-        np.testing.assert_allclose(found[key], values, rtol=0, atol=1e-8, err_msg=key)
+    assert_holds(path, expected["contents"], 1e-8)
     for key, values in contents(STORED / f"{name}.h5").items():
         assert np.array_equal(found[key][: len(values)], values), key
 
 
 def assert_rows_as_released(name, rows):
-    expected = resumed_by_the_release(name)
-    assert_rows_close([{key: row[key] for key in expected[0]} for row in rows], expected)
+    assert_old_columns_close(rows, resumed_by_the_release(name))
 
 
 @pytest.mark.parametrize("name", RUNS)

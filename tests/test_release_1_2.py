@@ -10,8 +10,8 @@ import shutil
 
 import numpy as np
 import pytest
-from output.runs import contents
-from support import ROOT, assert_rows_close
+from output.runs import assert_holds, contents
+from support import ROOT, assert_old_columns_close, printed
 
 import sgmpi
 
@@ -34,11 +34,6 @@ def resumed_by_the_release(name):
     return json.loads((STORED / f"{name}.resumed.json").read_text())
 
 
-def printed(result):
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
-
-
 @pytest.mark.parametrize("batch", [64, 1])
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_batched_study_resumes(name, batch, cli, stored):
@@ -46,19 +41,14 @@ def test_a_batched_study_resumes(name, batch, cli, stored):
     result = cli(
         *STUDIES[name].split(), "--batch", batch, "-o", f"{name}.csv", "--resume", "--json"
     )
-    expected = resumed_by_the_release(name)
     assert "damaged" not in result.stderr
-    rows = printed(result)["rows"]
-    assert_rows_close([{key: row[key] for key in expected[0]} for row in rows], expected)
+    assert_old_columns_close(printed(result)["rows"], resumed_by_the_release(name))
 
 
 def test_a_run_that_saves_a_window_is_extended(cli, stored):
     result = cli("run", "window.toml", "-o", "window.h5", "--resume", "--set", "time.end=3")
     assert "resuming at t = 2\n" in result.stderr
-    found, expected = contents(stored / "window.h5"), resumed_by_the_release("window")
-    assert found.keys() == expected.keys()
-    for key, values in expected.items():
-        np.testing.assert_allclose(found[key], values, rtol=0, atol=1e-8, err_msg=key)
+    assert_holds(stored / "window.h5", resumed_by_the_release("window"), 1e-8)
 
 
 def test_a_smooth_random_start_is_drawn_as_it_was(cli, stored):

@@ -74,7 +74,11 @@ def contents(path):
 
 
 def assert_same(path, reference, tolerance=0.0):
-    found, expected = contents(path), contents(reference)
+    assert_holds(path, contents(reference), tolerance)
+
+
+def assert_holds(path, expected, tolerance):
+    found = contents(path)
     assert found.keys() == expected.keys()
     for name, values in expected.items():
         np.testing.assert_allclose(found[name], values, rtol=0, atol=tolerance, err_msg=name)
